@@ -1,0 +1,94 @@
+//! Correlated drivers, rewritten as independent ones by a symbolic Cholesky factor.
+
+use super::lower::Scope;
+use super::{Condition, Field, position};
+use crate::parse::Declaration;
+use crate::symbolic::{Dependence, Expr, Function, Names};
+
+/// The correlation of drivers `i` and `j`, with `j < i`.
+pub(super) struct Entry {
+    i: usize,
+    j: usize,
+    value: Expr,
+}
+
+pub(super) fn read(declaration: &Declaration, scope: &mut Scope) -> Vec<Entry> {
+    let mut entries = Vec::<Entry>::new();
+    for correlation in &declaration.correlations {
+        let [first, second] = correlation
+            .drivers
+            .each_ref()
+            .map(|name| position(name, &declaration.drivers, "noise", scope.diagnostics));
+        let (Some(first), Some(second), Some(value)) = (first, second, scope.plain(&correlation.value))
+        else {
+            continue;
+        };
+        let (i, j) = (first.max(second), first.min(second));
+        if i == j || entries.iter().any(|entry| (entry.i, entry.j) == (i, j)) {
+            scope
+                .diagnostics
+                .report(&correlation.drivers[1], "each pair of different drivers takes one correlation");
+        } else if value.depends_on(Dependence::STATE) {
+            scope.diagnostics.report(
+                &correlation.value,
+                "a correlation cannot depend on the state; mix the drivers in the equations instead",
+            );
+        }
+        entries.push(Entry { i, j, value });
+    }
+    entries
+}
+
+/// The fields of the independent drivers, and the conditions under which the correlations are possible.
+pub(super) fn apply(entries: &[Entry], fields: Vec<Field>, names: &Names) -> (Vec<Field>, Vec<Condition>) {
+    if entries.is_empty() {
+        return (fields, Vec::new());
+    }
+    let within = |size: Expr, bound: f64, allowed: String| {
+        let margin = Expr::number(bound) - Expr::call(Function::Abs, &[size]);
+        (!margin.depends_on(Dependence::ALL)).then_some(Condition { margin, strict: false, allowed })
+    };
+    let in_range = |entry: &Entry| {
+        within(
+            entry.value,
+            1.0,
+            format!("such that the correlation {} is between -1 and 1", names.show(entry.value)),
+        )
+    };
+    let mut conditions: Vec<_> = entries.iter().filter_map(in_range).collect();
+
+    let drivers = fields.len();
+    let (mut factor, mut inverse_pivots) = (vec![vec![Expr::ZERO; drivers]; drivers], Vec::new());
+    for (i, j) in (0..drivers).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        let target = entries
+            .iter()
+            .find(|entry| (entry.i, entry.j) == (i, j))
+            .map_or(Expr::number(f64::from(i == j)), |entry| entry.value);
+        let left = target - (0..j).map(|k| factor[i][k] * factor[j][k]).sum();
+        // Entries past the first two drivers would grow exponentially if they were multiplied out.
+        let sealed = if i > 1 { left.sealed() } else { left };
+        if i == j {
+            // A root of zero has the inverse zero, so that perfect correlations work.
+            inverse_pivots.push(left.sealed().pow(Expr::number(-0.5)).sealed());
+        }
+        factor[i][j] = if i == j { sealed.sqrt() } else { sealed * inverse_pivots[j] };
+        if i > 1 && j > 0 {
+            let miss = left - factor[i][j].sealed() * factor[j][j].sealed();
+            conditions.extend(
+                (left != Expr::ZERO && left != Expr::ONE)
+                    .then(|| {
+                        within(
+                            miss,
+                            1e-7,
+                            "such that the correlation matrix is positive semi-definite".into(),
+                        )
+                    })
+                    .flatten(),
+            );
+        }
+    }
+    let mixed = |j: usize| {
+        (0..fields[0].len()).map(|k| (j..drivers).map(|i| fields[i][k] * factor[i][j]).sum()).collect()
+    };
+    ((0..drivers).map(mixed).collect(), conditions)
+}

@@ -1,0 +1,176 @@
+//! The impls that the derive writes.
+//!
+//! The arithmetic lives in hidden structs inside a module of their own, where the user's names cannot
+//! reach. The user's struct reads its parameters and passes every call on.
+
+mod code;
+mod prepared;
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{DeriveInput, Ident};
+
+use self::code::Code;
+use self::prepared::Prepared;
+use crate::analysis::{Analysis, report};
+use crate::check::{Parameter, System};
+
+fn hidden_module(analysis: &Analysis) -> String {
+    let Analysis { system, splitting, .. } = analysis;
+    let mut items = Prepared::new(analysis, splitting, &system.drift)
+        .with_calculus()
+        .finish("Main", if system.ito { "Ito" } else { "Stratonovich" });
+    if let Some((shifts, shifted)) = &analysis.shifted {
+        items += &Prepared::new(analysis, shifted, &shifted.drift)
+            .with_shifts(shifts)
+            .finish("Shifted", "Stratonovich");
+    }
+    if let Some(lift) = &analysis.square_roots {
+        items += &Prepared::new(analysis, &lift.residual, &lift.residual.drift)
+            .with_carriers(&lift.carriers, &lift.carry_flows)
+            .finish("Residual", "Stratonovich");
+    }
+    format!(
+        "use ::weak_sde::__private::{{self as private, Coefficient}};
+        use ::weak_sde::grid::Span;
+        use ::weak_sde::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem}};
+        use ::weak_sde::scalar::Scalar;
+        const N: usize = {}; const D: usize = {}; const P: usize = {};
+        {items} {}",
+        system.drift.len(),
+        system.drivers.len(),
+        system.parameters.len(),
+        conditions(system),
+    )
+}
+
+fn conditions(system: &System) -> String {
+    let (mut code, mut checks) = (Code::new(None), String::new());
+    for condition in &system.conditions {
+        let named = |index: usize| format!("({:?}, parameters[{index}])", system.names.parameters[index]);
+        let named: Vec<_> = condition.parameters().into_iter().map(named).collect();
+        let (margin, relation) = (code.value(condition.margin), if condition.strict { ">" } else { ">=" });
+        checks += &format!(
+            "private::check_condition({margin} {relation} 0.0, &[{}], {:?})?;",
+            named.join(", "),
+            condition.allowed
+        );
+    }
+    let body = code.finish(&format!("{checks} Ok(())"));
+    format!("pub fn check(parameters: &[f64; P]) -> Result<(), ::weak_sde::Error> {{ type S = f64; {body} }}")
+}
+
+/// Its span is that of the name in the equation, where a field of the wrong type is then reported.
+fn read(parameter: &Parameter) -> TokenStream {
+    let model = quote!(model);
+    match parameter {
+        Parameter::Number(field) => quote_spanned!(field.span()=> #model.#field),
+        Parameter::Intercept(field) => quote!(::weak_sde::__private::line(&#model.#field, span)[0]),
+        Parameter::Slope(field) => quote!(::weak_sde::__private::line(&#model.#field, span)[1]),
+        Parameter::Constant(path) => quote_spanned!(path.span()=> #path),
+    }
+}
+
+pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream> {
+    let system = &analysis.system;
+    let hidden: TokenStream = hidden_module(analysis).parse()?;
+    let (n, d, p) = (system.drift.len(), system.drivers.len(), system.parameters.len());
+    let (states, names, derivation) = (&system.names.states, &system.names.parameters, report(analysis));
+    let (reads, indices) = (system.parameters.iter().map(read), 0..p);
+    let curves: Vec<_> = system
+        .parameters
+        .iter()
+        .filter_map(|parameter| if let Parameter::Intercept(field) = parameter { Some(field) } else { None })
+        .collect();
+    // Slopes and constants keep their places, under a name that nobody can ask for.
+    let offered = system.parameters.iter().zip(names).map(|(parameter, name)| {
+        if matches!(parameter, Parameter::Number(_) | Parameter::Intercept(_)) { &name[..] } else { "" }
+    });
+    let instant =
+        if curves.is_empty() { quote!(__origin()) } else { quote!(::weak_sde::__private::instant(t)) };
+
+    let (system_trait, span) =
+        (quote!(::weak_sde::model::VectorFieldSystem<#n, #d>), quote!(::weak_sde::grid::Span));
+    let (coefficient, change) =
+        (quote!(::weak_sde::__private::Coefficient), quote!(::weak_sde::__private::Perturbation));
+    let variant = |method: TokenStream, hidden: TokenStream| {
+        quote! {
+            #[inline]
+            fn #method<__C: #coefficient>(&self, span: #span, change: #change) -> impl #system_trait {
+                __sde::#hidden::<__C>::new(&__parameters(self, span, change), span)
+            }
+        }
+    };
+    let main = variant(quote!(__prepared), quote!(Main));
+    let shifted = analysis.shifted.is_some().then(|| variant(quote!(__shifted), quote!(Shifted)));
+    let residual = analysis.square_roots.is_some().then(|| variant(quote!(__residual), quote!(Residual)));
+    let factor = analysis.square_roots.is_some().then(|| quote! {
+        fn square_root_factor(&self, index: usize, t: f64) -> ::weak_sde::model::SquareRootFactor<#d> {
+            ::weak_sde::model::VectorFieldSystem::square_root_factor(&__at(self, #span::new(t, t)), index, t)
+        }
+    });
+
+    Ok(quote! {
+        #[allow(unused, clippy::all, clippy::pedantic, clippy::nursery)]
+        const _: () = {
+            mod __sde { #hidden }
+
+            #[inline(always)]
+            fn __parameters<__C: #coefficient>(model: &#name, span: #span, change: #change) -> [__C; #p] {
+                let values: [f64; #p] = [#(#reads),*];
+                [#(change.apply(#indices, values[#indices])),*]
+            }
+            #[inline(always)]
+            fn __at(model: &#name, span: #span) -> __sde::Main<f64> {
+                __sde::Main::at_instant(&__parameters(model, span, #change::NONE))
+            }
+            #[inline(always)]
+            fn __origin() -> #span { #span::new(0.0, 0.0) }
+
+            impl #system_trait for #name {
+                const CALCULUS: ::weak_sde::model::Calculus = <__sde::Main<f64> as #system_trait>::CALCULUS;
+                const STRUCTURE: ::weak_sde::model::Structure<#n, #d> = <__sde::Main<f64> as #system_trait>::STRUCTURE;
+
+                ::weak_sde::__forward_fields!(#n, #d, |model, t| __at(model, #instant));
+                #main #shifted #residual #factor
+
+                fn validate(&self) -> ::core::result::Result<(), ::weak_sde::Error> {
+                    let values = __parameters(self, __origin(), #change::NONE);
+                    ::weak_sde::__private::check_finite(&[#(#names),*], &values)?;
+                    __sde::check(&values)
+                }
+                fn coordinate_name(&self, coordinate: usize) -> ::std::string::String {
+                    [#(#states),*].get(coordinate).copied().unwrap_or_default().into()
+                }
+                fn breakpoints(&self) -> ::std::vec::Vec<f64> {
+                    <[&[f64]]>::concat(&[#(self.#curves.knots()),*])
+                }
+                fn __parameters(&self) -> ::std::vec::Vec<(&'static str, f64)> {
+                    let names: [&'static str; #p] = [#(#offered),*];
+                    names.into_iter().zip(__parameters(self, __origin(), #change::NONE)).collect()
+                }
+            }
+
+            impl ::weak_sde::model::Derived for #name {
+                const DERIVATION: &'static str = #derivation;
+            }
+        };
+    })
+}
+
+/// An impl that stands in after a mistake, so that no error follows from the first.
+pub(crate) fn stub(input: &DeriveInput, coordinates: usize, drivers: usize) -> TokenStream {
+    let (name, (generics, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
+    let scalar = quote!(::weak_sde::scalar::Scalar);
+    quote! {
+        impl #generics ::weak_sde::model::VectorFieldSystem<#coordinates, #drivers> for #name #arguments #bounds {
+            const CALCULUS: ::weak_sde::model::Calculus = ::weak_sde::model::Calculus::Ito;
+            fn drift<__S: #scalar>(&self, _: __S, x: &[__S; #coordinates]) -> [__S; #coordinates] { *x }
+            fn diffusion<__S: #scalar>(&self, _: usize, _: __S, x: &[__S; #coordinates]) -> [__S; #coordinates] { *x }
+        }
+        impl #generics ::weak_sde::model::Derived for #name #arguments #bounds {
+            const DERIVATION: &'static str = "";
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! The `VectorFields` derive of `weak-sde`. Use it through that crate.
+
+mod analysis;
+mod check;
+mod diagnostics;
+mod emit;
+mod parse;
+mod symbolic;
+
+use proc_macro2::TokenStream;
+use syn::DeriveInput;
+
+/// The terms that reading the equations and changing their calculus may build.
+const REQUIRED_BUDGET: usize = 400_000;
+
+/// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes.
+///
+/// | Item | Meaning |
+/// |---|---|
+/// | `ito`, `stratonovich` | the calculus; one is required |
+/// | `state(s, v)`, `noise(w1, w2)` | the coordinates, in order, and the Brownian drivers |
+/// | `ds = mu * s * dt + s * sqrt(v) * dw1` | the equation of a coordinate |
+/// | `let vol = sqrt(v)` | a name for an expression, which may hold differentials |
+/// | `correlation(w1, w2) = rho` | the correlation of two drivers |
+/// | `absorbing(s)` | `s` stays at zero once it has touched it |
+/// | `require(xi >= 0)` | a check on the parameters |
+///
+/// An expression holds numbers, the struct's `f64` fields, its `Curve` fields called as `r(t)`, the
+/// coordinates, `t`, `pi`, `f64` constants, `+ - * /`, and
+/// `sqrt exp ln pow sin cos tan sinh cosh tanh abs min max`.
+#[proc_macro_derive(VectorFields, attributes(sde))]
+pub fn derive_vector_fields(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    expand(&syn::parse_macro_input!(input as DeriveInput)).into()
+}
+
+fn expand(input: &DeriveInput) -> TokenStream {
+    let mut diagnostics = diagnostics::Diagnostics::default();
+    let declaration = parse::parse(input, &mut diagnostics);
+    let analysis = diagnostics.finish().and_then(|()| analyse(&input.ident, &declaration));
+    analysis.and_then(|analysis| emit::emit(&input.ident, &analysis)).unwrap_or_else(|error| {
+        let (error, stub) = (
+            error.to_compile_error(),
+            emit::stub(input, declaration.states.len(), declaration.drivers.len()),
+        );
+        quote::quote!(#error #stub)
+    })
+}
+
+fn analyse(name: &syn::Ident, declaration: &parse::Declaration) -> syn::Result<analysis::Analysis> {
+    symbolic::reset();
+    let work = || check::check(name, declaration, &mut Default::default()).map(analysis::analyse);
+    symbolic::within_budget(REQUIRED_BUDGET, work).unwrap_or_else(|| {
+        let message = format!("these equations take more than {REQUIRED_BUDGET} terms to work out; implement `VectorFieldSystem` by hand");
+        Err(syn::Error::new(name.span(), message))
+    })
+}

@@ -1,0 +1,75 @@
+//! Expressions as text, in the derive's own grammar.
+
+use super::{Atom, Expr, Symbol};
+
+/// Longer text is cut, since a shared subexpression is written out wherever it is used.
+const MAX_LENGTH: usize = 300;
+
+pub(crate) struct Names {
+    pub(crate) states: Vec<String>,
+    pub(crate) parameters: Vec<String>,
+}
+
+impl Names {
+    pub(crate) fn show(&self, expr: Expr) -> String {
+        let mut text = String::new();
+        if self.write(expr, &mut text).is_none() {
+            text.push_str(" …");
+        }
+        text
+    }
+
+    fn write(&self, expr: Expr, text: &mut String) -> Option<()> {
+        if expr == Expr::ZERO {
+            text.push('0');
+        }
+        for (index, term) in expr.terms().iter().enumerate() {
+            if text.len() > MAX_LENGTH {
+                return None;
+            }
+            text.push_str(
+                [["", "-"], [" + ", " - "]][usize::from(index > 0)][usize::from(term.coefficient < 0.0)],
+            );
+            let mut separator = "";
+            if term.coefficient.abs() != 1.0 || term.factors.is_empty() {
+                text.push_str(&term.coefficient.abs().to_string());
+                separator = "*";
+            }
+            for (atom, exponent) in &term.factors {
+                text.push_str(std::mem::replace(&mut separator, "*"));
+                match atom {
+                    Atom::E => self.write_call("exp", &[*exponent], text)?,
+                    _ if exponent.as_number() == Some(0.5) => {
+                        self.write_call("sqrt", &[atom.base()], text)?
+                    }
+                    Atom::Symbol(symbol) if *exponent == Expr::ONE => text.push_str(self.name(*symbol)),
+                    Atom::Call(function, arguments) if *exponent == Expr::ONE => {
+                        self.write_call(function.name(), arguments, text)?
+                    }
+                    _ => self.write_call("pow", &[atom.base(), *exponent], text)?,
+                }
+            }
+        }
+        Some(())
+    }
+
+    fn write_call(&self, name: &str, arguments: &[Expr], text: &mut String) -> Option<()> {
+        text.push_str(name);
+        for (index, &argument) in arguments.iter().enumerate() {
+            text.push_str(if index == 0 { "(" } else { ", " });
+            self.write(argument, text)?;
+        }
+        text.push(')');
+        Some(())
+    }
+
+    fn name(&self, symbol: Symbol) -> &str {
+        match symbol {
+            Symbol::Parameter(index) => &self.parameters[index],
+            Symbol::State(index) => &self.states[index],
+            Symbol::Time => "t",
+            Symbol::Duration => "h",
+            Symbol::Amount(_) => "w",
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! The one error type of the crate.
+
+use std::fmt::Debug;
+
+/// Why a computation was refused or could not finish.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument, a setting or a model parameter is outside its range.
+    #[error("{name} = {value} is not allowed: it must be {allowed}")]
+    #[non_exhaustive]
+    InvalidValue {
+        /// What the value is called.
+        name: String,
+        /// The value, as text.
+        value: String,
+        /// The values that are accepted.
+        allowed: String,
+    },
+
+    /// The job is past a stated limit, and was not started.
+    #[error("{what} is {size}, past the limit of {limit}: {remedy}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What was counted.
+        what: String,
+        /// How many the job needs.
+        size: Count,
+        /// How many are allowed.
+        limit: Count,
+        /// What to do instead.
+        remedy: String,
+    },
+
+    /// Two parts of a pipeline, or a part and the problem, do not fit together.
+    #[error("{reason}: {remedy}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// What does not fit.
+        reason: String,
+        /// What to use instead.
+        remedy: String,
+    },
+
+    /// A path became infinite or NaN.
+    #[error(
+        "a path stopped being finite by time {time}: the solution explodes, a field is undefined where \
+         the path went, or the steps are too long for this model"
+    )]
+    #[non_exhaustive]
+    NonFiniteState {
+        /// The end of the step in which it happened.
+        time: f64,
+    },
+
+    /// A payoff returned infinity or NaN.
+    #[error("payoff {index} returned {value} at the state {state:?}: it must be finite on every path")]
+    #[non_exhaustive]
+    NonFinitePayoff {
+        /// The payoff's position among those of the run.
+        index: usize,
+        /// What it returned.
+        value: f64,
+        /// The final state of the path.
+        state: Vec<f64>,
+    },
+
+    /// Every path was finite, but their sum or the sum of their squares was not.
+    #[error("the payoff's values are too large to average: scale the payoff down")]
+    Overflow,
+}
+
+/// A size that may be too large for an integer, such as the leaves of a tree.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub struct Count(f64);
+
+impl Count {
+    /// The size, rounded to the nearest `f64`.
+    pub fn get(self) -> f64 {
+        self.0
+    }
+}
+
+impl std::fmt::Display for Count {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.0 < 1e12 { write!(f, "{}", self.0) } else { write!(f, "{:.2e}", self.0) }
+    }
+}
+
+impl Error {
+    /// An [`Error::InvalidValue`], for the checks of your own models, schemes and reducers.
+    pub fn invalid(name: impl Into<String>, value: impl Debug, allowed: impl Into<String>) -> Self {
+        Self::InvalidValue { name: name.into(), value: format!("{value:?}"), allowed: allowed.into() }
+    }
+
+    /// An [`Error::Unsupported`], for your own schemes and reducers.
+    pub fn unsupported(reason: impl Into<String>, remedy: impl Into<String>) -> Self {
+        Self::Unsupported { reason: reason.into(), remedy: remedy.into() }
+    }
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+pub(crate) fn require(holds: bool, name: &str, value: impl Debug, allowed: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::invalid(name, value, allowed)) }
+}
+
+pub(crate) fn require_finite(name: &str, value: f64) -> Result<()> {
+    require(value.is_finite(), name, value, "a finite number")
+}
+
+pub(crate) fn require_positive(name: &str, value: f64) -> Result<()> {
+    require(value.is_finite() && value > 0.0, name, value, "a finite number above 0")
+}
+
+pub(crate) fn require_at_least(name: &str, value: usize, least: usize) -> Result<()> {
+    if value >= least { Ok(()) } else { Err(Error::invalid(name, value, format!("at least {least}"))) }
+}
+
+pub(crate) fn require_within(what: &str, size: f64, limit: f64, remedy: &str) -> Result<()> {
+    if size <= limit {
+        return Ok(());
+    }
+    Err(Error::TooLarge { what: what.into(), size: Count(size), limit: Count(limit), remedy: remedy.into() })
+}

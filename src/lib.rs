@@ -1,0 +1,43 @@
+#![doc = include_str!("../README.md")]
+
+// The derive names this crate by its public name, here as anywhere else.
+extern crate self as weak_sde;
+
+pub mod algebra;
+mod error;
+pub mod grid;
+pub mod integrator;
+pub mod model;
+pub mod noise;
+pub mod payoff;
+mod pipeline;
+pub mod reducer;
+pub mod scalar;
+pub mod scheme;
+
+pub use error::{Count, Error};
+pub use pipeline::{Estimate, Pipeline, Problem, Romberg, Warning};
+pub use weak_sde_macros::VectorFields;
+
+/// The names that most programs need.
+pub mod prelude {
+    pub use crate::grid::{Explicit, Graded, Uniform};
+    pub use crate::integrator::{RungeKutta4, RungeKutta5, RungeKutta7, Substeps};
+    pub use crate::model::{Calculus, Curve, Derived, Structure, VectorFieldSystem};
+    pub use crate::noise::PathConstruction;
+    pub use crate::payoff::{Barrier, Call, Digital, Observation, Observed, Payoff, Put};
+    pub use crate::reducer::{MonteCarlo, Sobol};
+    pub use crate::scalar::Scalar;
+    pub use crate::scheme::{
+        Cubature3, EulerMaruyama, Kusuoka, MalliavinWeight, NinomiyaNinomiya, NinomiyaVictoir,
+        SimplifiedTaylor,
+    };
+    pub use crate::{Estimate, Pipeline, Problem, Romberg, VectorFields};
+}
+
+/// What the derive's code calls. It is not part of the API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::model::derived::*;
+    pub use crate::model::forward::{Coefficient, Perturbation};
+}

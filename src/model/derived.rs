@@ -1,0 +1,189 @@
+//! What derived code needs at run time: special functions, and the checks of its parameters.
+
+use std::cell::Cell;
+
+use super::Curve;
+use crate::error::{Error, Result, require_finite};
+use crate::grid::Span;
+use crate::scalar::{Mask, Scalar, polynomial};
+
+/// The span of no length at the time of the first path. All paths of a block share their time.
+#[inline(always)]
+pub fn instant<S: Scalar>(t: S) -> Span {
+    let first = Cell::new(None);
+    t.lookup(|t| first.replace(first.get().or(Some(t))).unwrap_or(t));
+    let t = first.get().unwrap_or(0.0);
+    Span::new(t, t)
+}
+
+/// The intercept and slope of `curve` on a span that has no knot inside it.
+#[inline]
+pub fn line(curve: &Curve, span: Span) -> [f64; 2] {
+    let [origin, value, slope] = curve.piece(span.at(0.5));
+    [value - slope * origin, slope]
+}
+
+#[inline(always)]
+pub fn step<S: Scalar>(x: S) -> S {
+    S::select(S::zero().less_than(x), S::one(), S::zero())
+}
+
+/// `value` where `base` is positive, and 0 elsewhere: a power of a coordinate that has stopped at zero.
+#[inline(always)]
+pub fn where_positive<S: Scalar>(base: S, value: S) -> S {
+    S::select(base.at_most(S::zero()), S::zero(), value)
+}
+
+/// As `where_positive`, except that 0⁰ is 1.
+#[inline(always)]
+pub fn power_at_zero<S: Scalar>(base: S, exponent: S, power: S) -> S {
+    S::select(base.at_most(S::zero()) & S::zero().less_than(exponent.abs()), S::zero(), power)
+}
+
+/// The logarithm of a base that `power_at_zero` guards.
+#[inline(always)]
+pub fn ln_of_base<S: Scalar>(base: S) -> S {
+    S::select(base.at_most(S::zero()), S::one(), base).ln()
+}
+
+/// (1 + εz)^(1/ε), which is eᶻ at ε = 0: the growth of x under x′ = c·x^(1−ε). Past the root of 1 + εz
+/// the flow has stopped at zero if ε > 0, and exploded if ε < 0.
+#[inline(always)]
+pub fn power_growth<S: Scalar>(z: S, epsilon: S) -> S {
+    S::enter(
+        #[inline(always)]
+        || {
+            let u = z * epsilon;
+            let ended = u.at_most(-S::one());
+            let tiny = u.abs().less_than(S::from_f64(1e-4));
+            let mut logarithm = S::select(ended, S::zero(), u).ln_1p() / epsilon;
+            if tiny.any() {
+                logarithm =
+                    S::select(tiny, z * polynomial(u, &[0.2, -0.25, 1.0 / 3.0, -0.5, 1.0]), logarithm);
+            }
+            let end = S::select(epsilon.less_than(S::zero()), S::from_f64(f64::INFINITY), S::zero());
+            S::select(ended, end, logarithm.exp())
+        },
+    )
+}
+
+/// The divided difference of exp at the `nodes`, however close they are.
+///
+/// Every iterated integral of exponentials is one of these, so a flow written with them has no removable
+/// singularity. It is the corner of the exponential of a bidiagonal matrix, by scaling and squaring.
+#[inline(always)]
+pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
+    S::enter(
+        #[inline(always)]
+        || {
+            let mut top = nodes[0];
+            for k in 1..K {
+                top = top.max(nodes[k]);
+            }
+            if K == 2 {
+                let (first, second) = (nodes[0], nodes[K - 1]);
+                return top.exp() * (S::select(first.less_than(second), first, second) - top).exprel();
+            }
+            let (mut spread, mut scale) = (S::zero(), S::one());
+            for k in 0..K {
+                spread = spread.max(top - nodes[k]);
+            }
+            for _ in 0..1100 {
+                let wide = S::from_f64(0.5).less_than(spread * scale);
+                if !wide.any() {
+                    break;
+                }
+                scale = S::select(wide, scale * 0.5, scale);
+            }
+
+            // Horner's rule for the Taylor series, then one squaring for each halving.
+            let mut matrix = [[S::zero(); K]; K];
+            for degree in (1..K + 16).rev() {
+                let factor = scale / degree as f64;
+                for i in 0..K {
+                    for j in i..K {
+                        let below = if i < j { matrix[i + 1][j] } else { S::zero() };
+                        matrix[i][j] =
+                            (nodes[i] - top).mul_add(matrix[i][j], below) * factor + f64::from(i == j);
+                    }
+                }
+            }
+            for _ in 0..1100 {
+                let scaled = scale.less_than(S::one());
+                if !scaled.any() {
+                    break;
+                }
+                let before = matrix;
+                for i in 0..K {
+                    for j in i..K {
+                        let mut sum = S::zero();
+                        for k in i..j + 1 {
+                            sum = before[i][k].mul_add(before[k][j], sum);
+                        }
+                        matrix[i][j] = S::select(scaled, sum, before[i][j]);
+                    }
+                }
+                scale = S::select(scaled, scale * 2.0, scale);
+            }
+            top.exp() * matrix[0][K - 1]
+        },
+    )
+}
+
+pub fn check_finite(names: &[&str], values: &[f64]) -> Result<()> {
+    names.iter().zip(values).try_for_each(|(name, &value)| require_finite(name, value))
+}
+
+/// Reports a failed condition on an expression of the `parameters`, which are named with their values.
+pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -> Result<()> {
+    match parameters {
+        _ if holds => Ok(()),
+        [(name, value)] => Err(Error::invalid(*name, value, allowed)),
+        _ => {
+            let (names, values): (Vec<&str>, Vec<f64>) = parameters.iter().copied().unzip();
+            Err(Error::invalid(format!("[{}]", names.join(", ")), values, allowed))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+
+    #[test]
+    fn divided_differences_match_their_definition_and_its_limits() {
+        let pair = |a: f64, b: f64| (a.exp() - b.exp()) / (a - b);
+        assert_relative_eq!(exp_divided_difference([-3.0, 2.0]), pair(-3.0, 2.0), max_relative = 1e-15);
+        assert_relative_eq!(
+            exp_divided_difference([1.0, -40.0, 5.0]),
+            (pair(1.0, -40.0) - pair(-40.0, 5.0)) / -4.0,
+            max_relative = 1e-13
+        );
+        assert_relative_eq!(
+            exp_divided_difference([-1e6, 0.0, 0.0]),
+            1e-6 - 1e-12,
+            epsilon = 0.0,
+            max_relative = 1e-12
+        );
+        assert_relative_eq!(
+            exp_divided_difference([1.0, 1.0 + 1e-15, 1.0, 1.0]),
+            1f64.exp() / 6.0,
+            max_relative = 2e-15
+        );
+    }
+
+    #[test]
+    fn power_growth_is_continuous_in_the_power_and_ends_at_its_root() {
+        for epsilon in [1e-12, -1e-5, 1e-3, 0.5] {
+            assert_relative_eq!(
+                power_growth(0.7, epsilon),
+                ((0.7 * epsilon).ln_1p() / epsilon).exp(),
+                max_relative = 1e-15
+            );
+        }
+        assert_relative_eq!(power_growth(0.7, 0.0), 0.7f64.exp());
+        assert_eq!([power_growth(-3.0, 0.5), power_growth(2.0, -1.0)], [0.0, f64::INFINITY]);
+    }
+}

@@ -1,0 +1,258 @@
+//! Models: the vector fields of an SDE, and what follows from them.
+
+mod calculus;
+mod curve;
+pub(crate) mod derived;
+pub(crate) mod forward;
+mod process;
+mod square_root;
+mod structure;
+
+pub use calculus::TaylorTerms;
+pub use curve::Curve;
+pub(crate) use forward::{Coefficient, Perturbation};
+pub use process::Process;
+pub use square_root::SquareRootFactor;
+pub use structure::Structure;
+pub(crate) use structure::{Boundary, all, any};
+
+use crate::error::Result;
+use crate::grid::Span;
+use crate::scalar::{Scalar, add_scaled, nowhere};
+
+/// How an equation's stochastic integrals are read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Calculus {
+    /// Evaluated at the start of each increment.
+    Ito,
+    /// Evaluated at the midpoint, so that the ordinary chain rule holds.
+    Stratonovich,
+}
+
+/// One of the Stratonovich vector fields V₀, …, V_D.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Field {
+    /// V₀, which also moves time.
+    Drift,
+    /// The field of a driver, counted from 0.
+    Diffusion(usize),
+}
+
+/// The SDE dX = drift(t, X) dt + Σᵢ diffusion(i, t, X) dWᵢ in `N` coordinates, with `D` independent
+/// Brownian drivers.
+///
+/// [`#[derive(VectorFields)]`](crate::VectorFields) implements this from the equations. By hand, only the
+/// calculus and the two fields are required: the rest follows by forward differentiation.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// struct DoubleWell { sigma: f64 }
+///
+/// impl VectorFieldSystem<1, 1> for DoubleWell {
+///     const CALCULUS: Calculus = Calculus::Ito;
+///
+///     #[inline(always)]
+///     fn drift<S: Scalar>(&self, _t: S, &[x]: &[S; 1]) -> [S; 1] {
+///         [x - x * x * x]
+///     }
+///
+///     #[inline(always)]
+///     fn diffusion<S: Scalar>(&self, _driver: usize, _t: S, _x: &[S; 1]) -> [S; 1] {
+///         [S::from_f64(self.sigma)]
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model with {N} coordinates",
+    note = "add `#[derive(VectorFields)]` and its `#[sde(..)]` equations, and give a start with one value for each coordinate"
+)]
+pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
+    /// The calculus in which [`drift`](Self::drift) is written.
+    const CALCULUS: Calculus;
+
+    /// The closed forms that the model implements, and its domain.
+    const STRUCTURE: Structure<N, D> = Structure::new();
+
+    /// The coefficient of dt, in the model's own calculus.
+    fn drift<S: Scalar>(&self, t: S, x: &[S; N]) -> [S; N];
+
+    /// The coefficient of one driver's dW. Drivers are counted from 0.
+    fn diffusion<S: Scalar>(&self, driver: usize, t: S, x: &[S; N]) -> [S; N];
+
+    /// Checks the parameters. [`Problem::new`](crate::Problem::new) calls it.
+    fn validate(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// What error messages call a coordinate.
+    fn coordinate_name(&self, coordinate: usize) -> String {
+        format!("x[{coordinate}]")
+    }
+
+    /// Times at which the fields jump or bend. They become grid points, so that the order survives.
+    fn breakpoints(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// The paths that have left the domain in a way that [`Structure`] cannot state, so that the fields
+    /// clamp them. They are counted in the estimate.
+    #[inline(always)]
+    fn outside_domain<S: Scalar>(&self, _t: S, _x: &[S; N]) -> S::Mask {
+        nowhere::<S>()
+    }
+
+    /// The solution of x′ = V₀(t, x) after `duration`, where V₀ is the **Stratonovich** drift.
+    /// It is used only as far as [`STRUCTURE`](Self::STRUCTURE) promises it.
+    fn drift_flow<S: Scalar>(&self, _t: S, _duration: S, x: &[S; N]) -> [S; N] {
+        const { assert!(!any(&Self::STRUCTURE.drift_flow), "STRUCTURE promises `drift_flow`: implement it") };
+        *x
+    }
+
+    /// exp(amount · Vᵢ)(x), with time held at `t`.
+    /// It is used only as far as [`STRUCTURE`](Self::STRUCTURE) promises it.
+    fn diffusion_flow<S: Scalar>(&self, _driver: usize, _t: S, _amount: S, x: &[S; N]) -> [S; N] {
+        const {
+            assert!(
+                !any(Self::STRUCTURE.diffusion_flows.as_flattened()),
+                "STRUCTURE promises `diffusion_flow`: implement it"
+            );
+        };
+        *x
+    }
+
+    /// exp(Σᵢ amountsᵢ · Vᵢ)(x) for commuting fields, in one go.
+    /// It is used only if [`STRUCTURE`](Self::STRUCTURE) promises it.
+    fn joint_flow<S: Scalar>(&self, _t: S, _amounts: &[S; D], x: &[S; N]) -> [S; N] {
+        const { assert!(!Self::STRUCTURE.joint_flow, "STRUCTURE promises `joint_flow`: implement it") };
+        *x
+    }
+
+    /// One of the square-root factors that [`STRUCTURE`](Self::STRUCTURE) promises, at time `t`.
+    fn square_root_factor(&self, _index: usize, _t: f64) -> SquareRootFactor<D> {
+        const {
+            assert!(
+                Self::STRUCTURE.square_root_factors == 0,
+                "STRUCTURE promises `square_root_factor`: implement it"
+            );
+        };
+        SquareRootFactor::new(0, 0.0, 0.0, [0.0; D])
+    }
+
+    /// The drift in either calculus. They differ by ½ Σᵢ DVᵢ·Vᵢ.
+    #[inline(always)]
+    fn drift_in<S: Scalar>(&self, calculus: Calculus, t: S, x: &[S; N]) -> [S; N] {
+        calculus::drift_in(self, calculus, t, x)
+    }
+
+    /// `duration` times the drift in `calculus`, plus Σᵢ amountsᵢ · Vᵢ.
+    #[inline(always)]
+    fn combination<S: Scalar>(
+        &self,
+        calculus: Calculus,
+        t: S,
+        x: &[S; N],
+        duration: S,
+        amounts: &[S; D],
+    ) -> [S; N] {
+        let mut sum = [S::zero(); N];
+        add_scaled(&mut sum, duration, &self.drift_in(calculus, t, x));
+        for driver in 0..D {
+            add_scaled(&mut sum, amounts[driver], &self.diffusion(driver, t, x));
+        }
+        sum
+    }
+
+    /// The Lie bracket [U, V] = DV·U − DU·V of `field` and the field V of `driver`.
+    #[inline(always)]
+    fn bracket<S: Scalar>(&self, field: Field, driver: usize, t: S, x: &[S; N]) -> [S; N] {
+        calculus::bracket(self, field, driver, t, x)
+    }
+
+    /// [[U, V], V] for `field` and the field V of `driver`.
+    #[inline(always)]
+    fn double_bracket<S: Scalar>(&self, field: Field, driver: usize, t: S, x: &[S; N]) -> [S; N] {
+        calculus::double_bracket(self, field, driver, t, x)
+    }
+
+    /// The terms of the second-order Itô–Taylor expansion.
+    #[inline(always)]
+    fn taylor_terms<S: Scalar>(&self, t: S, x: &[S; N]) -> TaylorTerms<S, N, D> {
+        calculus::taylor_terms(self, t, x)
+    }
+
+    // The rest is the contract between the derive and the schemes.
+
+    /// The names of the parameters that a `Perturbation` counts.
+    #[doc(hidden)]
+    fn __parameters(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    /// The same model within `span`, with what depends only on the parameters and the span worked out.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __prepared<C: Coefficient>(&self, _span: Span, _change: Perturbation) -> impl VectorFieldSystem<N, D> {
+        self
+    }
+
+    /// As `__prepared`, with the drift V₀ − Σᵢ γᵢVᵢ. Its `__shift` gives γ.
+    #[doc(hidden)]
+    fn __shifted<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
+        self.__prepared::<C>(span, change)
+    }
+
+    /// As `__prepared`, with the square-root factors taken out: see `square_root`.
+    #[doc(hidden)]
+    fn __residual<C: Coefficient>(&self, span: Span, _change: Perturbation) -> impl VectorFieldSystem<N, D> {
+        square_root::Residual::new(self, span)
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __shift<S: Scalar>(&self, _driver: usize) -> S {
+        S::zero()
+    }
+
+    /// How a factor's noise moves the other coordinates, on a `__residual`.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __carrier<S: Scalar>(&self, _factor: usize, _t: S, _x: &[S; N]) -> [S; N] {
+        [S::zero(); N]
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __carry_flow<S: Scalar>(&self, _factor: usize, _t: S, _amount: S, x: &[S; N]) -> [S; N] {
+        *x
+    }
+
+    /// `drift_flow` across the span that the model was prepared for.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; N]) -> [S; N] {
+        self.drift_flow(S::from_f64(span.start()), S::from_f64(span.duration()), x)
+    }
+
+    /// `diffusion_flow` at the end of the span that the model was prepared for.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __span_diffusion_flow<S: Scalar>(&self, span: Span, driver: usize, amount: S, x: &[S; N]) -> [S; N] {
+        self.diffusion_flow(driver, S::from_f64(span.end()), amount, x)
+    }
+}
+
+/// A model made by [`#[derive(VectorFields)]`](crate::VectorFields).
+pub trait Derived {
+    /// A report for people: the Stratonovich fields, their brackets, and which flows are exact.
+    const DERIVATION: &'static str;
+}
+
+/// The model as a scheme should hold it for one span.
+#[inline(always)]
+pub(crate) fn prepared<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+    model: &M,
+    span: Span,
+) -> impl VectorFieldSystem<N, D> {
+    model.__prepared::<f64>(span, Perturbation::NONE)
+}

@@ -1,0 +1,146 @@
+//! What a model promises about itself at compile time.
+
+/// What happens to a coordinate at zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Boundary {
+    None,
+    NonNegative,
+    Absorbing,
+}
+
+/// The closed forms and the domain of a model. Each promise lets schemes skip or improve work.
+///
+/// ```
+/// # use weak_sde::model::Structure;
+/// const STRUCTURE: Structure<2, 2> = Structure::new().with_diffusion_flows().non_negative(1);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Structure<const N: usize, const D: usize> {
+    pub(crate) drift_flow: [bool; N],
+    pub(crate) diffusion_flows: [[bool; N]; D],
+    pub(crate) commuting: bool,
+    pub(crate) joint_flow: bool,
+    pub(crate) boundaries: [Boundary; N],
+    pub(crate) square_root_factors: usize,
+    pub(crate) shifted: bool,
+    pub(crate) carried: [bool; N],
+}
+
+impl<const N: usize, const D: usize> Structure<N, D> {
+    /// No promises.
+    pub const fn new() -> Self {
+        Self {
+            drift_flow: [false; N],
+            diffusion_flows: [[false; N]; D],
+            commuting: D <= 1,
+            joint_flow: false,
+            boundaries: [Boundary::None; N],
+            square_root_factors: 0,
+            shifted: false,
+            carried: [false; N],
+        }
+    }
+
+    /// [`drift_flow`](super::VectorFieldSystem::drift_flow) is implemented for every coordinate.
+    pub const fn with_drift_flow(self) -> Self {
+        self.with_partial_drift_flow([true; N])
+    }
+
+    /// `drift_flow` is right in the coordinates marked. The others are integrated numerically.
+    pub const fn with_partial_drift_flow(mut self, solved: [bool; N]) -> Self {
+        self.drift_flow = solved;
+        self
+    }
+
+    /// [`diffusion_flow`](super::VectorFieldSystem::diffusion_flow) is implemented for every driver.
+    pub const fn with_diffusion_flows(self) -> Self {
+        self.with_partial_diffusion_flows([[true; N]; D])
+    }
+
+    /// `diffusion_flow` is right in the coordinates marked for each driver.
+    pub const fn with_partial_diffusion_flows(mut self, solved: [[bool; N]; D]) -> Self {
+        self.diffusion_flows = solved;
+        self
+    }
+
+    /// Every bracket [Vᵢ, Vⱼ] of two diffusion fields is zero.
+    pub const fn commuting(mut self) -> Self {
+        self.commuting = true;
+        self
+    }
+
+    /// The diffusion fields commute, and [`joint_flow`](super::VectorFieldSystem::joint_flow) is implemented.
+    pub const fn with_joint_flow(mut self) -> Self {
+        self.joint_flow = true;
+        self.commuting()
+    }
+
+    /// The coordinate is never negative. A step that makes it so is clamped to zero, and counted.
+    pub const fn non_negative(mut self, coordinate: usize) -> Self {
+        self.boundaries[coordinate] = Boundary::NonNegative;
+        self
+    }
+
+    /// The coordinate stays at zero once it has touched it.
+    pub const fn absorbing(mut self, coordinate: usize) -> Self {
+        self.boundaries[coordinate] = Boundary::Absorbing;
+        self
+    }
+
+    /// [`square_root_factor`](super::VectorFieldSystem::square_root_factor) describes this many factors.
+    pub const fn with_square_root_factors(mut self, count: usize) -> Self {
+        self.square_root_factors = count;
+        self
+    }
+
+    /// `__shifted` has a drift with more closed forms than the model's own.
+    #[doc(hidden)]
+    pub const fn __with_shifted_drift(mut self) -> Self {
+        self.shifted = true;
+        self
+    }
+
+    /// `__carry_flow` is right in the coordinates marked.
+    #[doc(hidden)]
+    pub const fn __with_carry_flow(mut self, solved: [bool; N]) -> Self {
+        self.carried = solved;
+        self
+    }
+
+    /// Whether the diffusion fields are known to commute.
+    pub const fn is_commuting(&self) -> bool {
+        self.commuting
+    }
+
+    pub(crate) const fn count(&self, boundary: Boundary) -> usize {
+        let (mut count, mut k) = (0, 0);
+        while k < N {
+            count += (self.boundaries[k] as u8 == boundary as u8) as usize;
+            k += 1;
+        }
+        count
+    }
+}
+
+impl<const N: usize, const D: usize> Default for Structure<N, D> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+pub(crate) const fn any(flags: &[bool]) -> bool {
+    count(flags) > 0
+}
+
+pub(crate) const fn all(flags: &[bool]) -> bool {
+    count(flags) == flags.len()
+}
+
+const fn count(flags: &[bool]) -> usize {
+    let (mut count, mut k) = (0, 0);
+    while k < flags.len() {
+        count += flags[k] as usize;
+        k += 1;
+    }
+    count
+}

@@ -1,0 +1,117 @@
+//! Random and quasi-random numbers, and the Brownian paths and atoms made from them.
+
+mod construction;
+mod counter;
+mod hermite;
+mod normal;
+mod sobol;
+
+pub use construction::PathConstruction;
+pub(crate) use construction::SharedPaths;
+pub(crate) use counter::{CounterStream, mix};
+pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
+pub(crate) use normal::{invert_normal, normal_cdf, normal_density};
+pub(crate) use sobol::SobolSequence;
+
+use crate::scalar::{Block, Scalar};
+
+/// The seed of every randomised reducer until it is given another.
+pub(crate) const DEFAULT_SEED: u64 = 0;
+
+/// How many random numbers of each kind one step takes.
+///
+/// A step's noise is one row for each number, in the order of the methods here. The increments and the
+/// Gaussians are standard normal. The rows of the signs and the uniforms are uniform on (0, 1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NoiseShape {
+    pub(crate) drivers: usize,
+    pub(crate) gaussians: usize,
+    pub(crate) signs: usize,
+    pub(crate) uniforms: usize,
+}
+
+impl NoiseShape {
+    /// The number of Brownian increments, one for each driver.
+    pub fn drivers(self) -> usize {
+        self.drivers
+    }
+
+    /// The number of further standard normals.
+    pub fn gaussians(self) -> usize {
+        self.gaussians
+    }
+
+    /// The number of fair coins.
+    pub fn signs(self) -> usize {
+        self.signs
+    }
+
+    /// The number of uniforms, which decide whether a boundary was touched within the step.
+    pub fn uniforms(self) -> usize {
+        self.uniforms
+    }
+
+    /// The number of rows in all.
+    #[inline(always)]
+    pub fn rows(self) -> usize {
+        self.normals() + self.signs + self.uniforms
+    }
+
+    #[inline(always)]
+    pub(crate) fn normals(self) -> usize {
+        self.drivers + self.gaussians
+    }
+}
+
+/// The noise of one step, as a scheme reads it.
+#[derive(Clone, Copy, Debug)]
+pub struct Noise<'a> {
+    pub(crate) rows: &'a [Block],
+    pub(crate) shape: NoiseShape,
+    /// The slot of the first path.
+    pub(crate) at: usize,
+    /// Whether the normals are atoms, which have only their low moments.
+    pub(crate) discrete: bool,
+}
+
+impl Noise<'_> {
+    /// A driver's Brownian increment divided by √h: a standard normal.
+    #[inline(always)]
+    pub fn increment<S: Scalar>(&self, driver: usize) -> S {
+        S::load(&self.rows[driver], self.at)
+    }
+
+    /// Every driver's increment times `scale`. With a scale of √h these are the Brownian increments.
+    #[inline(always)]
+    pub fn increments<S: Scalar, const D: usize>(&self, scale: f64) -> [S; D] {
+        let mut increments = [S::zero(); D];
+        for driver in 0..D {
+            increments[driver] = self.increment::<S>(driver) * scale;
+        }
+        increments
+    }
+
+    /// A further standard normal. Extrapolation levels share number `i` as the area between driver
+    /// `i`'s path and its chord.
+    #[inline(always)]
+    pub fn gaussian<S: Scalar>(&self, index: usize) -> S {
+        S::load(&self.rows[self.shape.drivers + index], self.at)
+    }
+
+    /// The paths on which a fair coin came up heads.
+    #[inline(always)]
+    pub fn heads<S: Scalar>(&self, index: usize) -> S::Mask {
+        S::load(&self.rows[self.shape.normals() + index], self.at).less_than(S::from_f64(0.5))
+    }
+
+    #[inline(always)]
+    pub(crate) fn uniform<S: Scalar>(&self, index: usize) -> S {
+        S::load(&self.rows[self.shape.normals() + self.shape.signs + index], self.at)
+    }
+}
+
+/// The top 52 of `bits` as a number strictly between 0 and 1, symmetric about ½.
+#[inline(always)]
+pub(crate) fn unit_interval(bits: u64) -> f64 {
+    f64::from_bits(bits >> 12 | 1f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
+}

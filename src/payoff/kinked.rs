@@ -1,0 +1,60 @@
+//! Payoffs with one kink or jump, in a smooth function of the state.
+
+use super::contract::on_each_path;
+use super::{Contract, Payoff, Shape, TerminalPayoff, Terms};
+use crate::scalar::Block;
+
+macro_rules! kinked_payoff {
+    ($(#[$doc:meta])* $name:ident, side: $side:literal, digital: $digital:literal) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug)]
+        pub struct $name<U> {
+            underlying: U,
+            strike: f64,
+            side: f64,
+        }
+
+        impl<U> $name<U> {
+            /// The payoff on `underlying`, which should be a smooth function of the final state.
+            pub fn new<const N: usize>(underlying: U, strike: f64) -> Self
+            where
+                U: Fn(&[f64; N]) -> f64 + Sync,
+            {
+                Self { underlying, strike, side: $side }
+            }
+        }
+
+        impl<U: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Contract<N> for $name<U> {
+            fn terms(&self) -> Terms<'_> {
+                Terms::terminal(Shape::Kinked { strike: self.strike, side: self.side, digital: $digital })
+            }
+
+            fn underlying(&self, state: &[Block], _memory: &[Block], values: &mut [f64]) {
+                on_each_path(&self.underlying, state, values);
+            }
+        }
+
+        impl<U: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Payoff<N> for $name<U> {}
+        impl<U: Fn(&[f64; N]) -> f64 + Sync, const N: usize> TerminalPayoff<N> for $name<U> {}
+    };
+}
+
+kinked_payoff! {
+    /// max(underlying − strike, 0).
+    Call, side: 1.0, digital: false
+}
+kinked_payoff! {
+    /// max(strike − underlying, 0).
+    Put, side: -1.0, digital: false
+}
+kinked_payoff! {
+    /// 1 if the underlying ends above the strike, and 0 otherwise.
+    Digital, side: 1.0, digital: true
+}
+
+impl<U> Digital<U> {
+    /// Pays 1 if the underlying ends below the strike instead.
+    pub fn below(self) -> Self {
+        Self { side: -1.0, ..self }
+    }
+}

@@ -1,0 +1,64 @@
+//! Payoffs: the functions whose expectations are wanted.
+
+mod barrier;
+mod contract;
+mod kinked;
+mod observed;
+
+pub use barrier::Barrier;
+pub(crate) use contract::{Contract, Knock, Shape, Terms};
+pub use kinked::{Call, Digital, Put};
+pub use observed::{Observation, Observed};
+
+use crate::scalar::Block;
+
+/// A function of a path in `N` coordinates.
+///
+/// Any `Fn(&[f64; N]) -> f64` of the final state is one. [`Call`], [`Put`] and [`Digital`] tell the
+/// library where the kink is, [`Observed`] looks at the path on dates, and [`Barrier`] watches it
+/// throughout. `&dyn Payoff<N>` mixes different kinds in one run.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a payoff on {N} coordinates",
+    note = "pass a reference to a closure `|x: &[f64; {N}]| ..` that returns `f64`, or to a `Call`, `Put` or `Digital`"
+)]
+pub trait Payoff<const N: usize>: Contract<N> {}
+
+/// A payoff of the final state alone.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a payoff of the final state alone",
+    note = "`Recombination` keeps only the law of the state, so it cannot serve dates or barriers: use `Sobol` or `solve`"
+)]
+pub trait TerminalPayoff<const N: usize>: Payoff<N> {}
+
+impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Contract<N> for F {
+    fn terms(&self) -> Terms<'_> {
+        Terms::terminal(Shape::Plain)
+    }
+
+    fn underlying(&self, state: &[Block], _memory: &[Block], values: &mut [f64]) {
+        contract::on_each_path(self, state, values);
+    }
+}
+
+impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Payoff<N> for F {}
+impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> TerminalPayoff<N> for F {}
+
+macro_rules! through_reference {
+    ($trait:ident) => {
+        impl<const N: usize> Contract<N> for &dyn $trait<N> {
+            fn terms(&self) -> Terms<'_> {
+                (**self).terms()
+            }
+            fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
+                (**self).observe(index, time, state, memory, paths);
+            }
+            fn underlying(&self, state: &[Block], memory: &[Block], values: &mut [f64]) {
+                (**self).underlying(state, memory, values);
+            }
+        }
+        impl<const N: usize> Payoff<N> for &dyn $trait<N> {}
+    };
+}
+through_reference!(Payoff);
+through_reference!(TerminalPayoff);
+impl<const N: usize> TerminalPayoff<N> for &dyn TerminalPayoff<N> {}

@@ -1,0 +1,92 @@
+//! Payoffs that look at the path on given dates.
+
+use super::contract::gather;
+use super::{Contract, Payoff, TerminalPayoff, Terms};
+use crate::scalar::Block;
+
+/// The path on one of a payoff's dates.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Observation<const N: usize> {
+    /// The date's position in time order, from 0.
+    pub index: usize,
+    /// The date.
+    pub time: f64,
+    /// The state on that date.
+    pub state: [f64; N],
+}
+
+/// A fold over the path's states on given dates, then a payoff of what the fold remembers.
+///
+/// The dates become grid points, so nothing is interpolated and no path is stored.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let discrete_asian = Observed::new(
+///     [0.25, 0.5, 0.75, 1.0],
+///     [0.0],
+///     |[sum], seen: &Observation<1>| *sum += seen.state[0],
+///     Call::new(|[sum]: &[f64; 1]| sum / 4.0, 1.05),
+/// );
+/// ```
+#[derive(Clone, Debug)]
+pub struct Observed<F, P, const K: usize> {
+    dates: Vec<f64>,
+    initial: [f64; K],
+    fold: F,
+    payoff: P,
+}
+
+impl<F, P: TerminalPayoff<K>, const K: usize> Observed<F, P, K> {
+    /// Starts from the memory `initial`, applies `fold` on each date, and pays `payoff` of the memory.
+    ///
+    /// Dates are taken in time order, and a repeated date counts once. They may include the problem's
+    /// start and end; one outside them is an error.
+    pub fn new<const N: usize>(
+        dates: impl IntoIterator<Item = f64>,
+        initial: [f64; K],
+        fold: F,
+        payoff: P,
+    ) -> Self
+    where
+        F: Fn(&mut [f64; K], &Observation<N>) + Sync,
+    {
+        let mut dates: Vec<f64> = dates.into_iter().collect();
+        dates.sort_by(f64::total_cmp);
+        dates.dedup();
+        Self { dates, initial, fold, payoff }
+    }
+}
+
+impl<F, P, const N: usize, const K: usize> Contract<N> for Observed<F, P, K>
+where
+    F: Fn(&mut [f64; K], &Observation<N>) + Sync,
+    P: TerminalPayoff<K>,
+{
+    fn terms(&self) -> Terms<'_> {
+        Terms { dates: &self.dates, memory: &self.initial, ..self.payoff.terms() }
+    }
+
+    fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
+        let (state, memory) = (&state[..N], &mut memory[..K]);
+        for path in 0..paths.min(Block::LEN) {
+            let mut remembered = gather(memory, path);
+            (self.fold)(&mut remembered, &Observation { index, time, state: gather(state, path) });
+            for k in 0..K {
+                memory[k][path] = remembered[k];
+            }
+        }
+    }
+
+    fn underlying(&self, _state: &[Block], memory: &[Block], values: &mut [f64]) {
+        self.payoff.underlying(memory, &[], values);
+    }
+}
+
+impl<F, P, const N: usize, const K: usize> Payoff<N> for Observed<F, P, K>
+where
+    F: Fn(&mut [f64; K], &Observation<N>) + Sync,
+    P: TerminalPayoff<K>,
+{
+}

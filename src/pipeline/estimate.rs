@@ -1,0 +1,152 @@
+//! The result of a pipeline.
+
+use std::fmt;
+
+use crate::error::{Error, Result, require};
+use crate::reducer::simulation::Counts;
+use crate::reducer::{Average, Simulation};
+use crate::scalar::InstructionSet;
+
+/// A value, with what its pipeline knows about its accuracy. That never includes the scheme's bias.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Estimate {
+    average: Average,
+    path_steps: u64,
+    set: InstructionSet,
+    warnings: Vec<Warning>,
+}
+
+/// Something that may make a result less accurate than it looks.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// Steps left the model's domain and were put back, which adds a bias.
+    #[non_exhaustive]
+    Clamped {
+        /// How many path-steps were clamped.
+        count: u64,
+        /// How many were taken in all.
+        path_steps: u64,
+    },
+    /// A few Malliavin weights dominate the sum, so that the standard error cannot be trusted.
+    #[non_exhaustive]
+    DominantWeights {
+        /// The weight on the path that counts most.
+        weight: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Clamped { count, path_steps } => {
+                write!(
+                    f,
+                    "{count} of {path_steps} path-steps left the domain and were clamped, which adds a bias"
+                )
+            }
+            Self::DominantWeights { weight } => {
+                write!(
+                    f,
+                    "a few weights dominate the result, one of them {weight:.1e}: use a scheme without weights"
+                )
+            }
+        }
+    }
+}
+
+impl Warning {
+    pub(crate) fn clamping(counts: Counts) -> Option<Self> {
+        (counts.clamped > 0).then_some(Self::Clamped { count: counts.clamped, path_steps: counts.path_steps })
+    }
+
+    /// Weights dominate when one extreme path alone moves the mean by half a standard error.
+    pub(crate) fn dominance(counts: Counts, samples: f64, standard_error: f64) -> Option<Self> {
+        let (contribution, weight) = counts.heaviest;
+        (contribution / samples > standard_error / 2.0).then_some(Self::DominantWeights { weight })
+    }
+}
+
+impl Estimate {
+    pub(crate) fn gather(simulation: &Simulation, averages: Vec<Average>) -> Result<Vec<Self>> {
+        require(
+            averages.len() == simulation.outputs(),
+            "the reducer's number of averages",
+            averages.len(),
+            "one for each payoff",
+        )?;
+        let counts = simulation.counts();
+        let samples = counts.path_steps as f64 / simulation.steps_per_sample() as f64;
+        let estimate = |average: Average| {
+            if !(average.value + average.standard_error.unwrap_or(0.0)).is_finite() {
+                return Err(Error::Overflow);
+            }
+            let dominance =
+                average.standard_error.and_then(|error| Warning::dominance(counts, samples, error));
+            let warnings = Warning::clamping(counts).into_iter().chain(dominance).collect();
+            Ok(Self { average, path_steps: counts.path_steps, set: simulation.set, warnings })
+        };
+        averages.into_iter().map(estimate).collect()
+    }
+
+    /// The estimate of the expectation.
+    pub fn value(&self) -> f64 {
+        self.average.value
+    }
+
+    /// The standard error of the sampling; `None` for a deterministic reducer or a single sample.
+    pub fn standard_error(&self) -> Option<f64> {
+        self.average.standard_error
+    }
+
+    /// The work done: one for each step of each path, over all levels and all payoffs of the run.
+    pub fn path_steps(&self) -> u64 {
+        self.path_steps
+    }
+
+    /// The instructions that it ran on.
+    pub fn instruction_set(&self) -> InstructionSet {
+        self.set
+    }
+
+    /// What went less than well, such as how often a state was clamped to its domain.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+impl fmt::Display for Estimate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.standard_error() {
+            Some(error) => {
+                write!(f, "{} (standard error {error:.1e})", Rounded { value: self.value(), error })?
+            }
+            None => write!(f, "{}", self.value())?,
+        }
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
+}
+
+/// A value, printed down to the second digit of its error.
+pub(crate) struct Rounded {
+    pub(crate) value: f64,
+    pub(crate) error: f64,
+}
+
+impl fmt::Display for Rounded {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { value, error } = *self;
+        if value == 0.0 || !(error > 0.0 && error.is_finite()) {
+            return write!(f, "{value}");
+        }
+        let (first, last) = (value.abs().log10().floor() as i32, error.log10().floor() as i32 - 1);
+        let last = last.max(first - 15);
+        if last > first + 1 {
+            write!(f, "0")
+        } else if (-5..9).contains(&first) && last <= 0 {
+            write!(f, "{value:.*}", -last as usize)
+        } else {
+            write!(f, "{value:.*e}", (first - last).max(0) as usize)
+        }
+    }
+}

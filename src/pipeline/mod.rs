@@ -1,0 +1,57 @@
+//! Problems, the pipelines that estimate them, and the estimates.
+
+mod estimate;
+mod problem;
+mod romberg;
+
+pub(crate) use estimate::Rounded;
+pub use estimate::{Estimate, Warning};
+pub use problem::Problem;
+pub use romberg::Romberg;
+pub(crate) use romberg::extrapolation_weights;
+
+use crate::error::{Result, require};
+use crate::grid::Grid;
+use crate::reducer::Reducer;
+use crate::reducer::simulation::{Needs, Setup, Simulation};
+use crate::scalar::InstructionSet;
+use crate::scheme::Scheme;
+
+/// A scheme, a time grid and a reducer: one way to estimate an expectation.
+#[derive(Clone, Debug)]
+pub struct Pipeline<S, G, R> {
+    pub(crate) scheme: S,
+    grid: G,
+    reducer: R,
+    romberg: Romberg,
+    set: InstructionSet,
+}
+
+impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
+    /// The pipeline, with no extrapolation, on the fastest instruction set of this CPU.
+    pub fn new(scheme: S, grid: G, reducer: R) -> Self {
+        Self { scheme, grid, reducer, romberg: Romberg::new(1), set: InstructionSet::detect() }
+    }
+
+    /// Also runs finer grids, and combines them so that the leading errors cancel.
+    pub fn extrapolated(self, romberg: Romberg) -> Self {
+        Self { romberg, ..self }
+    }
+
+    /// Runs on this instruction set.
+    pub fn instruction_set(self, set: InstructionSet) -> Self {
+        Self { set, ..self }
+    }
+
+    pub(crate) fn simulation<'a>(&self, setup: &'a mut Setup) -> Result<Simulation<'a>> {
+        require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
+        setup.set = self.set;
+        let needs = Needs { atoms: R::ATOMS, reads_states: R::READS_STATES };
+        setup.simulation(&self.grid, &self.romberg.levels(&setup.plan)?, needs)
+    }
+
+    pub(crate) fn run(&self, mut setup: Setup) -> Result<Vec<Estimate>> {
+        let simulation = self.simulation(&mut setup)?;
+        Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)
+    }
+}

@@ -1,0 +1,59 @@
+//! Reducers: how the tree of all noises is cut down to a finite sum.
+
+mod monte_carlo;
+pub(crate) mod sampling;
+pub(crate) mod simulation;
+mod sobol;
+
+pub use monte_carlo::MonteCarlo;
+pub use simulation::{Paths, Simulation, Walk};
+pub use sobol::Sobol;
+
+use crate::error::Result;
+use crate::payoff::{Payoff, TerminalPayoff};
+
+/// A way to average payoffs over the noise of a [`Simulation`].
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a reducer",
+    note = "the arguments are `Pipeline::new(scheme, grid, reducer)`; `Sobol::new(points)` is a reducer"
+)]
+pub trait Reducer {
+    /// [`AnyPayoff`], or [`TerminalOnly`] to refuse dates and barriers at compile time.
+    type Serves;
+
+    /// Whether the normals that it supplies are atoms, with only their low moments right.
+    const ATOMS: bool = false;
+
+    /// Whether it reads states between steps. If not, a scheme may leave part of a step to the next.
+    const READS_STATES: bool = false;
+
+    /// One average for each payoff: the sum over the simulation's walks, each times its weight.
+    fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>>;
+}
+
+/// The [`Reducer::Serves`] of a reducer that takes every payoff.
+#[derive(Debug)]
+pub enum AnyPayoff {}
+
+/// The [`Reducer::Serves`] of a reducer that takes only payoffs of the final state.
+#[derive(Debug)]
+pub enum TerminalOnly {}
+
+/// Implemented by [`AnyPayoff`] and [`TerminalOnly`] for the payoffs that they stand for.
+pub trait Admits<P, const N: usize> {}
+impl<P: Payoff<N>, const N: usize> Admits<P, N> for AnyPayoff {}
+impl<P: TerminalPayoff<N>, const N: usize> Admits<P, N> for TerminalOnly {}
+
+/// What a reducer found for one payoff.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Average {
+    pub(crate) value: f64,
+    pub(crate) standard_error: Option<f64>,
+}
+
+impl Average {
+    /// A value, with its standard error if it is random.
+    pub fn new(value: f64, standard_error: Option<f64>) -> Self {
+        Self { value, standard_error }
+    }
+}

@@ -1,0 +1,169 @@
+//! A simulation as a function of independent normals and uniforms.
+
+use crate::error::Result;
+use crate::noise::{PathConstruction, SharedPaths};
+use crate::reducer::simulation::{Outcome, Paths, Simulation, Walk};
+use crate::scalar::{Block, InstructionSet};
+
+/// A function with several outputs, of standard normals followed by uniforms.
+pub(crate) trait Integrand: Sync {
+    fn set(&self) -> InstructionSet;
+    fn normals(&self) -> usize;
+    fn inputs(&self) -> usize;
+    fn outputs(&self) -> usize;
+    /// The path-steps in one evaluation.
+    fn cost(&self) -> usize;
+    /// Scratch memory for one thread.
+    fn evaluator(&self) -> Box<dyn Evaluator + '_>;
+}
+
+pub(crate) trait Evaluator: Send {
+    /// Evaluates the first `count` slots, and may overwrite `inputs`. The other slots' outputs are 0.
+    fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()>;
+}
+
+/// Every walk of a simulation, on one shared Brownian path.
+pub(crate) struct PathIntegrand<'a> {
+    pub(crate) simulation: &'a Simulation<'a>,
+    paths: SharedPaths,
+}
+
+impl<'a> PathIntegrand<'a> {
+    pub(crate) fn new(simulation: &'a Simulation<'a>, construction: PathConstruction) -> Result<Self> {
+        Ok(Self {
+            simulation,
+            paths: SharedPaths::new(&simulation.grids(), simulation.noise_shape(), construction)?,
+        })
+    }
+
+    pub(crate) fn runner(&self) -> Runner<'_> {
+        let grids = self.simulation.grids();
+        let longest =
+            if grids.len() > 1 { grids.iter().map(|grid| grid.len() - 1).max().unwrap_or(0) } else { 0 };
+        Runner {
+            integrand: self,
+            fine: vec![Block::ZERO; self.paths.rows()],
+            coarse: vec![Block::ZERO; longest * self.simulation.noise_shape().rows()],
+            paths: self.simulation.walks().next().map(|walk| walk.start(0)),
+        }
+    }
+}
+
+impl Integrand for PathIntegrand<'_> {
+    fn set(&self) -> InstructionSet {
+        self.simulation.set
+    }
+    fn normals(&self) -> usize {
+        self.paths.normals()
+    }
+    fn inputs(&self) -> usize {
+        self.paths.rows()
+    }
+    fn outputs(&self) -> usize {
+        self.simulation.outputs()
+    }
+    fn cost(&self) -> usize {
+        self.simulation.steps_per_sample()
+    }
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(self.runner())
+    }
+}
+
+pub(crate) struct Runner<'a> {
+    integrand: &'a PathIntegrand<'a>,
+    fine: Vec<Block>,
+    coarse: Vec<Block>,
+    paths: Option<Paths<'a>>,
+}
+
+impl Runner<'_> {
+    /// Runs every walk, and shows `visit` each payoff's outcome: walk by walk, then payoff by payoff.
+    pub(crate) fn run(
+        &mut self,
+        inputs: &[Block],
+        count: usize,
+        mut visit: impl FnMut(Walk, usize, &Outcome),
+    ) -> Result<()> {
+        let PathIntegrand { simulation, paths: shared } = self.integrand;
+        let Some(paths) = &mut self.paths else { return Ok(()) };
+        shared.build(simulation.set, inputs, &mut self.fine);
+        let (mut walks, mut outcome) = (simulation.walks().peekable(), Outcome::ZERO);
+        while let Some(grid) = walks.peek().map(|walk| walk.grid()) {
+            let noise = shared.on_grid(simulation.set, grid, &self.fine, &mut self.coarse);
+            while let Some(walk) = walks.next_if(|walk| walk.grid() == grid) {
+                walk.restart(paths, count);
+                walk.advance(paths, 0..walk.steps(), noise)?;
+                for payoff in 0..simulation.payoffs() {
+                    walk.outcome(paths, payoff, &mut outcome)?;
+                    visit(walk, payoff, &outcome);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Evaluator for Runner<'_> {
+    fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
+        let (set, payoffs) = (self.integrand.set(), self.integrand.simulation.payoffs());
+        outputs.fill(Block::ZERO);
+        self.run(inputs, count, |walk, payoff, outcome| {
+            set.vectorised(
+                #[inline(always)]
+                || {
+                    let value = outcome.value();
+                    for &(channel, factor) in walk.targets() {
+                        outputs[channel * payoffs + payoff].add_scaled(factor, &value);
+                    }
+                },
+            );
+        })
+    }
+}
+
+/// The mean of an integrand at a point and at its mirror image.
+pub(crate) struct Antithetic<'a>(pub(crate) &'a PathIntegrand<'a>);
+
+impl Integrand for Antithetic<'_> {
+    fn set(&self) -> InstructionSet {
+        self.0.set()
+    }
+    fn normals(&self) -> usize {
+        self.0.normals()
+    }
+    fn inputs(&self) -> usize {
+        self.0.inputs()
+    }
+    fn outputs(&self) -> usize {
+        self.0.outputs()
+    }
+    fn cost(&self) -> usize {
+        2 * self.0.cost()
+    }
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(Mirrored { runner: self.0.runner(), mirror_outputs: vec![Block::ZERO; self.outputs()] })
+    }
+}
+
+struct Mirrored<'a> {
+    runner: Runner<'a>,
+    mirror_outputs: Vec<Block>,
+}
+
+impl Evaluator for Mirrored<'_> {
+    fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
+        self.runner.evaluate(inputs, count, outputs)?;
+        let normals = self.runner.integrand.normals();
+        for (index, row) in inputs.iter_mut().enumerate() {
+            let centre = if index < normals { 0.0 } else { 1.0 };
+            row.iter_mut().for_each(|input| *input = centre - *input);
+        }
+        self.runner.evaluate(inputs, count, &mut self.mirror_outputs)?;
+        for (output, mirror) in outputs.iter_mut().zip(&self.mirror_outputs) {
+            *output = output.scaled(0.5);
+            output.add_scaled(0.5, mirror);
+        }
+        Ok(())
+    }
+}

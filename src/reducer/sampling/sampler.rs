@@ -1,0 +1,150 @@
+//! Averages an integrand over a range of points: in parallel, in constant memory, and in a fixed order.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use super::moments::SlotSums;
+use super::{Evaluator, Integrand, Moments};
+use crate::error::{Result, require_within};
+use crate::noise::{CounterStream, SobolSequence, invert_normal};
+use crate::scalar::Block;
+
+/// The points in one leaf of the summation tree.
+pub(crate) const CHUNK: u64 = 16 * Block::LEN as u64;
+/// Less work than this many path-steps is not worth waking another thread for.
+const LEAST_PARALLEL_WORK: f64 = 2e4;
+/// About two weeks of one core.
+const MAX_PATH_STEPS: f64 = (1u64 << 48) as f64;
+
+pub(crate) fn require_feasible(samples: f64, cost: usize) -> Result<()> {
+    require_within(
+        "the number of path-steps",
+        samples * cost as f64,
+        MAX_PATH_STEPS,
+        "take fewer paths or steps, or use `solve`",
+    )
+}
+
+/// Where the uniforms come from.
+pub(crate) enum Points {
+    PseudoRandom,
+    Sobol(SobolSequence),
+}
+
+struct Workspace<'a> {
+    evaluator: Box<dyn Evaluator + 'a>,
+    inputs: Vec<Block>,
+    outputs: Vec<Block>,
+    sums: Vec<SlotSums>,
+}
+
+pub(crate) struct Sampler<'a> {
+    integrand: &'a dyn Integrand,
+    points: Points,
+    stream: CounterStream,
+    idle: Mutex<Vec<Workspace<'a>>>,
+}
+
+/// The first place at which a run has failed. Later places are skipped; earlier ones still run, so that
+/// the error reported does not depend on the threads.
+struct Failure(AtomicU64);
+
+impl<'a> Sampler<'a> {
+    pub(crate) fn new(integrand: &'a dyn Integrand, points: Points, seed: u64) -> Self {
+        Self { integrand, points, stream: CounterStream::new(seed), idle: Mutex::default() }
+    }
+
+    /// For each of `replicates`, the moments of every output over `points`, which starts on a block.
+    pub(crate) fn sample(&self, replicates: Range<usize>, points: Range<u64>) -> Result<Vec<Vec<Moments>>> {
+        self.each_replicate(replicates, &points, &Failure(AtomicU64::new(u64::MAX)))
+    }
+
+    fn join<T: Send>(
+        &self,
+        samples: u64,
+        left: impl FnOnce() -> T + Send,
+        right: impl FnOnce() -> T + Send,
+    ) -> (T, T) {
+        let parallel = samples as f64 * self.integrand.cost() as f64 > LEAST_PARALLEL_WORK
+            && rayon::current_num_threads() > 1;
+        if parallel { rayon::join(left, right) } else { (left(), right()) }
+    }
+
+    fn each_replicate(
+        &self,
+        replicates: Range<usize>,
+        points: &Range<u64>,
+        failure: &Failure,
+    ) -> Result<Vec<Vec<Moments>>> {
+        if replicates.len() == 1 {
+            return Ok(vec![self.tree(replicates.start, points.clone(), points.end, failure)?]);
+        }
+        let middle = replicates.start.midpoint(replicates.end);
+        let (left, right) = self.join(
+            replicates.len() as u64 * (points.end - points.start),
+            || self.each_replicate(replicates.start..middle, points, failure),
+            || self.each_replicate(middle..replicates.end, points, failure),
+        );
+        Ok([left?, right?].concat())
+    }
+
+    fn tree(
+        &self,
+        replicate: usize,
+        points: Range<u64>,
+        total: u64,
+        failure: &Failure,
+    ) -> Result<Vec<Moments>> {
+        let (length, place) = (points.end - points.start, replicate as u64 * total + points.start);
+        if failure.0.load(Ordering::Relaxed) < place {
+            return Ok(Vec::new());
+        }
+        if length <= CHUNK {
+            return self.leaf(replicate, points).inspect_err(|_| {
+                failure.0.fetch_min(place, Ordering::Relaxed);
+            });
+        }
+        let middle = points.start + length.next_power_of_two() / 2;
+        let (left, right) = self.join(
+            length,
+            || self.tree(replicate, points.start..middle, total, failure),
+            || self.tree(replicate, middle..points.end, total, failure),
+        );
+        Ok(left?.into_iter().zip(right?).map(|(left, right)| left.merge(right)).collect())
+    }
+
+    fn leaf(&self, replicate: usize, points: Range<u64>) -> Result<Vec<Moments>> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let mut space = spare.unwrap_or_else(|| Workspace {
+            evaluator: self.integrand.evaluator(),
+            inputs: vec![Block::ZERO; self.integrand.inputs()],
+            outputs: vec![Block::ZERO; self.integrand.outputs()],
+            sums: vec![SlotSums::EMPTY; self.integrand.outputs()],
+        });
+        let (set, stream) = (self.integrand.set(), self.stream.branch(replicate as u64));
+        for first in points.clone().step_by(Block::LEN) {
+            let (block, count) =
+                (first / Block::LEN as u64, (points.end - first).min(Block::LEN as u64) as usize);
+            match &self.points {
+                Points::PseudoRandom => stream.fill(set, block, &mut space.inputs),
+                Points::Sobol(sequence) => sequence.fill(set, stream, block, &mut space.inputs),
+            }
+            invert_normal(set, &mut space.inputs[..self.integrand.normals()]);
+            space.evaluator.evaluate(&mut space.inputs, count, &mut space.outputs)?;
+            set.vectorised(
+                #[inline(always)]
+                || {
+                    for output in 0..space.outputs.len() {
+                        space.sums[output].add(&space.outputs[output], count);
+                    }
+                },
+            );
+        }
+        let moments = space.sums.iter().map(SlotSums::moments).collect();
+        space.sums.fill(SlotSums::EMPTY);
+        idle().push(space);
+        Ok(moments)
+    }
+}

@@ -1,0 +1,233 @@
+//! The monomorphised inner loop: a scheme's steps on a model, over one block of paths.
+
+use std::ops::Range;
+
+use crate::error::{Error, Result};
+use crate::model::{Perturbation, VectorFieldSystem, prepared};
+use crate::noise::Noise;
+use crate::payoff::Knock;
+use crate::scalar::{Block, Dual, InstructionSet, Job, Mask, Scalar, Vector, nowhere};
+use crate::scheme::{Confined, Path, Scheme, Step, StepContext};
+
+/// Steps to take on a block. `rows` holds the coordinates, the weight, and then the coordinates' tangents.
+pub(crate) struct Order<'a> {
+    pub(super) steps: Range<usize>,
+    pub(super) rows: &'a mut [Block],
+    /// The noise of all the steps, one after another.
+    pub(super) noise: Noise<'a>,
+    pub(super) paths: usize,
+    pub(super) weighted: bool,
+}
+
+pub(crate) trait Kernel: Sync {
+    /// Returns how many path-steps were clamped.
+    fn advance(&self, set: InstructionSet, order: Order) -> Result<u64>;
+
+    /// The distance from each path to a barrier, in units of the coordinate's volatility, at a `fraction`
+    /// of the way through `step`.
+    fn distance(
+        &self,
+        set: InstructionSet,
+        step: usize,
+        fraction: f64,
+        knock: Knock,
+        rows: &[Block],
+    ) -> Block;
+}
+
+/// Makes kernels for one scheme and one model.
+pub(crate) trait Compile: Sync {
+    fn kernel(&self, contexts: &[StepContext], change: Perturbation, tangent: bool) -> Box<dyn Kernel + '_>;
+}
+
+/// Compiles the model as it is, for runs with no perturbation.
+pub(crate) struct Unperturbed<'a, S, M, const N: usize, const D: usize>(pub(crate) &'a S, pub(crate) &'a M);
+
+impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compile
+    for Unperturbed<'_, S, M, N, D>
+{
+    fn kernel(&self, contexts: &[StepContext], _: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
+        compile::<false, M, N, D>(self.0, self.1, contexts)
+    }
+}
+
+pub(crate) fn compile<'a, const TANGENT: bool, M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+    scheme: &'a impl Scheme,
+    model: &'a M,
+    contexts: &[StepContext],
+) -> Box<dyn Kernel + 'a> {
+    let step = |&context: &StepContext| Confined {
+        step: scheme.prepare(model, context),
+        model: prepared(model, context.span),
+        span: context.span,
+    };
+    Box::new(Steps::<_, _, N, D, TANGENT>(contexts.iter().map(step).collect()))
+}
+
+struct Steps<T, P, const N: usize, const D: usize, const TANGENT: bool>(Vec<Confined<T, P, D>>);
+
+impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool> Kernel
+    for Steps<T, P, N, D, TANGENT>
+{
+    fn advance(&self, set: InstructionSet, order: Order) -> Result<u64> {
+        set.dispatch(Advance(self, order))
+    }
+
+    fn distance(
+        &self,
+        set: InstructionSet,
+        step: usize,
+        fraction: f64,
+        knock: Knock,
+        rows: &[Block],
+    ) -> Block {
+        let Confined { model, span, .. } = &self.0[step];
+        set.dispatch(Distance::<P, N, D> { model, time: span.at(fraction), knock, rows })
+    }
+}
+
+struct Advance<'a, K>(&'a K, Order<'a>);
+
+impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool> Job
+    for Advance<'_, Steps<T, P, N, D, TANGENT>>
+{
+    type Output = Result<u64>;
+
+    #[inline(always)]
+    fn run<V: Vector>(self) -> Result<u64> {
+        if TANGENT { self.on::<Dual<V::Half>>() } else { self.on::<Plain<V>>() }
+    }
+}
+
+/// A scalar that can be read from the rows of a block and written back.
+trait Stored {
+    type Scalar: Scalar;
+    const WIDTH: usize;
+    fn read(rows: &[Block], row: usize, tangent_row: usize, at: usize) -> Self::Scalar;
+    fn write(value: Self::Scalar, rows: &mut [Block], row: usize, tangent_row: usize, at: usize);
+    fn finite(value: Self::Scalar) -> <Self::Scalar as Scalar>::Mask;
+}
+
+struct Plain<V>(V);
+
+impl<V: Vector> Stored for Plain<V> {
+    type Scalar = V;
+    const WIDTH: usize = V::WIDTH;
+
+    #[inline(always)]
+    fn read(rows: &[Block], row: usize, _: usize, at: usize) -> V {
+        V::load(&rows[row], at)
+    }
+    #[inline(always)]
+    fn write(value: V, rows: &mut [Block], row: usize, _: usize, at: usize) {
+        value.store(&mut rows[row], at);
+    }
+    #[inline(always)]
+    fn finite(value: V) -> V::Mask {
+        value.abs().at_most(V::from_f64(f64::MAX))
+    }
+}
+
+impl<V: Vector> Stored for Dual<V> {
+    type Scalar = Self;
+    const WIDTH: usize = V::WIDTH;
+
+    #[inline(always)]
+    fn read(rows: &[Block], row: usize, tangent_row: usize, at: usize) -> Self {
+        Dual::new(V::load(&rows[row], at), V::load(&rows[tangent_row], at))
+    }
+    #[inline(always)]
+    fn write(value: Self, rows: &mut [Block], row: usize, tangent_row: usize, at: usize) {
+        value.value().store(&mut rows[row], at);
+        value.tangent().store(&mut rows[tangent_row], at);
+    }
+    #[inline(always)]
+    fn finite(value: Self) -> V::Mask {
+        Plain::finite(value.value() + value.tangent())
+    }
+}
+
+impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool>
+    Advance<'_, Steps<T, P, N, D, TANGENT>>
+{
+    #[inline(always)]
+    fn on<L: Stored>(self) -> Result<u64> {
+        let Self(Steps(steps), Order { steps: range, rows, noise, paths, weighted }) = self;
+        let (per_step, mut clamped) = (noise.shape.rows(), 0);
+        // The earliest failure of the block is reported, whatever the vector width.
+        let mut end = range.end;
+        for part in 0..paths.div_ceil(L::WIDTH) {
+            let at = part * L::WIDTH;
+            let active = Block::first_bits((paths - at).min(L::WIDTH));
+            let mut path = Path::new([L::Scalar::from_f64(0.0); N]);
+            for k in 0..N {
+                path.state[k] = L::read(rows, k, N + 1 + k, at);
+            }
+            if weighted && !TANGENT {
+                path.weight = L::read(rows, N, N, at);
+            }
+            for step in range.start..end {
+                let rows = &noise.rows[(step - range.start) * per_step..][..per_step];
+                path.clamped = nowhere::<L::Scalar>();
+                steps[step].advance(&mut path, &Noise { rows, at, ..noise });
+                let mut finite = L::finite(path.weight);
+                for k in 0..N {
+                    finite = finite & L::finite(path.state[k]);
+                }
+                if (!finite | path.clamped).any() {
+                    clamped += u64::from((path.clamped.bits() & active).count_ones());
+                    if !finite.bits() & active != 0 {
+                        end = step;
+                        break;
+                    }
+                }
+            }
+            for k in 0..N {
+                L::write(path.state[k], rows, k, N + 1 + k, at);
+            }
+            if weighted && !TANGENT {
+                L::write(path.weight, rows, N, N, at);
+            }
+        }
+        if end < range.end { Err(Error::NonFiniteState { time: steps[end].span.end() }) } else { Ok(clamped) }
+    }
+}
+
+struct Distance<'a, P, const N: usize, const D: usize> {
+    model: &'a P,
+    time: f64,
+    knock: Knock,
+    rows: &'a [Block],
+}
+
+impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Job for Distance<'_, P, N, D> {
+    type Output = Block;
+
+    /// ∫ dx/σ(x) from the level to the path, by the two-point Gauss rule.
+    #[inline(always)]
+    fn run<V: Vector>(self) -> Block {
+        let Knock { coordinate, level, side, .. } = self.knock;
+        let mut distances = Block::ZERO;
+        for part in 0..Block::LEN / V::WIDTH {
+            let at = part * V::WIDTH;
+            let mut point = [V::zero(); N];
+            for k in 0..N {
+                point[k] = V::load(&self.rows[k], at);
+            }
+            let (gap, mut slowness) = (point[coordinate] - level, V::zero());
+            for node in [0.21132486540518713, 0.7886751345948129] {
+                point[coordinate] = gap * node + level;
+                let mut variance = V::from_f64(f64::MIN_POSITIVE);
+                for driver in 0..D {
+                    let loading = self.model.diffusion(driver, V::from_f64(self.time), &point)[coordinate];
+                    variance = loading.mul_add(loading, variance);
+                }
+                slowness += V::from_f64(0.5) / variance.sqrt();
+            }
+            let clear = V::zero().less_than(gap * side);
+            V::select(clear, (gap.abs() * slowness).min(V::from_f64(1e150)), V::zero())
+                .store(&mut distances, at);
+        }
+        distances
+    }
+}

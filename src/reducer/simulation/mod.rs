@@ -1,0 +1,76 @@
+//! A problem, a scheme and its grids, compiled into what a reducer runs.
+//!
+//! The arithmetic of a step is monomorphised for the model, the scheme and the instruction set. Reducers
+//! reach it through one indirect call for each block of paths, so they are compiled only once.
+
+mod kernel;
+mod setup;
+mod tally;
+mod walk;
+
+pub(crate) use kernel::{Compile, Kernel, Unperturbed, compile};
+pub(crate) use setup::{Level, Needs, Setup, Tangent, Variation};
+pub(crate) use tally::Counts;
+pub(crate) use walk::Outcome;
+pub use walk::{Paths, Walk};
+
+use crate::noise::NoiseShape;
+use crate::payoff::{Contract, Terms};
+use crate::scalar::InstructionSet;
+use crate::scheme::Plan;
+
+/// Everything that a [`Reducer`](super::Reducer) averages: a [`Walk`] for each extrapolation level and
+/// each of the scheme's variants.
+pub struct Simulation<'a> {
+    pub(crate) set: InstructionSet,
+    pub(crate) plan: Plan,
+    pub(crate) coordinates: usize,
+    pub(crate) claims: &'a [Claim<'a>],
+    /// Results come in groups of one for each payoff; this many groups.
+    pub(crate) channels: usize,
+    atoms: bool,
+    grids: Vec<setup::Schedule>,
+    routes: Vec<walk::Route<'a>>,
+    tally: tally::Tally,
+}
+
+/// A payoff whose number of coordinates has been checked and forgotten.
+pub(crate) struct Claim<'a> {
+    pub(crate) terms: Terms<'a>,
+    contract: Box<dyn Contract<0> + 'a>,
+}
+
+impl Simulation<'_> {
+    /// The random numbers that each step takes.
+    pub fn noise_shape(&self) -> NoiseShape {
+        self.plan.shape
+    }
+
+    /// How many payoffs there are.
+    pub fn payoffs(&self) -> usize {
+        self.claims.len()
+    }
+
+    /// The walks. Their expectations, times their weights, add up to the result.
+    pub fn walks(&self) -> impl ExactSizeIterator<Item = Walk<'_>> {
+        self.routes.iter().map(|route| Walk::new(self, route))
+    }
+
+    pub(crate) fn outputs(&self) -> usize {
+        self.channels * self.claims.len()
+    }
+
+    pub(crate) fn grids(&self) -> Vec<&[f64]> {
+        self.grids.iter().map(|grid| &grid.times[..]).collect()
+    }
+
+    /// The steps that one sample of the noise is run through, over all walks.
+    pub(crate) fn steps_per_sample(&self) -> usize {
+        self.walks().map(|walk| walk.steps()).sum()
+    }
+
+    /// What has been run so far, by every `Paths` that has been dropped.
+    pub(crate) fn counts(&self) -> Counts {
+        self.tally.read()
+    }
+}

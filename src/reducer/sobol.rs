@@ -1,0 +1,74 @@
+//! Randomised quasi-Monte Carlo.
+
+use super::sampling::{Integrand, Moments, PathIntegrand, Points, Sampler, require_feasible};
+use super::{AnyPayoff, Average, Reducer, Simulation};
+use crate::error::{Result, require, require_at_least, require_within};
+use crate::noise::{DEFAULT_SEED, PathConstruction, SobolSequence};
+
+/// Owen-scrambled Sobol points, with a standard error from independent scramblings.
+///
+/// A path may take up to 21,201 random numbers, and a scrambling up to 2³² points.
+#[derive(Clone, Copy, Debug)]
+pub struct Sobol {
+    points: usize,
+    scramblings: usize,
+    seed: u64,
+    construction: PathConstruction,
+}
+
+impl Sobol {
+    /// 16 scramblings of this many points each, on the Brownian bridge. The count is rounded up to a
+    /// power of two, since only those are evenly spread.
+    pub fn new(points_per_scrambling: usize) -> Self {
+        Self {
+            points: points_per_scrambling,
+            scramblings: 16,
+            seed: DEFAULT_SEED,
+            construction: PathConstruction::default(),
+        }
+    }
+
+    /// The number of scramblings, from 1 to 65,536. For a given total, fewer are more accurate and more
+    /// give a steadier standard error. One alone gives none.
+    pub fn scramblings(self, scramblings: usize) -> Self {
+        Self { scramblings, ..self }
+    }
+
+    /// Picks the scramblings. Every seed, 0 included, is an ordinary one.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// How the points' coordinates become a Brownian path.
+    pub fn construction(self, construction: PathConstruction) -> Self {
+        Self { construction, ..self }
+    }
+}
+
+impl Reducer for Sobol {
+    type Serves = AnyPayoff;
+
+    fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
+        require_at_least("points", self.points, 1)?;
+        require(
+            (1..=1 << 16).contains(&self.scramblings),
+            "scramblings",
+            self.scramblings,
+            "from 1 to 65536",
+        )?;
+        require_within(
+            "the number of Sobol points",
+            self.points as f64,
+            SobolSequence::PERIOD as f64,
+            "take more scramblings instead",
+        )?;
+        let points = (self.points as u64).next_power_of_two();
+        require_feasible(points as f64 * self.scramblings as f64, simulation.steps_per_sample())?;
+        let integrand = PathIntegrand::new(simulation, self.construction)?;
+        let sequence = Points::Sobol(SobolSequence::new(integrand.inputs())?);
+        let runs = Sampler::new(&integrand, sequence, self.seed).sample(0..self.scramblings, 0..points)?;
+        Ok((0..integrand.outputs())
+            .map(|output| Moments::of(runs.iter().map(|run| run[output].mean)).average())
+            .collect())
+    }
+}

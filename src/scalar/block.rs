@@ -1,0 +1,62 @@
+//! The unit of work: one value on each of 64 paths.
+
+use std::ops::{Deref, DerefMut};
+
+/// One value on each of 64 paths, aligned for any vector width.
+///
+/// Sums are kept for each of the 64 slots, so the width of the CPU's vectors cannot change a result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[repr(align(64))]
+pub struct Block([f64; Block::LEN]);
+
+impl Block {
+    /// The number of paths in a block.
+    pub const LEN: usize = 64;
+
+    /// Zero on every path.
+    pub const ZERO: Self = Self::splat(0.0);
+
+    /// The same value on every path.
+    #[inline(always)]
+    pub const fn splat(value: f64) -> Self {
+        Self([value; Self::LEN])
+    }
+
+    /// A bit for each of the first `count` paths.
+    pub(crate) fn first_bits(count: usize) -> u64 {
+        if count >= Self::LEN { u64::MAX } else { (1 << count) - 1 }
+    }
+
+    /// `self += factor * term`, never fused, so that it gives the same bits on every CPU.
+    #[inline(always)]
+    pub(crate) fn add_scaled(&mut self, factor: f64, term: &Self) {
+        for slot in 0..Self::LEN {
+            self.0[slot] += factor * term.0[slot];
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn scaled(&self, factor: f64) -> Self {
+        let mut product = *self;
+        for slot in 0..Self::LEN {
+            product.0[slot] *= factor;
+        }
+        product
+    }
+}
+
+impl Deref for Block {
+    type Target = [f64; Self::LEN];
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl DerefMut for Block {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}

@@ -1,0 +1,191 @@
+//! The Ninomiya–Victoir scheme (2008) and its variants: which flows a step takes, in which order.
+
+use std::marker::PhantomData;
+
+use super::splitting::{Move, Share, Splitting};
+use super::square_root::reaches_zero;
+use super::{Path, Plan, Scheme, Step, StepContext};
+use crate::error::Result;
+use crate::grid::Span;
+use crate::integrator::{Integrator, RungeKutta5};
+use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::noise::Noise;
+use crate::scalar::Scalar;
+
+/// The flows of the fields, one after another. Weak order 2, and the fastest where flows have closed forms.
+///
+/// A step follows exp(hV₀/2), then exp(WᵢVᵢ) for i = 1..D or, on a fair coin, i = D..1, then exp(hV₀/2).
+/// Commuting fields need no coin.
+///
+/// Where a square-root factor would leave its domain (ξ² > 4κθ), the factor takes a moment-matching step
+/// of the same order in place of its flows. The options for the order of the flows then have no effect.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NinomiyaVictoir<I = RungeKutta5> {
+    full_drift: bool,
+    both_orders: bool,
+    shifted: bool,
+    integrator: I,
+}
+
+impl NinomiyaVictoir {
+    /// Half drifts, a coin for each step, and [`RungeKutta5`] for flows with no closed form.
+    pub fn new() -> Self {
+        Self::default()
+    }
+}
+
+impl<I> NinomiyaVictoir<I> {
+    /// Takes the whole drift before the forward order, and after the reverse one.
+    pub fn full_drift(self) -> Self {
+        Self { full_drift: true, ..self }
+    }
+
+    /// Averages two whole paths, one in each order, in place of the coins (Fujiwara; Oshima, Teichmann
+    /// and Velušček). The error is then even in 1/n, so each level of extrapolation gains two orders.
+    pub fn both_orders(self) -> Self {
+        Self { both_orders: true, ..self }
+    }
+
+    /// Moves multiples of the diffusion fields from the drift into the noise, where that gives the drift
+    /// a closed form, as it does for SABR (Bayer, Friz and Loeffen, 2013). The derive finds the multiples.
+    pub fn with_drift(self) -> Self {
+        Self { shifted: true, ..self }
+    }
+
+    /// Solves flows that have no closed form with `integrator`.
+    pub fn integrator<J: Integrator>(self, integrator: J) -> NinomiyaVictoir<J> {
+        let Self { full_drift, both_orders, shifted, .. } = self;
+        NinomiyaVictoir { full_drift, both_orders, shifted, integrator }
+    }
+
+    /// The spans that the step needs the model for, and its moves. The noise acts at the end of a span.
+    fn moves(&self, context: StepContext, drivers: usize) -> (Vec<Span>, Vec<Move>) {
+        let noise = |reversed, stretch, share| Move::diffusions(drivers, reversed, stretch, share);
+        let (span, coin, reversed) = (context.span, context.shape.signs > 0, context.variant == 1);
+        let with_factors = context.shape.gaussians > 0;
+        let mut moves = Vec::with_capacity(2 * drivers + 3);
+        if self.full_drift && !with_factors {
+            if coin || reversed {
+                moves.extend(noise(true, 1, if coin { Share::Tails } else { Share::Whole }));
+            }
+            moves.push(Move::Drift { stretch: 0 });
+            if !reversed {
+                moves.extend(noise(false, 0, if coin { Share::Heads } else { Share::Whole }));
+            }
+            return (vec![span, Span::new(span.start(), span.start())], moves);
+        }
+
+        // Two half drifts in a row are one flow.
+        let mut spans =
+            vec![Span::new(context.joined_to.map_or(span.start(), |before| before.at(0.5)), span.at(0.5))];
+        moves.push(Move::Drift { stretch: 0 });
+        if with_factors {
+            moves.push(Move::AllDiffusions { reversed: false, share: Share::FirstHalf });
+            moves.extend([Move::Factors, Move::AllDiffusions { reversed: true, share: Share::SecondHalf }]);
+        } else if coin {
+            // Both orders pass through the first driver, so 2D − 1 flows serve heads and tails together.
+            moves.extend(noise(true, 0, Share::Tails).take(drivers - 1));
+            moves.extend(noise(false, 0, Share::Whole).take(1).chain(noise(false, 0, Share::Heads).skip(1)));
+        } else {
+            moves.push(Move::AllDiffusions { reversed, share: Share::Whole });
+        }
+        if !context.open_end {
+            spans.push(Span::new(span.at(0.5), span.end()));
+            moves.push(Move::Drift { stretch: 1 });
+        }
+        (spans, moves)
+    }
+}
+
+impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
+    fn plan<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        &self,
+        process: &Process<M, N, D>,
+    ) -> Result<Plan> {
+        self.integrator.validate()?;
+        if reaches_zero(process)? {
+            return Ok(
+                Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(D)
+            );
+        }
+        let shifted = self.shifted && M::STRUCTURE.shifted;
+        let plan = Plan::new(if shifted { "Ninomiya–Victoir with drift" } else { "Ninomiya–Victoir" }, 2);
+        Ok(if M::STRUCTURE.commuting && !self.full_drift {
+            plan.with_even_errors()
+        } else if self.both_orders {
+            plan.with_variants(2).with_even_errors()
+        } else {
+            plan.with_signs(
+                1,
+                if shifted {
+                    0
+                } else if self.full_drift {
+                    1
+                } else {
+                    2
+                },
+            )
+        })
+    }
+
+    fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        &self,
+        model: &M,
+        context: StepContext,
+    ) -> impl Step<N> {
+        let (spans, moves) = self.moves(context, D);
+        let (span, integrator, none) = (context.span, &self.integrator, Perturbation::NONE);
+        let route = if context.shape.gaussians > 0 {
+            Route::Factors(Splitting::<_, _, D, true>::new(
+                |span| model.__residual::<f64>(span, none),
+                &spans,
+                &moves,
+                span,
+                integrator,
+            ))
+        } else if self.shifted && M::STRUCTURE.shifted {
+            Route::Shifted(Splitting::<_, _, D, false>::new(
+                |span| model.__shifted::<f64>(span, none),
+                &spans,
+                &moves,
+                span,
+                integrator,
+            ))
+        } else {
+            Route::Plain(Splitting::<_, _, D, false>::new(
+                |span| model.__prepared::<f64>(span, none),
+                &spans,
+                &moves,
+                span,
+                integrator,
+            ))
+        };
+        Routed::<_, M, D>(route, PhantomData)
+    }
+}
+
+/// Which of the model's systems of fields the step follows.
+enum Route<A, B, C> {
+    Plain(A),
+    Shifted(B),
+    Factors(C),
+}
+
+/// Knowing the model, a step compiles only the routes that the model can take.
+struct Routed<R, M, const D: usize>(R, PhantomData<M>);
+
+impl<A: Step<N>, B: Step<N>, C: Step<N>, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N>
+    for Routed<Route<A, B, C>, M, D>
+{
+    #[inline(always)]
+    fn advance<S: Scalar>(&self, path: &mut Path<S, N>, noise: &Noise) {
+        match &self.0 {
+            Route::Plain(step) => step.advance(path, noise),
+            Route::Shifted(step) if const { M::STRUCTURE.shifted } => step.advance(path, noise),
+            Route::Factors(step) if const { M::STRUCTURE.square_root_factors > 0 } => {
+                step.advance(path, noise)
+            }
+            _ => unreachable!("the plan takes only routes that the model has"),
+        }
+    }
+}

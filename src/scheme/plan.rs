@@ -1,0 +1,95 @@
+//! What a scheme tells the pipeline, and what the pipeline tells a step.
+
+use crate::grid::Span;
+use crate::noise::NoiseShape;
+
+/// A scheme's noise, order and error expansion on one problem.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub(crate) name: &'static str,
+    pub(crate) shape: NoiseShape,
+    pub(crate) order: u32,
+    pub(crate) even: bool,
+    pub(crate) variants: usize,
+    pub(crate) weighted: bool,
+    pub(crate) degree: usize,
+    pub(crate) increments_before_signs: usize,
+}
+
+impl Plan {
+    /// A scheme of weak order `order` that takes one Brownian increment for each driver, and whose error
+    /// expands in all powers of 1/n from `order` on.
+    pub fn new(name: &'static str, order: u32) -> Self {
+        Self {
+            name,
+            shape: NoiseShape { drivers: 0, gaussians: 0, signs: 0, uniforms: 0 },
+            order,
+            even: false,
+            variants: 1,
+            weighted: false,
+            degree: 2 * order as usize + 1,
+            increments_before_signs: 0,
+        }
+    }
+
+    /// Each step also takes `count` standard normals.
+    pub fn with_gaussians(mut self, count: usize) -> Self {
+        self.shape.gaussians = count;
+        self
+    }
+
+    /// Each step also takes `count` fair coins. They have no effect on a step in which fewer than
+    /// `increments_needed` increments are non-zero, so that trees merge those branches; 0 promises nothing.
+    pub fn with_signs(mut self, count: usize, increments_needed: usize) -> Self {
+        (self.shape.signs, self.increments_before_signs) = (count, increments_needed);
+        self
+    }
+
+    /// The result is the mean over `count` versions of the whole path, all on the same noise.
+    pub fn with_variants(mut self, count: usize) -> Self {
+        self.variants = count;
+        self
+    }
+
+    /// The error has only every second power of 1/n.
+    pub fn with_even_errors(mut self) -> Self {
+        self.even = true;
+        self
+    }
+
+    /// Steps multiply [`Path::weight`](super::Path::weight) by a polynomial of this degree in the noise.
+    pub fn with_weights(mut self, degree: usize) -> Self {
+        self.weighted = true;
+        self.degree += degree;
+        self
+    }
+
+    /// The powers of 1/n in the error, lowest first.
+    pub(crate) fn exponents(&self) -> impl Iterator<Item = f64> {
+        (self.order..).step_by(1 + usize::from(self.even)).map(f64::from)
+    }
+}
+
+/// One step's place in the run.
+#[derive(Clone, Copy, Debug)]
+pub struct StepContext {
+    pub(crate) span: Span,
+    pub(crate) variant: usize,
+    pub(crate) shape: NoiseShape,
+    /// The step before, if nothing looks at the state between the two, so that they may share work.
+    pub(crate) joined_to: Option<Span>,
+    /// Whether the next step is joined to this one.
+    pub(crate) open_end: bool,
+}
+
+impl StepContext {
+    /// The time that the step covers.
+    pub fn span(&self) -> Span {
+        self.span
+    }
+
+    /// Which of the plan's variants of the path this is, from 0.
+    pub fn variant(&self) -> usize {
+        self.variant
+    }
+}

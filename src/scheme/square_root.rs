@@ -1,0 +1,144 @@
+//! A second-order step for a square-root factor that stays non-negative for all parameters.
+//!
+//! Away from zero the new value is the square of a Gaussian. Near zero, where it is O(h), two moments
+//! are enough for order 2 (Alfonsi, 2010), and it switches to a mass at zero with an exponential tail.
+//! That pair of laws is Andersen's (2008); unlike a two-point law, it is continuous in the noise.
+
+use super::Path;
+use super::flow::{Stretch, partly_solved};
+use crate::error::{Result, require, require_finite};
+use crate::integrator::Integrator;
+use crate::model::{Process, SquareRootFactor, VectorFieldSystem, all};
+use crate::noise::{Noise, normal_cdf};
+use crate::scalar::{Mask, Scalar};
+
+/// The ratio of variance to squared mean at which the laws switch. Both exist from 1 to 2.
+const SWITCH: f64 = 1.5;
+
+/// Whether any factor comes so close to zero that its flows would leave the domain.
+pub(super) fn reaches_zero<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+    process: &Process<M, N, D>,
+) -> Result<bool> {
+    let mut reaches = false;
+    for index in 0..M::STRUCTURE.square_root_factors {
+        let span = process.span();
+        let samples = (0..8).map(|k| span.at((f64::from(k) + 0.5) / 8.0));
+        let beside_breakpoints =
+            process.model().breakpoints().into_iter().flat_map(|t| [t.next_down(), t.next_up()]);
+        for t in samples.chain(beside_breakpoints).filter(|t| (span.start()..=span.end()).contains(t)) {
+            let SquareRootFactor { coordinate, inflow, reversion, volatility, .. } =
+                process.model().square_root_factor(index, t);
+            require(
+                coordinate < N,
+                "the coordinate of a square-root factor",
+                coordinate,
+                "a position in the state",
+            )?;
+            if !(inflow >= 0.0 && (reversion + volatility).is_finite()) {
+                let name = process.model().coordinate_name(coordinate);
+                require_finite(
+                    &format!("the reversion plus the volatility of {name}"),
+                    reversion + volatility,
+                )?;
+                require(
+                    false,
+                    &format!("the drift of {name} at zero"),
+                    inflow,
+                    "at least 0, unless the coordinate is absorbing",
+                )?;
+            }
+            // Closed forms hold down to ξ² = 4a. An integrator needs the Feller condition ξ² ≤ 2a.
+            let closed = M::STRUCTURE.diffusion_flows.iter().all(|solved| solved[coordinate]);
+            reaches |= volatility * volatility > if closed { 4.0 } else { 2.0 } * inflow;
+        }
+    }
+    Ok(reaches)
+}
+
+pub(super) struct FactorStep<const D: usize> {
+    factor: SquareRootFactor<D>,
+    /// The mean, and the variance over ξ², each as a slope in v and an intercept.
+    mean: [f64; 2],
+    variance: [f64; 2],
+    /// Turns the surprise in v into the martingale's increment, by a trapezoid rule fitted to the decay.
+    martingale: f64,
+}
+
+impl<const D: usize> FactorStep<D> {
+    pub(super) fn new(factor: SquareRootFactor<D>, h: f64) -> Self {
+        let rate = -factor.reversion * h;
+        let (decay, memory) = (Scalar::exp(rate), h * rate.exprel());
+        let (mean, variance) =
+            ([decay, factor.inflow * memory], [decay * memory, factor.inflow * memory * memory / 2.0]);
+        Self { factor, mean, variance, martingale: 1.0 - Scalar::tanh(rate / 2.0) }
+    }
+
+    /// Moves the factor, and the other coordinates with it along their carrier.
+    #[inline(always)]
+    pub(super) fn advance<P: VectorFieldSystem<N, D>, S: Scalar, const N: usize>(
+        &self,
+        index: usize,
+        stretch: &Stretch<P>,
+        integrator: &impl Integrator,
+        path: &mut Path<S, N>,
+        noise: &Noise,
+    ) {
+        let SquareRootFactor { coordinate, volatility: xi, direction, .. } = self.factor;
+        let (mut z, mut v) = (S::zero(), S::zero());
+        for driver in 0..D {
+            z = noise.increment::<S>(driver).mul_add(S::from_f64(direction[driver]), z);
+        }
+        // A run-time index would move the whole state out of the registers.
+        for k in 0..N {
+            if k == coordinate {
+                v = path.state[k];
+            }
+        }
+        let mean = (v * self.mean[0] + self.mean[1]).max(S::from_f64(1e-150));
+        let inverse_mean = S::one() / mean;
+        let mut spread = (v * self.variance[0] + self.variance[1]) * inverse_mean;
+        let ratio = spread * inverse_mean * (xi * xi);
+        let near_zero = S::from_f64(SWITCH).less_than(ratio);
+        if noise.discrete {
+            // Atoms cannot stand in for a tail probability, so they keep the square and lose variance.
+            spread = S::select(near_zero, mean * (SWITCH / (xi * xi)), spread);
+            path.clamped = path.clamped | near_zero;
+        }
+
+        // v′ = (centre + ξ·scale·z)², with ξ kept apart so that the surprise over ξ survives ξ → 0.
+        let scale_squared = spread * 0.5 / ((ratio.min(S::from_f64(SWITCH)) * -0.5 + 1.0).sqrt() + 1.0);
+        let (scale, centre) =
+            (scale_squared.sqrt(), (mean - scale_squared * (xi * xi)).max(S::zero()).sqrt());
+        let root = (scale * xi).mul_add(z, centre);
+        let mut next = root * root;
+        let mut surprise = (centre * scale * 2.0).mul_add(z, scale_squared * xi * (z * z - 1.0));
+        if !noise.discrete && near_zero.any() {
+            let stretch = (ratio + 1.0) * 0.5;
+            let tail = mean * stretch * (-(normal_cdf(-z) * stretch).ln()).max(S::zero());
+            next = S::select(near_zero, tail, next);
+            surprise = S::select(near_zero, (tail - mean) * xi.recip(), surprise);
+        }
+
+        let (model, t, x) = (&stretch.model, S::from_f64(stretch.span.end()), path.state);
+        let amount = surprise * self.martingale;
+        path.state = if const { all(&P::STRUCTURE.carried) } {
+            model.__carry_flow(index, t, amount, &x)
+        } else {
+            partly_solved(
+                integrator,
+                &P::STRUCTURE.carried,
+                amount,
+                #[inline(always)]
+                |amount| model.__carry_flow(index, t, amount, &x),
+                #[inline(always)]
+                |_, y| model.__carrier(index, t, y),
+                &x,
+            )
+        };
+        for k in 0..N {
+            if k == coordinate {
+                path.state[k] = next;
+            }
+        }
+    }
+}
