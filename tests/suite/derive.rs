@@ -1,0 +1,163 @@
+//! The derive's generated code, its grammar and its error messages.
+
+use approx::{assert_abs_diff_eq, assert_relative_eq};
+use weak_sde::integrator::Integrator;
+use weak_sde::model::Field;
+use weak_sde::prelude::*;
+
+use crate::common::*;
+
+/// A model's two fields and nothing else, so that duals do the rest.
+struct FieldsOnly<'a, M>(&'a M);
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D>
+    for FieldsOnly<'_, M>
+{
+    const CALCULUS: Calculus = M::CALCULUS;
+
+    fn drift<S: Scalar>(&self, t: S, x: &[S; N]) -> [S; N] {
+        self.0.drift(t, x)
+    }
+    fn diffusion<S: Scalar>(&self, driver: usize, t: S, x: &[S; N]) -> [S; N] {
+        self.0.diffusion(driver, t, x)
+    }
+}
+
+/// The generated brackets and Taylor terms agree with duals, and the generated flows with an integrator.
+#[track_caller]
+pub fn assert_consistent<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+    model: &M,
+    x: [f64; N],
+    drift_solved: std::ops::Range<usize>,
+) {
+    let (duals, t, h, integrator) = (FieldsOnly(model), 0.4, 0.1, Substeps::new(RungeKutta7, 16));
+    let agree = |a: &[f64], b: &[f64]| assert_relative_eq!(a, b, epsilon = 1e-11, max_relative = 1e-11);
+    let flow = integrator
+        .solve(|s, y| duals.drift_in(Calculus::Stratonovich, t + s * h, y).map(|rate| rate * h), &x);
+    agree(&model.drift_flow(t, h, &x)[drift_solved.clone()], &flow[drift_solved]);
+    let (terms, expected) = (model.taylor_terms(t, &x), duals.taylor_terms(t, &x));
+    agree(&terms.drift_drift, &expected.drift_drift);
+    agree(terms.mixed.as_flattened(), expected.mixed.as_flattened());
+    agree(
+        terms.diffusion_diffusion.as_flattened().as_flattened(),
+        expected.diffusion_diffusion.as_flattened().as_flattened(),
+    );
+    for calculus in [Calculus::Ito, Calculus::Stratonovich] {
+        let amounts = std::array::from_fn(|i| 0.3 - 0.5 * i as f64);
+        agree(
+            &model.combination(calculus, t, &x, h, &amounts),
+            &duals.combination(calculus, t, &x, h, &amounts),
+        );
+    }
+    for driver in 0..D {
+        agree(
+            &model.diffusion_flow(driver, t, -0.3, &x),
+            &integrator.solve(|_, y| model.diffusion(driver, t, y).map(|rate| rate * -0.3), &x),
+        );
+        for field in (0..D).map(Field::Diffusion).chain([Field::Drift]) {
+            agree(&model.bracket(field, driver, t, &x), &duals.bracket(field, driver, t, &x));
+            agree(&model.double_bracket(field, driver, t, &x), &duals.double_bracket(field, driver, t, &x));
+        }
+    }
+}
+
+#[test]
+fn hestons_generated_code_is_right_at_and_near_its_removable_singularities() {
+    for near in [0.0, 1e-12] {
+        let model = HestonAsian { xi: 0.4, rho: -0.5, ..H_ASIAN };
+        let rhos = [near, 1.0 - near, near - 1.0].map(|rho| HestonAsian { rho, ..model });
+        for model in [model, HestonAsian { kappa: near, ..model }, HestonAsian { xi: near, ..model }]
+            .iter()
+            .chain(&rhos)
+        {
+            assert_consistent(model, [1.1, 0.07, 0.3], 0..3);
+        }
+    }
+}
+
+const GRAVITY: f64 = 9.81;
+
+#[derive(VectorFields)]
+#[sde(ito, state(x, y, z), noise(a, b, c), require(scale > 0))]
+#[sde(correlation(a, b) = ab, correlation(c, a) = ac, correlation(b, c) = bc)]
+#[sde(let wave = sin(2 * pi * t), let shock = scale * da)]
+#[sde(dx = -GRAVITY * wave * dt + shock, dy = std::f64::consts::E * x * dt + db, dz = dc - (z - x) * dt)]
+struct Grammar {
+    scale: f64,
+    ab: f64,
+    ac: f64,
+    bc: f64,
+    _label: &'static str,
+}
+
+#[test]
+fn definitions_constants_time_and_correlations_mean_what_they_say() {
+    for [ab, ac, bc] in [[0.3, -0.5, 0.2], [1.0, 0.4, 0.4], [0.6, 0.8, 0.0]] {
+        let (model, x) = (Grammar { scale: 2.0, ab, ac, bc, _label: "" }, [0.5, 0.0, 1.5]);
+        model.validate().unwrap();
+        assert_relative_eq!(model.drift(0.25, &x)[..], [-9.81, 0.5 * 1f64.exp(), -1.0], max_relative = 1e-15);
+        let covariance = |i: usize, j: usize| {
+            (0..3)
+                .map(|driver| model.diffusion(driver, 0.0, &x))
+                .map(|field| field[i] * field[j])
+                .sum::<f64>()
+        };
+        let found = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)].map(|(i, j)| covariance(i, j));
+        assert_abs_diff_eq!(found[..], [4.0, 1.0, 1.0, 2.0 * ab, 2.0 * ac, bc], epsilon = 1e-15);
+        assert_consistent(&model, x, 0..0);
+    }
+    let check = |scale, [ab, ac, bc]: [f64; 3]| Grammar { scale, ab, ac, bc, _label: "" }.validate();
+    assert_refused(check(0.0, [0.0; 3]), &["scale = 0.0", "scale > 0"]);
+    assert_refused(check(1.0, [0.0, 1.01, 0.0]), &["ac = 1.01", "between -1 and 1"]);
+    assert_refused(check(1.0, [0.9, 0.9, -0.9]), &["positive semi-definite"]);
+    assert_refused(check(1.0, [1.0, 0.2, 0.3]), &["positive semi-definite"]);
+}
+
+#[test]
+fn a_flow_stops_at_the_boundary() {
+    #[derive(VectorFields)]
+    #[sde(ito, state(u), noise(w), du = -sqrt(u) * dt)]
+    struct Draining;
+
+    assert_relative_eq!(Draining.drift_flow(0.0, 1.0, &[1.0])[0], 0.25, max_relative = 1e-15);
+    for steps in [1, 7] {
+        let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(steps), MonteCarlo::new(1));
+        assert_eq!(
+            Problem::new(&Draining, [1.0], 3.0)
+                .unwrap()
+                .estimate(&|u: &[f64; 1]| u[0], &pipeline)
+                .unwrap()
+                .value(),
+            0.0
+        );
+    }
+}
+
+#[test]
+fn a_stiff_coordinate_with_a_closed_form_does_not_upset_the_integrated_ones() {
+    #[derive(VectorFields)]
+    #[sde(ito, state(fast, angle), dfast = 1000 * (1 - fast) * dt, dangle = fast * cos(angle) * dt)]
+    struct Stiff;
+
+    let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(8), MonteCarlo::new(1));
+    let angle =
+        Problem::new(&Stiff, [1.001, 0.0], 1.0).unwrap().estimate(&|x: &[f64; 2]| x[1], &pipeline).unwrap();
+    assert_abs_diff_eq!(angle.value(), (1f64 + 1e-6).sinh().atan(), epsilon = 1e-5);
+}
+
+#[test]
+fn the_derivation_can_be_printed() {
+    for line in [
+        "V1 = (s*sqrt(v), xi*rho*sqrt(v), 0)",
+        "[V1, V2] = (-0.5*xi*s*sqrt(1 - pow(rho, 2)), 0, 0)",
+        "V0: s exact, v exact, a by quadrature",
+        "V2: exact",
+    ] {
+        assert!(HestonAsian::DERIVATION.contains(line), "{}", HestonAsian::DERIVATION);
+    }
+}
+
+#[test]
+fn each_mistake_gets_one_compile_error() {
+    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+}

@@ -1,0 +1,11 @@
+//! The tests of the public API. They are one program, so that each model and scheme is compiled once.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod algebra;
+mod bad_input;
+mod derive;
+mod heston_asian;
+mod orders;
+mod sampling;

@@ -1,0 +1,7 @@
+use weak_sde::prelude::*;
+
+#[derive(VectorFields)]
+#[sde(ito, state(x), noise(w), dx = (((((((((((((((((((((((((((((((((x))))))))))))))))))))))))))))))))) * dw)]
+struct Model0 {}
+
+fn main() {}
