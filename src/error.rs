@@ -65,6 +65,16 @@ pub enum Error {
         state: Vec<f64>,
     },
 
+    /// Recombination stopped, because rounding would have changed a moment.
+    #[error(
+        "recombination would change a moment by {residual:.1e} of its size: lower the degree, or rescale the test functions"
+    )]
+    #[non_exhaustive]
+    MomentLost {
+        /// The relative change.
+        residual: f64,
+    },
+
     /// Every path was finite, but their sum or the sum of their squares was not.
     #[error("the payoff's values are too large to average: scale the payoff down")]
     Overflow,

@@ -8,6 +8,7 @@ mod error;
 pub mod grid;
 pub mod integrator;
 pub mod model;
+pub mod models;
 pub mod noise;
 pub mod payoff;
 mod pipeline;
@@ -16,7 +17,7 @@ pub mod scalar;
 pub mod scheme;
 
 pub use error::{Count, Error};
-pub use pipeline::{Estimate, Pipeline, Problem, Romberg, Warning};
+pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Warning};
 pub use weak_sde_macros::VectorFields;
 
 /// The names that most programs need.
@@ -24,9 +25,9 @@ pub mod prelude {
     pub use crate::grid::{Explicit, Graded, Uniform};
     pub use crate::integrator::{RungeKutta4, RungeKutta5, RungeKutta7, Substeps};
     pub use crate::model::{Calculus, Curve, Derived, Structure, VectorFieldSystem};
-    pub use crate::noise::PathConstruction;
+    pub use crate::noise::{Atoms, PathConstruction};
     pub use crate::payoff::{Barrier, Call, Digital, Observation, Observed, Payoff, Put};
-    pub use crate::reducer::{MonteCarlo, Sobol};
+    pub use crate::reducer::{Filtration, FullTree, MonteCarlo, PatchRule, Recombination, Sobol, Tbba};
     pub use crate::scalar::Scalar;
     pub use crate::scheme::{
         Cubature3, EulerMaruyama, Kusuoka, MalliavinWeight, NinomiyaNinomiya, NinomiyaVictoir,

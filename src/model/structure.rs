@@ -112,6 +112,23 @@ impl<const N: usize, const D: usize> Structure<N, D> {
         self.commuting
     }
 
+    /// The structure with one more coordinate, which only the drift moves.
+    pub(crate) const fn with_integral<const L: usize>(&self) -> Structure<L, D> {
+        assert!(L == N + 1, "the start of a `WithIntegral` has one coordinate more than its model");
+        let Self { commuting, joint_flow, square_root_factors, shifted, .. } = *self;
+        let mut longer =
+            Structure { commuting, joint_flow, square_root_factors, shifted, ..Structure::new() };
+        longer.drift_flow = followed_by(&self.drift_flow, all(&self.drift_flow));
+        longer.carried = followed_by(&self.carried, true);
+        longer.boundaries = followed_by(&self.boundaries, Boundary::None);
+        let mut driver = 0;
+        while driver < D {
+            longer.diffusion_flows[driver] = followed_by(&self.diffusion_flows[driver], true);
+            driver += 1;
+        }
+        longer
+    }
+
     pub(crate) const fn count(&self, boundary: Boundary) -> usize {
         let (mut count, mut k) = (0, 0);
         while k < N {
@@ -143,4 +160,10 @@ const fn count(flags: &[bool]) -> usize {
         k += 1;
     }
     count
+}
+
+const fn followed_by<T: Copy, const L: usize>(head: &[T], last: T) -> [T; L] {
+    let mut whole = [last; L];
+    whole.split_at_mut(head.len()).0.copy_from_slice(head);
+    whole
 }

@@ -1,11 +1,14 @@
 //! Random and quasi-random numbers, and the Brownian paths and atoms made from them.
 
+mod atoms;
 mod construction;
 mod counter;
 mod hermite;
 mod normal;
 mod sobol;
 
+pub use atoms::Atoms;
+pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
 pub(crate) use construction::SharedPaths;
 pub(crate) use counter::{CounterStream, mix};

@@ -1,11 +1,13 @@
 //! Problems, the pipelines that estimate them, and the estimates.
 
 mod estimate;
+mod measure;
 mod problem;
 mod romberg;
 
 pub(crate) use estimate::Rounded;
 pub use estimate::{Estimate, Warning};
+pub use measure::Measure;
 pub use problem::Problem;
 pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
@@ -43,15 +45,15 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         Self { set, ..self }
     }
 
-    pub(crate) fn simulation<'a>(&self, setup: &'a mut Setup) -> Result<Simulation<'a>> {
+    pub(crate) fn simulation<'a>(&self, setup: &'a mut Setup, needs: Needs) -> Result<Simulation<'a>> {
         require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
         setup.set = self.set;
-        let needs = Needs { atoms: R::ATOMS, reads_states: R::READS_STATES };
         setup.simulation(&self.grid, &self.romberg.levels(&setup.plan)?, needs)
     }
 
     pub(crate) fn run(&self, mut setup: Setup) -> Result<Vec<Estimate>> {
-        let simulation = self.simulation(&mut setup)?;
+        let simulation =
+            self.simulation(&mut setup, Needs { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
         Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)
     }
 }

@@ -1,13 +1,20 @@
 //! Reducers: how the tree of all noises is cut down to a finite sum.
 
+mod full_tree;
 mod monte_carlo;
+pub(crate) mod recombination;
 pub(crate) mod sampling;
 pub(crate) mod simulation;
 mod sobol;
+mod tbba;
+mod tree;
 
+pub use full_tree::FullTree;
 pub use monte_carlo::MonteCarlo;
+pub use recombination::{PatchRule, Recombination, recombine, recombine_with};
 pub use simulation::{Paths, Simulation, Walk};
 pub use sobol::Sobol;
+pub use tbba::{Filtration, Tbba};
 
 use crate::error::Result;
 use crate::payoff::{Payoff, TerminalPayoff};

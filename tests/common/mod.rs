@@ -92,3 +92,30 @@ macro_rules! for_every_scheme {
         $check(SimplifiedTaylor::new(), 2);
     };
 }
+
+/// Strikes and values of the Heston Asian call with ρ = 0.3, from a two-factor PDE.
+pub const NINE_STRIKES: [(f64, f64); 9] = [
+    (0.950, 0.11194957850),
+    (0.975, 0.09695829423),
+    (1.000, 0.08343995290),
+    (1.025, 0.07136784400),
+    (1.050, 0.06068701884),
+    (1.075, 0.05132011640),
+    (1.100, 0.04317350966),
+    (1.125, 0.03614322496),
+    (1.150, 0.03012025040),
+];
+
+pub fn rms(errors: impl IntoIterator<Item = f64>) -> f64 {
+    let squares: Vec<_> = errors.into_iter().map(|error| error * error).collect();
+    (squares.iter().sum::<f64>() / squares.len() as f64).sqrt()
+}
+
+pub fn nine_strike_error(steps: usize, romberg: Romberg, recombination: Recombination) -> f64 {
+    let pipeline =
+        Pipeline::new(NinomiyaVictoir::new(), Uniform::new(steps), recombination).extrapolated(romberg);
+    let prices = heston_asian(&HestonAsian { rho: 0.3, ..H_ASIAN })
+        .estimate_all(&NINE_STRIKES.map(|row| call(2, row.0)), &pipeline)
+        .unwrap();
+    rms(prices.iter().zip(NINE_STRIKES).map(|(price, row)| price.value() - row.1))
+}

@@ -8,4 +8,6 @@ mod bad_input;
 mod derive;
 mod heston_asian;
 mod orders;
+mod recombination;
 mod sampling;
+mod trees;

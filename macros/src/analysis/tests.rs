@@ -230,13 +230,17 @@ fn every_flow_found_agrees_with_a_finely_stepped_integrator() {
         for (flow, driver, duration) in
             [(&splitting.drift_flow, None, 0.01), (&splitting.diffusion_flows[0], Some(0), -0.01)]
         {
-            let field = |s: f64, x: &[f64; 3]| {
-                driver
-                    .map_or_else(|| model.drift(TIME + s * duration, x), |i| model.diffusion(i, TIME, x))
-                    .map(|rate| rate * duration)
+            let error = |k: usize, solution: Solution, duration: f64| {
+                let field = |s: f64, x: &[f64; 3]| {
+                    driver
+                        .map_or_else(|| model.drift(TIME + s * duration, x), |i| model.diffusion(i, TIME, x))
+                        .map(|rate| rate * duration)
+                };
+                (value(&analysis, solution.value, duration)
+                    - Substeps::new(RungeKutta7, 16).solve(field, &POINT)[k])
+                    .abs()
             };
-            let expected = Substeps::new(RungeKutta7, 16).solve(field, &POINT);
-            for (k, expected) in expected.into_iter().enumerate() {
+            for k in 0..3 {
                 let Some(solution) = flow[k] else {
                     // Only quadratures nested in quadratures may grow past the budget.
                     assert!(
@@ -246,10 +250,12 @@ fn every_flow_found_agrees_with_a_finely_stepped_integrator() {
                     );
                     continue;
                 };
-                let found = value(&analysis, solution.value, duration);
+                // A quadrature's error is O(τ⁷), so it falls about 128-fold when τ is halved.
+                let allowed = 2e-14 + if solution.exact { 0.0 } else { error(k, solution, duration) / 90.0 };
                 assert!(
-                    (found - expected).abs() < if solution.exact { 1e-13 } else { 1e-10 },
-                    "{found} is not {expected}"
+                    error(k, solution, duration / 2.0) < allowed,
+                    "coordinate {k} of {}",
+                    report(&analysis)
                 );
             }
         }

@@ -68,6 +68,18 @@ impl Paths<'_> {
         self.rows[..self.simulation.coordinates].get(coordinate).map(|row| &row[..self.count])
     }
 
+    /// Puts the paths at `states`, given point by point.
+    pub(crate) fn set_states(&mut self, states: &[f64]) {
+        for (slot, state) in states.chunks(self.simulation.coordinates).take(self.count).enumerate() {
+            self.rows.iter_mut().zip(state).for_each(|(row, &x)| row[slot] = x);
+        }
+    }
+
+    /// Keeps auxiliary paths out of the estimate's diagnostics.
+    pub(crate) fn leave_uncounted(&mut self) {
+        self.counts = Counts::default();
+    }
+
     /// Makes these paths the same as `other`, from the same walk, so that the two can branch.
     pub fn copy_from(&mut self, other: &Self) {
         self.rows.clone_from(&other.rows);
@@ -176,6 +188,10 @@ impl<'a> Walk<'a> {
         let mut outcome = Outcome::ZERO;
         self.outcome(paths, payoff, &mut outcome)?;
         Ok(outcome.value())
+    }
+
+    pub(crate) fn start_state(self) -> &'a [f64] {
+        &self.route.variation.start
     }
 
     pub(crate) fn grid(self) -> usize {

@@ -1,0 +1,15 @@
+//! Models that are ready to use. [`Problem::new`](crate::Problem::new) checks their parameters.
+//!
+//! All are Itô equations, and nothing is discounted: [`WithIntegral`] adds the integral of a rate.
+
+mod basket;
+mod equity;
+mod integral;
+mod physics;
+mod rates;
+
+pub use basket::CorrelatedBlackScholes;
+pub use equity::{BlackScholes, Cev, Heston, Sabr};
+pub use integral::{Coordinate, LogCoordinate, StateFunction, WithIntegral};
+pub use physics::{Langevin, LevyArea};
+pub use rates::{Cir, HullWhite, OrnsteinUhlenbeck};

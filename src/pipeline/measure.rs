@@ -1,0 +1,69 @@
+//! The discrete measures that recombination builds.
+
+use super::{Pipeline, Problem};
+use crate::error::{Error, Result};
+use crate::grid::Grid;
+use crate::model::VectorFieldSystem;
+use crate::payoff::TerminalPayoff;
+use crate::reducer::Recombination;
+use crate::reducer::recombination::{Cloud, Evolution};
+use crate::reducer::simulation::{Needs, Setup, Unperturbed};
+use crate::scheme::Scheme;
+
+/// The law of the state at one grid time, as weighted points.
+#[derive(Clone, Debug)]
+pub struct Measure<const N: usize> {
+    time: f64,
+    cloud: Cloud,
+}
+
+impl<const N: usize> Measure<N> {
+    /// The grid time.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The support, patch by patch.
+    pub fn points(&self) -> &[[f64; N]] {
+        self.cloud.states.as_chunks().0
+    }
+
+    /// The points' weights, which sum to 1.
+    pub fn weights(&self) -> &[f64] {
+        &self.cloud.weights
+    }
+
+    /// The positions in [`points`](Self::points) that each patch kept.
+    pub fn patches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        self.cloud.patch_sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end))
+    }
+
+    /// The size of the support before it was reduced.
+    pub fn unreduced_support(&self) -> usize {
+        self.cloud.unreduced
+    }
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
+    /// The measure at every grid time, from the start to the end, where it is not reduced.
+    /// `payoff` only chooses the patch coordinates.
+    pub fn measures(
+        &self,
+        payoff: &impl TerminalPayoff<N>,
+        pipeline: &Pipeline<impl Scheme, impl Grid, Recombination>,
+    ) -> Result<Vec<Measure<N>>> {
+        let compiler = Unperturbed(&pipeline.scheme, self.process.model());
+        let mut setup = Setup::new(&self.process, &pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let simulation = pipeline.simulation(&mut setup, Needs { atoms: true, reads_states: true })?;
+        let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
+            return Err(Error::unsupported(
+                "this pipeline combines several trees, so it has no one measure",
+                "drop `extrapolated` and `both_orders`",
+            ));
+        };
+        let (evolution, mut clouds) = (Evolution::new(&pipeline.reducer, &simulation)?, Vec::new());
+        let last = evolution.before_last_step(walk, |cloud| clouds.push(cloud.clone()))?;
+        clouds.push(evolution.branch(walk, walk.steps() - 1, &last)?);
+        Ok(walk.times().iter().zip(clouds).map(|(&time, cloud)| Measure { time, cloud }).collect())
+    }
+}
