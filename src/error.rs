@@ -65,6 +65,26 @@ pub enum Error {
         state: Vec<f64>,
     },
 
+    /// `solve` stopped short of its tolerance. What it found is here, and its bound holds all the same.
+    #[error(
+        "the best value is {value} ± {error_bound:.1e}, short of the tolerance {tolerance:.1e}: {limited_by}"
+    )]
+    #[non_exhaustive]
+    ToleranceNotReached {
+        /// The best value.
+        value: f64,
+        /// Its 99% bound; infinite if the grids had not begun to converge.
+        error_bound: f64,
+        /// The bound that was asked for, at this value.
+        tolerance: f64,
+        /// What stood in the way.
+        limited_by: Limit,
+        /// Which payoff or sensitivity of the call this is: the first that fell short.
+        index: usize,
+        /// The value and the bound of each payoff or sensitivity of the call.
+        all: Vec<(f64, f64)>,
+    },
+
     /// Recombination stopped, because rounding would have changed a moment.
     #[error(
         "recombination would change a moment by {residual:.1e} of its size: lower the degree, or rescale the test functions"
@@ -78,6 +98,28 @@ pub enum Error {
     /// Every path was finite, but their sum or the sum of their squares was not.
     #[error("the payoff's values are too large to average: scale the payoff down")]
     Overflow,
+}
+
+/// What kept `solve` from its tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    /// Finer steps were needed.
+    Bias,
+    /// More points were needed.
+    Integration,
+    /// The tolerance is below what `f64` can resolve.
+    Rounding,
+}
+
+impl std::fmt::Display for Limit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Bias => "the budget does not allow finer steps; raise the budget or the tolerance",
+            Self::Integration => "the budget does not allow more points; raise the budget or the tolerance",
+            Self::Rounding => "rounding allows no better; raise the tolerance",
+        })
+    }
 }
 
 /// A size that may be too large for an integer, such as the leaves of a tree.

@@ -15,9 +15,11 @@ mod pipeline;
 pub mod reducer;
 pub mod scalar;
 pub mod scheme;
+mod solve;
 
-pub use error::{Count, Error};
+pub use error::{Count, Error, Limit};
 pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Warning};
+pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use weak_sde_macros::VectorFields;
 
 /// The names that most programs need.
@@ -27,13 +29,15 @@ pub mod prelude {
     pub use crate::model::{Calculus, Curve, Derived, Structure, VectorFieldSystem};
     pub use crate::noise::{Atoms, PathConstruction};
     pub use crate::payoff::{Barrier, Call, Digital, Observation, Observed, Payoff, Put};
-    pub use crate::reducer::{Filtration, FullTree, MonteCarlo, PatchRule, Recombination, Sobol, Tbba};
+    pub use crate::reducer::{
+        Filtration, FullTree, MonteCarlo, PatchRule, Recombination, Sobol, SparseGrid, Tbba,
+    };
     pub use crate::scalar::Scalar;
     pub use crate::scheme::{
         Cubature3, EulerMaruyama, Kusuoka, MalliavinWeight, NinomiyaNinomiya, NinomiyaVictoir,
         SimplifiedTaylor,
     };
-    pub use crate::{Estimate, Pipeline, Problem, Romberg, VectorFields};
+    pub use crate::{Estimate, Pipeline, Problem, Romberg, Sensitivity, Solution, Tolerance, VectorFields};
 }
 
 /// What the derive's code calls. It is not part of the API.

@@ -23,6 +23,7 @@ pub fn line(curve: &Curve, span: Span) -> [f64; 2] {
     [value - slope * origin, slope]
 }
 
+/// 1 for a positive `x`, and 0 otherwise.
 #[inline(always)]
 pub fn step<S: Scalar>(x: S) -> S {
     S::select(S::zero().less_than(x), S::one(), S::zero())
@@ -130,6 +131,7 @@ pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
     )
 }
 
+/// Names the first parameter that is not finite.
 pub fn check_finite(names: &[&str], values: &[f64]) -> Result<()> {
     names.iter().zip(values).try_for_each(|(name, &value)| require_finite(name, value))
 }

@@ -1,5 +1,8 @@
 //! Models that stand for other models: references, and models with one parameter perturbed.
 
+use std::marker::PhantomData;
+
+use super::derived::instant;
 use super::{Calculus, SquareRootFactor, Structure, VectorFieldSystem};
 use crate::error::Result;
 use crate::grid::Span;
@@ -91,6 +94,10 @@ macro_rules! forward_description {
             let $model = self;
             M::breakpoints($inner)
         }
+        fn __validate_perturbed(&self, change: Perturbation) -> Result<()> {
+            let $model = self;
+            M::__validate_perturbed($inner, change)
+        }
         fn __parameters(&self) -> Vec<(&'static str, f64)> {
             let $model = self;
             M::__parameters($inner)
@@ -114,5 +121,38 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
     }
     fn __residual<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
         M::__residual::<C>(self, span, change)
+    }
+}
+
+/// A model with one parameter moved by `change`, whose constants are of the type `C`.
+pub(crate) struct Perturbed<'a, M, C> {
+    model: &'a M,
+    change: Perturbation,
+    constants: PhantomData<C>,
+}
+
+impl<'a, M, C> Perturbed<'a, M, C> {
+    pub(crate) fn new(model: &'a M, change: Perturbation) -> Self {
+        Self { model, change, constants: PhantomData }
+    }
+}
+
+impl<M: VectorFieldSystem<N, D>, C: Coefficient, const N: usize, const D: usize> VectorFieldSystem<N, D>
+    for Perturbed<'_, M, C>
+{
+    forward_description!(|this| this.model);
+    __forward_fields!(N, D, |this, t| this.model.__prepared::<C>(instant(t), this.change));
+
+    fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
+        self.model.__prepared::<C>(instant(t), self.change).square_root_factor(index, t)
+    }
+    fn __prepared<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
+        self.model.__prepared::<C>(span, self.change)
+    }
+    fn __shifted<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
+        self.model.__shifted::<C>(span, self.change)
+    }
+    fn __residual<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
+        self.model.__residual::<C>(span, self.change)
     }
 }

@@ -10,7 +10,7 @@ mod structure;
 
 pub use calculus::TaylorTerms;
 pub use curve::Curve;
-pub(crate) use forward::{Coefficient, Perturbation};
+pub(crate) use forward::{Coefficient, Perturbation, Perturbed};
 pub use process::Process;
 pub use square_root::SquareRootFactor;
 pub use structure::Structure;
@@ -187,6 +187,11 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
     #[doc(hidden)]
     fn __parameters(&self) -> Vec<(&'static str, f64)> {
         Vec::new()
+    }
+
+    #[doc(hidden)]
+    fn __validate_perturbed(&self, _change: Perturbation) -> Result<()> {
+        Ok(())
     }
 
     /// The same model within `span`, with what depends only on the parameters and the span worked out.

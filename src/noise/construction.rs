@@ -256,10 +256,18 @@ fn principal_components(times: &[f64]) -> Result<DMatrix<f64>> {
     let root = |i: usize| ((times[i + 1] - times[i]) / total).sqrt();
     let form =
         DMatrix::from_fn(steps, steps, |i, j| root(i) * root(j) * (times[steps] - times[i.max(j)]) / total);
-    let eigen = form.symmetric_eigen();
-    let mut order: Vec<usize> = (0..steps).collect();
+    Ok(principal_axes(form))
+}
+
+/// The eigenvectors of a symmetric matrix, as columns, by decreasing eigenvalue.
+pub(crate) fn principal_axes(matrix: DMatrix<f64>) -> DMatrix<f64> {
+    if matrix.is_empty() {
+        return matrix;
+    }
+    let eigen = matrix.symmetric_eigen();
+    let mut order: Vec<usize> = (0..eigen.eigenvalues.len()).collect();
     order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    Ok(eigen.eigenvectors.select_columns(&order))
+    eigen.eigenvectors.select_columns(&order)
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ mod sobol;
 pub use atoms::Atoms;
 pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
-pub(crate) use construction::SharedPaths;
+pub(crate) use construction::{SharedPaths, principal_axes};
 pub(crate) use counter::{CounterStream, mix};
 pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
 pub(crate) use normal::{invert_normal, normal_cdf, normal_density};

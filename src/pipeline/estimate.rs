@@ -34,6 +34,8 @@ pub enum Warning {
         /// The weight on the path that counts most.
         weight: f64,
     },
+    /// The payoff moved on very few paths or on none. The bound is widened for the paths not seen.
+    RarePayoff,
 }
 
 impl fmt::Display for Warning {
@@ -45,6 +47,10 @@ impl fmt::Display for Warning {
                     "{count} of {path_steps} path-steps left the domain and were clamped, which adds a bias"
                 )
             }
+            Self::RarePayoff => write!(
+                f,
+                "the payoff is rare or heavy-tailed, so the bound allows for paths that were not seen"
+            ),
             Self::DominantWeights { weight } => {
                 write!(
                     f,

@@ -6,6 +6,7 @@ pub(crate) mod recombination;
 pub(crate) mod sampling;
 pub(crate) mod simulation;
 mod sobol;
+pub(crate) mod sparse_grid;
 mod tbba;
 mod tree;
 
@@ -14,6 +15,7 @@ pub use monte_carlo::MonteCarlo;
 pub use recombination::{PatchRule, Recombination, recombine, recombine_with};
 pub use simulation::{Paths, Simulation, Walk};
 pub use sobol::Sobol;
+pub use sparse_grid::SparseGrid;
 pub use tbba::{Filtration, Tbba};
 
 use crate::error::Result;

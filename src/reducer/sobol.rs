@@ -1,6 +1,6 @@
 //! Randomised quasi-Monte Carlo.
 
-use super::sampling::{Integrand, Moments, PathIntegrand, Points, Sampler, require_feasible};
+use super::sampling::{Moments, PathIntegrand, Points, Sampler, require_feasible};
 use super::{AnyPayoff, Average, Reducer, Simulation};
 use crate::error::{Result, require, require_at_least, require_within};
 use crate::noise::{DEFAULT_SEED, PathConstruction, SobolSequence};

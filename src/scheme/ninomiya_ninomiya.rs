@@ -25,7 +25,7 @@ pub struct NinomiyaNinomiya<I = RungeKutta5> {
 
 impl NinomiyaNinomiya {
     /// The member with u = ¾ and c₁ = c₂ = ½, with [`RungeKutta5`] for its flows.
-    pub fn new() -> Self {
+    pub const fn new() -> Self {
         Self { u: 0.75, sign: 1.0, integrator: RungeKutta5 }
     }
 }

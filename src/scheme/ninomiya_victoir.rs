@@ -29,27 +29,30 @@ pub struct NinomiyaVictoir<I = RungeKutta5> {
 
 impl NinomiyaVictoir {
     /// Half drifts, a coin for each step, and [`RungeKutta5`] for flows with no closed form.
-    pub fn new() -> Self {
-        Self::default()
+    pub const fn new() -> Self {
+        Self { full_drift: false, both_orders: false, shifted: false, integrator: RungeKutta5 }
     }
 }
 
 impl<I> NinomiyaVictoir<I> {
     /// Takes the whole drift before the forward order, and after the reverse one.
-    pub fn full_drift(self) -> Self {
-        Self { full_drift: true, ..self }
+    pub const fn full_drift(mut self) -> Self {
+        self.full_drift = true;
+        self
     }
 
     /// Averages two whole paths, one in each order, in place of the coins (Fujiwara; Oshima, Teichmann
     /// and Velušček). The error is then even in 1/n, so each level of extrapolation gains two orders.
-    pub fn both_orders(self) -> Self {
-        Self { both_orders: true, ..self }
+    pub const fn both_orders(mut self) -> Self {
+        self.both_orders = true;
+        self
     }
 
     /// Moves multiples of the diffusion fields from the drift into the noise, where that gives the drift
     /// a closed form, as it does for SABR (Bayer, Friz and Loeffen, 2013). The derive finds the multiples.
-    pub fn with_drift(self) -> Self {
-        Self { shifted: true, ..self }
+    pub const fn with_drift(mut self) -> Self {
+        self.shifted = true;
+        self
     }
 
     /// Solves flows that have no closed form with `integrator`.
@@ -104,9 +107,8 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
     ) -> Result<Plan> {
         self.integrator.validate()?;
         if reaches_zero(process)? {
-            return Ok(
-                Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(D)
-            );
+            let plan = Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2);
+            return Ok(Plan { switches: true, ..plan.with_gaussians(D) });
         }
         let shifted = self.shifted && M::STRUCTURE.shifted;
         let plan = Plan::new(if shifted { "Ninomiya–Victoir with drift" } else { "Ninomiya–Victoir" }, 2);

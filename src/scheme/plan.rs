@@ -12,6 +12,8 @@ pub struct Plan {
     pub(crate) even: bool,
     pub(crate) variants: usize,
     pub(crate) weighted: bool,
+    /// Whether a step jumps between formulas, so that it is not continuous in the state.
+    pub(crate) switches: bool,
     pub(crate) degree: usize,
     pub(crate) increments_before_signs: usize,
 }
@@ -27,6 +29,7 @@ impl Plan {
             even: false,
             variants: 1,
             weighted: false,
+            switches: false,
             degree: 2 * order as usize + 1,
             increments_before_signs: 0,
         }

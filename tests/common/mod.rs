@@ -1,6 +1,8 @@
 //! Models and checks that the tests and the benchmarks share.
 #![allow(dead_code)]
 
+pub mod references;
+
 use weak_sde::prelude::*;
 
 #[derive(Clone, Copy, VectorFields)]

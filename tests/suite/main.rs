@@ -5,9 +5,14 @@ mod common;
 
 mod algebra;
 mod bad_input;
+mod boundaries;
+mod contracts;
 mod derive;
 mod heston_asian;
+mod malliavin;
 mod orders;
 mod recombination;
 mod sampling;
+mod sensitivities;
+mod solve;
 mod trees;

@@ -141,7 +141,7 @@ impl<'a> Code<'a> {
     fn integer_power(&mut self, base: String, power: i32) -> String {
         match power {
             1 => base,
-            ..0 => {
+            _ if power < 0 => {
                 let inverse = self.bind(format!("S::from_f64(1.0) / {base}"));
                 self.integer_power(inverse, -power)
             }

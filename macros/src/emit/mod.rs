@@ -136,7 +136,10 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
                 #main #shifted #residual #factor
 
                 fn validate(&self) -> ::core::result::Result<(), ::weak_sde::Error> {
-                    let values = __parameters(self, __origin(), #change::NONE);
+                    <Self as #system_trait>::__validate_perturbed(self, #change::NONE)
+                }
+                fn __validate_perturbed(&self, change: #change) -> ::core::result::Result<(), ::weak_sde::Error> {
+                    let values = __parameters(self, __origin(), change);
                     ::weak_sde::__private::check_finite(&[#(#names),*], &values)?;
                     __sde::check(&values)
                 }

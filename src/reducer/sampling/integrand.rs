@@ -3,14 +3,12 @@
 use crate::error::Result;
 use crate::noise::{PathConstruction, SharedPaths};
 use crate::reducer::simulation::{Outcome, Paths, Simulation, Walk};
-use crate::scalar::{Block, InstructionSet};
+use crate::scalar::Block;
 
 /// A function with several outputs, of standard normals followed by uniforms.
 pub(crate) trait Integrand: Sync {
-    fn set(&self) -> InstructionSet;
-    fn normals(&self) -> usize;
-    fn inputs(&self) -> usize;
-    fn outputs(&self) -> usize;
+    /// The simulation beneath, which has the same inputs and outputs.
+    fn paths(&self) -> &PathIntegrand<'_>;
     /// The path-steps in one evaluation.
     fn cost(&self) -> usize;
     /// Scratch memory for one thread.
@@ -18,6 +16,9 @@ pub(crate) trait Integrand: Sync {
 }
 
 pub(crate) trait Evaluator: Send {
+    /// Hands what has been counted to the simulation, as dropping it would.
+    fn flush(&mut self);
+
     /// Evaluates the first `count` slots, and may overwrite `inputs`. The other slots' outputs are 0.
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()>;
 }
@@ -36,6 +37,18 @@ impl<'a> PathIntegrand<'a> {
         })
     }
 
+    pub(crate) fn normals(&self) -> usize {
+        self.paths.normals()
+    }
+
+    pub(crate) fn inputs(&self) -> usize {
+        self.paths.rows()
+    }
+
+    pub(crate) fn outputs(&self) -> usize {
+        self.simulation.outputs()
+    }
+
     pub(crate) fn runner(&self) -> Runner<'_> {
         let grids = self.simulation.grids();
         let longest =
@@ -50,17 +63,8 @@ impl<'a> PathIntegrand<'a> {
 }
 
 impl Integrand for PathIntegrand<'_> {
-    fn set(&self) -> InstructionSet {
-        self.simulation.set
-    }
-    fn normals(&self) -> usize {
-        self.paths.normals()
-    }
-    fn inputs(&self) -> usize {
-        self.paths.rows()
-    }
-    fn outputs(&self) -> usize {
-        self.simulation.outputs()
+    fn paths(&self) -> &PathIntegrand<'_> {
+        self
     }
     fn cost(&self) -> usize {
         self.simulation.steps_per_sample()
@@ -78,12 +82,13 @@ pub(crate) struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    /// Runs every walk, and shows `visit` each payoff's outcome: walk by walk, then payoff by payoff.
+    /// Runs every walk, and shows `visit` each payoff's outcome and the final state: walk by walk, then
+    /// payoff by payoff.
     pub(crate) fn run(
         &mut self,
         inputs: &[Block],
         count: usize,
-        mut visit: impl FnMut(Walk, usize, &Outcome),
+        mut visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
     ) -> Result<()> {
         let PathIntegrand { simulation, paths: shared } = self.integrand;
         let Some(paths) = &mut self.paths else { return Ok(()) };
@@ -96,7 +101,7 @@ impl Runner<'_> {
                 walk.advance(paths, 0..walk.steps(), noise)?;
                 for payoff in 0..simulation.payoffs() {
                     walk.outcome(paths, payoff, &mut outcome)?;
-                    visit(walk, payoff, &outcome);
+                    visit(walk, payoff, &outcome, &paths.rows[..simulation.coordinates]);
                 }
             }
         }
@@ -105,10 +110,14 @@ impl Runner<'_> {
 }
 
 impl Evaluator for Runner<'_> {
+    fn flush(&mut self) {
+        self.paths.iter_mut().for_each(Paths::flush);
+    }
+
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
-        let (set, payoffs) = (self.integrand.set(), self.integrand.simulation.payoffs());
+        let (set, payoffs) = (self.integrand.simulation.set, self.integrand.simulation.payoffs());
         outputs.fill(Block::ZERO);
-        self.run(inputs, count, |walk, payoff, outcome| {
+        self.run(inputs, count, |walk, payoff, outcome, _| {
             set.vectorised(
                 #[inline(always)]
                 || {
@@ -126,23 +135,14 @@ impl Evaluator for Runner<'_> {
 pub(crate) struct Antithetic<'a>(pub(crate) &'a PathIntegrand<'a>);
 
 impl Integrand for Antithetic<'_> {
-    fn set(&self) -> InstructionSet {
-        self.0.set()
-    }
-    fn normals(&self) -> usize {
-        self.0.normals()
-    }
-    fn inputs(&self) -> usize {
-        self.0.inputs()
-    }
-    fn outputs(&self) -> usize {
-        self.0.outputs()
+    fn paths(&self) -> &PathIntegrand<'_> {
+        self.0
     }
     fn cost(&self) -> usize {
         2 * self.0.cost()
     }
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(Mirrored { runner: self.0.runner(), mirror_outputs: vec![Block::ZERO; self.outputs()] })
+        Box::new(Mirrored { runner: self.0.runner(), mirror_outputs: vec![Block::ZERO; self.0.outputs()] })
     }
 }
 
@@ -152,6 +152,10 @@ struct Mirrored<'a> {
 }
 
 impl Evaluator for Mirrored<'_> {
+    fn flush(&mut self) {
+        self.runner.flush();
+    }
+
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
         self.runner.evaluate(inputs, count, outputs)?;
         let normals = self.runner.integrand.normals();

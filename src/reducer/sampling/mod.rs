@@ -4,6 +4,6 @@ mod integrand;
 mod moments;
 mod sampler;
 
-pub(crate) use integrand::{Antithetic, Evaluator, Integrand, PathIntegrand};
+pub(crate) use integrand::{Antithetic, Evaluator, Integrand, PathIntegrand, Runner};
 pub(crate) use moments::Moments;
 pub(crate) use sampler::{Points, Sampler, require_feasible};

@@ -9,13 +9,15 @@ pub(crate) struct Moments {
     pub(crate) mean: f64,
     /// The sum of squared deviations from the mean.
     pub(crate) squares: f64,
+    pub(crate) least: f64,
+    pub(crate) most: f64,
 }
 
 impl Moments {
     pub(crate) fn of(samples: impl IntoIterator<Item = f64>) -> Self {
-        samples
-            .into_iter()
-            .fold(Self::default(), |sum, mean| sum.merge(Self { count: 1, mean, squares: 0.0 }))
+        samples.into_iter().fold(Self::default(), |sum, mean| {
+            sum.merge(Self { count: 1, mean, squares: 0.0, least: mean, most: mean })
+        })
     }
 
     /// Chan, Golub and LeVeque's update.
@@ -29,6 +31,8 @@ impl Moments {
             count,
             mean: self.mean + gap * share,
             squares: self.squares + other.squares + gap * gap * share * self.count as f64,
+            least: self.least.min(other.least),
+            most: self.most.max(other.most),
         }
     }
 
@@ -48,10 +52,19 @@ pub(super) struct SlotSums {
     origin: f64,
     sums: Block,
     squares: Block,
+    least: Block,
+    most: Block,
 }
 
 impl SlotSums {
-    pub(super) const EMPTY: Self = Self { count: 0, origin: 0.0, sums: Block::ZERO, squares: Block::ZERO };
+    pub(super) const EMPTY: Self = Self {
+        count: 0,
+        origin: 0.0,
+        sums: Block::ZERO,
+        squares: Block::ZERO,
+        least: Block::ZERO,
+        most: Block::ZERO,
+    };
 
     #[inline(always)]
     pub(super) fn add(&mut self, samples: &Block, count: usize) {
@@ -63,6 +76,8 @@ impl SlotSums {
             let deviation = if slot < count { samples[slot] - self.origin } else { 0.0 };
             self.sums[slot] += deviation;
             self.squares[slot] += deviation * deviation;
+            self.least[slot] = if deviation < self.least[slot] { deviation } else { self.least[slot] };
+            self.most[slot] = if deviation > self.most[slot] { deviation } else { self.most[slot] };
         }
     }
 
@@ -74,6 +89,8 @@ impl SlotSums {
             count: self.count,
             mean: self.origin + shift,
             squares: if squares < 0.0 { 0.0 } else { squares },
+            least: self.origin + self.least.iter().copied().fold(0.0, f64::min),
+            most: self.origin + self.most.iter().copied().fold(0.0, f64::max),
         }
     }
 }

@@ -116,14 +116,14 @@ impl<'a> Sampler<'a> {
 
     fn leaf(&self, replicate: usize, points: Range<u64>) -> Result<Vec<Moments>> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let spare = idle().pop();
+        let (paths, spare) = (self.integrand.paths(), idle().pop());
         let mut space = spare.unwrap_or_else(|| Workspace {
             evaluator: self.integrand.evaluator(),
-            inputs: vec![Block::ZERO; self.integrand.inputs()],
-            outputs: vec![Block::ZERO; self.integrand.outputs()],
-            sums: vec![SlotSums::EMPTY; self.integrand.outputs()],
+            inputs: vec![Block::ZERO; paths.inputs()],
+            outputs: vec![Block::ZERO; paths.outputs()],
+            sums: vec![SlotSums::EMPTY; paths.outputs()],
         });
-        let (set, stream) = (self.integrand.set(), self.stream.branch(replicate as u64));
+        let (set, stream) = (paths.simulation.set, self.stream.branch(replicate as u64));
         for first in points.clone().step_by(Block::LEN) {
             let (block, count) =
                 (first / Block::LEN as u64, (points.end - first).min(Block::LEN as u64) as usize);
@@ -131,7 +131,7 @@ impl<'a> Sampler<'a> {
                 Points::PseudoRandom => stream.fill(set, block, &mut space.inputs),
                 Points::Sobol(sequence) => sequence.fill(set, stream, block, &mut space.inputs),
             }
-            invert_normal(set, &mut space.inputs[..self.integrand.normals()]);
+            invert_normal(set, &mut space.inputs[..paths.normals()]);
             space.evaluator.evaluate(&mut space.inputs, count, &mut space.outputs)?;
             set.vectorised(
                 #[inline(always)]
@@ -144,6 +144,7 @@ impl<'a> Sampler<'a> {
         }
         let moments = space.sums.iter().map(SlotSums::moments).collect();
         space.sums.fill(SlotSums::EMPTY);
+        space.evaluator.flush();
         idle().push(space);
         Ok(moments)
     }

@@ -75,6 +75,10 @@ impl Paths<'_> {
         }
     }
 
+    pub(crate) fn flush(&mut self) {
+        self.simulation.tally.add(std::mem::take(&mut self.counts));
+    }
+
     /// Keeps auxiliary paths out of the estimate's diagnostics.
     pub(crate) fn leave_uncounted(&mut self) {
         self.counts = Counts::default();
@@ -89,7 +93,7 @@ impl Paths<'_> {
 
 impl Drop for Paths<'_> {
     fn drop(&mut self) {
-        self.simulation.tally.add(self.counts);
+        self.flush();
     }
 }
 

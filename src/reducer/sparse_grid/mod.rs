@@ -1,0 +1,92 @@
+//! Deterministic quadrature over the Gaussian noise.
+
+mod lines;
+mod series;
+mod smolyak;
+mod survey;
+
+pub(crate) use lines::Lines;
+pub(crate) use smolyak::Smolyak;
+pub(crate) use survey::{Fit, Survey};
+
+use self::survey::MAX_DIMENSIONS;
+use super::sampling::{Integrand, PathIntegrand};
+use super::{AnyPayoff, Average, Reducer, Simulation};
+use crate::error::{Error, Result, require, require_within};
+use crate::noise::PathConstruction;
+use crate::payoff::Shape;
+
+const MAX_POINTS: f64 = 1e7;
+
+/// An adaptive Smolyak grid of Gauss–Hermite rules, along the directions that matter most. The kink of a
+/// [`Call`](crate::payoff::Call), [`Put`](crate::payoff::Put) or [`Digital`](crate::payoff::Digital) is
+/// first integrated out along the leading one, wherever and however often it is crossed.
+///
+/// Where everything else is smooth, a thousand points do the work of a million Sobol points. Where it is
+/// not, as when a variance nears zero or a closure has a kink, it converges badly and gives no sign of
+/// it. [`Problem::solve`](crate::Problem::solve) checks for that; this reducer alone does not.
+#[derive(Clone, Copy, Debug)]
+pub struct SparseGrid {
+    points: usize,
+}
+
+impl SparseGrid {
+    /// At most this many grid points, up to 10⁷. With a kink, each takes from 6 to 60 paths.
+    pub fn new(points: usize) -> Self {
+        Self { points }
+    }
+}
+
+/// Refuses a simulation that is not a smooth function of few normals by its construction.
+pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
+    let simulation = paths.simulation;
+    if simulation.noise_shape().signs > 0 {
+        let remedy = "use `NinomiyaVictoir::new().both_orders()` or `NinomiyaNinomiya`";
+        return Err(Error::unsupported(
+            format!("SparseGrid integrates only normals, and {} also tosses coins", simulation.plan.name),
+            remedy,
+        ));
+    } else if simulation.claims.iter().any(|claim| !claim.terms.knocks.is_empty()) {
+        return Err(Error::unsupported(
+            "a barrier has a kink at every step, which SparseGrid cannot integrate",
+            "use Sobol or `solve`",
+        ));
+    }
+    require_within(
+        "the number of normals on a path",
+        paths.normals() as f64,
+        MAX_DIMENSIONS as f64,
+        "take fewer steps, or use Sobol",
+    )
+}
+
+pub(crate) fn has_kink(paths: &PathIntegrand) -> bool {
+    paths.normals() > 0 && paths.simulation.claims.iter().any(|claim| claim.terms.shape != Shape::Plain)
+}
+
+impl Reducer for SparseGrid {
+    type Serves = AnyPayoff;
+
+    fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
+        require_within("the number of sparse grid points", self.points as f64, MAX_POINTS, "use Sobol")?;
+        let paths = PathIntegrand::new(simulation, PathConstruction::BrownianBridge)?;
+        require_suitable(&paths)?;
+        let least = 2 * paths.normals() + 1;
+        require(
+            self.points >= least,
+            "points",
+            self.points,
+            &format!("at least {least}, for three nodes on every axis"),
+        )?;
+
+        let survey = Survey::new(&paths)?;
+        let negligible = |means: &[f64], errors: &[f64]| {
+            means.iter().zip(errors).all(|(mean, error)| *error <= 1e-9 * mean.abs())
+        };
+        let lines = has_kink(&paths).then(|| survey.lines(survey.leading_axis(), negligible)).transpose()?;
+        let integrand = lines.as_ref().map_or(&paths as &dyn Integrand, |fit| &fit.lines);
+        let mut grid = Smolyak::new(integrand, survey.axes.columns_range(usize::from(lines.is_some())..))?;
+        while grid.refine(self.points, |surplus| surplus.iter().map(|part| part.abs()).sum())? {}
+        Ok(grid.integral().iter().map(|&value| Average::new(value, None)).collect())
+    }
+}

@@ -1,0 +1,203 @@
+//! A look at the integrand before integrating it: which directions matter, and how smooth it is.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Lines;
+use crate::error::Result;
+use crate::noise::{CounterStream, gauss_hermite, invert_normal, principal_axes};
+use crate::payoff::Shape;
+use crate::reducer::sampling::{Integrand, PathIntegrand};
+use crate::scalar::Block;
+
+/// The rotation's cost grows with the cube of this.
+pub(crate) const MAX_DIMENSIONS: usize = 256;
+const RADIUS: f64 = 1.5;
+const GRADIENT_STEP: f64 = 1e-4;
+const NODE_COUNTS: [usize; 9] = [6, 8, 10, 13, 16, 22, 30, 42, 60];
+/// Three rules that fill one block and reach 7 to 8 deviations.
+const PROBE_RULES: [usize; 3] = [18, 21, 25];
+
+pub(crate) struct Survey<'a> {
+    paths: &'a PathIntegrand<'a>,
+    /// 64 points in mirrored pairs, with every uniform at its median.
+    points: Vec<Block>,
+    /// The eigenvectors of E[∇u ∇uᵀ] over the payoffs' underlyings u, as columns, largest first.
+    pub(crate) axes: DMatrix<f64>,
+    /// A typical gradient of each coordinate of the final state.
+    state_gradients: DMatrix<f64>,
+}
+
+pub(crate) struct Fit<'a> {
+    pub(crate) lines: Lines<'a>,
+    /// For each output, if they are small enough.
+    pub(crate) errors: Option<Vec<f64>>,
+    /// The path-steps that the search took.
+    pub(crate) cost: usize,
+}
+
+impl<'a> Survey<'a> {
+    /// The path-steps that `new` takes.
+    pub(crate) fn cost(paths: &PathIntegrand) -> usize {
+        2 * paths.normals() * (paths.normals() + 1) * paths.cost()
+    }
+
+    /// The most path-steps that a survey, a search for lines and a first sparse grid can take.
+    pub(crate) fn most_cost(paths: &PathIntegrand) -> usize {
+        let blocks =
+            2 * paths.normals() + paths.simulation.coordinates + NODE_COUNTS.iter().sum::<usize>() + 64;
+        Self::cost(paths) + blocks * Block::LEN * paths.cost()
+    }
+
+    pub(crate) fn new(paths: &'a PathIntegrand<'a>) -> Result<Self> {
+        let (simulation, dimensions) = (paths.simulation, paths.normals());
+        let mut points = vec![Block::splat(0.5); paths.inputs()];
+        CounterStream::new(0).fill(simulation.set, 0, &mut points[..dimensions]);
+        invert_normal(simulation.set, &mut points[..dimensions]);
+        points[..dimensions]
+            .iter_mut()
+            .for_each(|row| (0..Block::LEN / 2).for_each(|pair| row[2 * pair + 1] = -row[2 * pair]));
+
+        // Each payoff's smooth part and then each coordinate, summed over the walks of the finest grid.
+        let (payoffs, finest, mut runner) =
+            (simulation.payoffs(), simulation.grids().len() - 1, paths.runner());
+        let mut smooth_parts = |points: &[Block]| {
+            let mut parts = vec![Block::ZERO; payoffs + simulation.coordinates];
+            runner.run(points, Block::LEN, |walk, payoff, outcome, state| {
+                if walk.grid() == finest {
+                    parts[payoff].add_scaled(
+                        1.0,
+                        if simulation.claims[payoff].terms.shape == Shape::Plain {
+                            &outcome.amount
+                        } else {
+                            &outcome.trigger
+                        },
+                    );
+                    parts[payoffs..].iter_mut().zip(state).for_each(|(sum, row)| sum.add_scaled(1.0, row));
+                }
+            })?;
+            Ok(parts)
+        };
+        // Points on the axes have exactly the identity for their covariance, as a sample would not.
+        let mut gradients =
+            vec![DMatrix::zeros(dimensions, 2 * dimensions); payoffs + simulation.coordinates];
+        let pairs = (0..2 * dimensions)
+            .flat_map(|point| (0..=dimensions).map(move |moved| (point, moved)))
+            .collect::<Vec<_>>();
+        let (mut inputs, mut centres) = (points.clone(), vec![0.0; gradients.len()]);
+        for pairs in pairs.chunks(Block::LEN) {
+            inputs[..dimensions].fill(Block::ZERO);
+            for (slot, &(point, moved)) in pairs.iter().enumerate() {
+                inputs[point / 2][slot] = [RADIUS, -RADIUS][point % 2];
+                moved.checked_sub(1).into_iter().for_each(|k| inputs[k][slot] += GRADIENT_STEP);
+            }
+            for ((gradient, centre), part) in
+                gradients.iter_mut().zip(&mut centres).zip(smooth_parts(&inputs)?)
+            {
+                for (&(point, moved), &value) in pairs.iter().zip(part.iter()) {
+                    match moved.checked_sub(1) {
+                        Some(k) => gradient[(k, point)] = value - *centre,
+                        None => *centre = value,
+                    }
+                }
+            }
+        }
+
+        let mut spread = DMatrix::zeros(dimensions, dimensions);
+        for gradient in gradients[..payoffs].iter().filter(|gradient| gradient.amax().is_normal()) {
+            let gradient = gradient / gradient.amax();
+            // Rank-one updates, because a blocked product would round differently on different CPUs.
+            gradient.column_iter().for_each(|column| spread.ger(1.0, &column, &column, 1.0));
+        }
+        let state_gradients = DMatrix::from_fn(dimensions, simulation.coordinates, |k, coordinate| {
+            gradients[payoffs + coordinate].row(k).sum()
+        });
+        Ok(Self { paths, points, axes: principal_axes(spread), state_gradients })
+    }
+
+    pub(crate) fn leading_axis(&self) -> &[f64] {
+        &self.axes.as_slice()[..self.axes.nrows()]
+    }
+
+    /// The leading axis with its part along each of `avoided`, unit combinations of the drivers, taken out
+    /// at every time; `None` if little is left.
+    pub(crate) fn leading_axis_avoiding(&self, avoided: &[Vec<f64>]) -> Option<Vec<f64>> {
+        let (mut axis, shape) = (self.leading_axis().to_vec(), self.paths.simulation.noise_shape());
+        let increments = axis.len() / shape.normals() * shape.drivers;
+        for direction in avoided {
+            for part in axis[..increments].chunks_mut(shape.drivers) {
+                let along: f64 = part.iter().zip(direction).map(|(a, b)| a * b).sum();
+                part.iter_mut().zip(direction).for_each(|(part, share)| *part -= along * share);
+            }
+        }
+        Some(DVector::from(axis).try_normalize(0.4)?.data.into())
+    }
+
+    /// Preintegration along `direction` with the fewest nodes whose error is `small_enough`, or with the
+    /// most. `small_enough` sees each output's mean and mean error on the survey's points.
+    pub(crate) fn lines<'b>(
+        &'b self,
+        direction: &'b [f64],
+        small_enough: impl Fn(&[f64], &[f64]) -> bool,
+    ) -> Result<Fit<'b>> {
+        let mut cost = 0;
+        let mut attempt = |nodes| {
+            let (lines, mut outputs) =
+                (Lines::new(self.paths, direction, nodes), vec![Block::ZERO; self.paths.outputs()]);
+            lines.evaluator().evaluate(&mut self.points.clone(), Block::LEN, &mut outputs)?;
+            cost += lines.cost() * Block::LEN;
+            Ok((lines, outputs))
+        };
+        let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / Block::LEN as f64;
+        let mut coarse = attempt(NODE_COUNTS[0])?;
+        for nodes in &NODE_COUNTS[1..] {
+            let fine = attempt(*nodes)?;
+            let means: Vec<_> = fine.1.iter().map(|row| mean(&mut row.iter().copied())).collect();
+            let errors: Vec<_> = coarse
+                .1
+                .iter()
+                .zip(&fine.1)
+                .map(|(a, b)| mean(&mut a.iter().zip(b.iter()).map(|(a, b)| (a - b).abs())))
+                .collect();
+            if small_enough(&means, &errors) {
+                return Ok(Fit { lines: coarse.0, errors: Some(errors), cost });
+            }
+            coarse = fine;
+        }
+        Ok(Fit { lines: coarse.0, errors: None, cost })
+    }
+
+    /// For each output, how far three fine Gauss–Hermite rules disagree on its smooth part, at worst over
+    /// lines in the directions that move the underlyings and the state. It is rounding for a smooth
+    /// function, and about the mass beyond a kink or jump, even one that no grid point would reach.
+    pub(crate) fn roughness(&self) -> Result<Vec<f64>> {
+        let (simulation, mut runner) = (self.paths.simulation, self.paths.runner());
+        let nodes: Vec<_> = PROBE_RULES.iter().flat_map(|&count| gauss_hermite(count)).collect();
+        let mut roughness = vec![0.0f64; self.paths.outputs()];
+        let directions = self.axes.column_iter().take(3).chain(self.state_gradients.column_iter());
+        for (index, direction) in
+            directions.filter_map(|direction| DVector::from(direction).try_normalize(0.0)).enumerate()
+        {
+            let (mut inputs, mut parts) = (self.points.clone(), vec![Block::ZERO; roughness.len()]);
+            let along: f64 = direction
+                .iter()
+                .zip(&self.points)
+                .map(|(share, row)| share * row[2 * index % Block::LEN])
+                .sum();
+            for (row, share) in inputs.iter_mut().zip(&direction) {
+                let base = row[2 * index % Block::LEN] - along * share;
+                row.iter_mut().zip(&nodes).for_each(|(input, node)| *input = base + node.0 * share);
+            }
+            runner.run(&inputs, Block::LEN, |walk, payoff, outcome, _| {
+                walk.targets().iter().for_each(|&(channel, factor)| {
+                    parts[channel * simulation.payoffs() + payoff].add_scaled(factor, &outcome.amount)
+                });
+            })?;
+            for (worst, part) in roughness.iter_mut().zip(parts) {
+                let mut terms = part.iter().zip(&nodes).map(|(value, node)| value * node.1);
+                let [a, b, c] = PROBE_RULES.map(|count| terms.by_ref().take(count).sum::<f64>());
+                *worst = worst.max((a - c).abs()).max((b - c).abs());
+            }
+        }
+        Ok(roughness)
+    }
+}

@@ -1,0 +1,272 @@
+//! From the results on a sequence of grids to a value and a bound on its bias.
+//!
+//! Each column of Romberg's table is a sequence that tends to the answer, and what is left of its bias is
+//! the sum of its differences to come. A power of 1/n is removed only where the ratio of the differences
+//! shows it, and the column with the smallest bound wins.
+
+use super::policy::*;
+use crate::pipeline::extrapolation_weights;
+use crate::scheme::Plan;
+
+/// A number, and a 99% bound on its integration error.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Measured {
+    pub(super) value: f64,
+    pub(super) error: f64,
+}
+
+impl Measured {
+    fn at_most(self, share: f64) -> f64 {
+        self.value.abs() + share * self.error
+    }
+
+    fn at_least(self, share: f64) -> f64 {
+        (self.value.abs() - share * self.error).max(0.0)
+    }
+
+    fn is_resolved(self) -> bool {
+        self.at_least(1.0) > 0.0
+    }
+
+    /// The ratio of this difference between grids to the `next`, if both stand out and agree in sign.
+    pub(super) fn ratio_to(self, next: Self) -> Option<f64> {
+        Some(self.value / next.value).filter(|&ratio| self.is_resolved() && next.is_resolved() && ratio > 0.0)
+    }
+}
+
+/// What an integration method knows. Its outputs are by grid, then quantity, then payoff.
+pub(super) trait Evidence {
+    /// A linear combination of outputs, given as their positions and factors.
+    fn measure(&self, terms: &[(usize, f64)]) -> Measured;
+
+    /// What the error of an output may hold that no difference between grids would show.
+    fn unseen(&self, output: usize) -> f64;
+
+    /// Whether a few paths decide the output, or none has moved it though the paths differ.
+    fn is_rare(&self, _output: usize) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Assessment {
+    pub(super) value: f64,
+    pub(super) integration: f64,
+    /// From the time steps and from the bump of a difference.
+    pub(super) bias: f64,
+    /// The parts of the bias that more points could not explain away.
+    pub(super) sure_step_bias: f64,
+    pub(super) sure_bump_bias: f64,
+    pub(super) order: Option<f64>,
+    pub(super) powers_removed: usize,
+}
+
+impl Assessment {
+    pub(super) fn bound(&self) -> f64 {
+        self.bias + self.integration
+    }
+}
+
+/// How an `Evidence` lays out its outputs.
+#[derive(Clone, Copy)]
+pub(super) struct Layout<'a> {
+    /// Each grid's multiple of the first one's steps.
+    pub(super) refinements: &'a [usize],
+    /// 2 if the second is the truncation error of the first.
+    pub(super) quantities: usize,
+    pub(super) payoffs: usize,
+}
+
+impl Layout<'_> {
+    pub(super) fn output(self, level: usize, quantity: usize, payoff: usize) -> usize {
+        (level * self.quantities + quantity) * self.payoffs + payoff
+    }
+
+    pub(super) fn finest(self, payoff: usize) -> usize {
+        self.output(self.refinements.len() - 1, 0, payoff)
+    }
+}
+
+/// The last three rows of a column: the logarithms of their numbers of steps, and their two differences.
+#[derive(Clone, Copy)]
+struct Trend {
+    log_steps: [f64; 3],
+    earlier: Measured,
+    last: Measured,
+}
+
+impl Trend {
+    /// The last row's error over the last difference, if the error is of this order.
+    fn remainder(self, order: f64) -> f64 {
+        libm::expm1(order * (self.log_steps[2] - self.log_steps[1])).recip()
+    }
+
+    /// The earlier difference over the last, if the error is of this order.
+    fn ratio(self, order: f64) -> f64 {
+        libm::expm1(order * (self.log_steps[1] - self.log_steps[0])) * (1.0 + self.remainder(order))
+    }
+
+    /// The order at which the differences have this ratio, from −4 to 20.
+    fn order(self, ratio: f64) -> f64 {
+        (1..=16).fold(8.001, |order, halving| {
+            order + libm::scalbn(if self.ratio(order) < ratio { 12.0 } else { -12.0 }, -halving)
+        })
+    }
+
+    fn alternates(self) -> bool {
+        self.earlier.is_resolved() && self.last.is_resolved() && self.earlier.value * self.last.value < 0.0
+    }
+
+    fn least_order(self) -> f64 {
+        self.order(self.earlier.at_least(0.5) / self.last.at_most(0.5))
+    }
+
+    fn greatest_order(self) -> f64 {
+        if self.last.is_resolved() {
+            self.order(self.earlier.at_most(1.0) / self.last.at_least(1.0))
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// The sum of the differences to come: a bound, and the part of it that is sure.
+    /// A difference that fell faster than the `natural` order allows was small by accident.
+    fn bias(self, natural: f64) -> (f64, f64) {
+        if self.greatest_order() < SLOWEST_ORDER && self.last.at_least(SURE) > 0.0 {
+            return (f64::INFINITY, f64::INFINITY);
+        }
+        let slowest = if self.last.is_resolved() { SLOWEST_ORDER } else { UNSEEN_ORDER };
+        let fastest = if self.alternates() { UNSEEN_ORDER } else { FASTEST_ORDER.max(natural / 2.0) };
+        let sum = |last: f64, earlier: f64, order: f64| {
+            BIAS_SAFETY
+                * last.max(earlier / self.ratio(natural))
+                * self.remainder(order.max(slowest).min(fastest))
+        };
+        let bound = sum(self.last.at_most(0.5), self.earlier.at_most(0.0), self.least_order());
+        let [earlier, last] = [self.earlier, self.last]
+            .map(|change| if change.at_least(SURE) > 0.0 { change.value.abs() } else { 0.0 });
+        (bound, sum(last, earlier, self.order(self.earlier.at_most(0.5) / last)))
+    }
+}
+
+struct Table<'a> {
+    evidence: &'a dyn Evidence,
+    plan: &'a Plan,
+    layout: Layout<'a>,
+    payoff: usize,
+}
+
+/// Grids, each with its weight.
+type Row = Vec<(usize, f64)>;
+
+impl Table<'_> {
+    fn measure(&self, row: &Row, less: Option<&Row>, quantity: usize) -> Measured {
+        let weight =
+            |row: &Row, level: usize| row.iter().find(|entry| entry.0 == level).map_or(0.0, |entry| entry.1);
+        let term = |level| {
+            (
+                self.layout.output(level, quantity, self.payoff),
+                weight(row, level) - less.map_or(0.0, |less| weight(less, level)),
+            )
+        };
+        self.evidence.measure(
+            &(0..self.layout.refinements.len()).map(term).filter(|term| term.1 != 0.0).collect::<Vec<_>>(),
+        )
+    }
+
+    /// Assesses the column from which the powers `removed` are gone, and the columns that follow it.
+    fn explore(&self, removed: &[f64], found: &mut Vec<Assessment>) {
+        let Some(first) = self.layout.refinements.len().checked_sub(removed.len() + 3) else { return };
+        let windows =
+            [0, 1, 2].map(|row| &self.layout.refinements[first + row..=first + row + removed.len()]);
+        let rows: [Row; 3] = [0, 1, 2].map(|row| {
+            (first + row..).zip(extrapolation_weights(windows[row], removed.iter().copied())).collect()
+        });
+        let log_steps =
+            windows.map(|steps| steps.iter().map(|&n| libm::log(n as f64)).sum::<f64>() / steps.len() as f64);
+        let [earlier, last] = [1, 2].map(|row| self.measure(&rows[row], Some(&rows[row - 1]), 0));
+        let (trend, highest) = (Trend { log_steps, earlier, last }, removed.last().copied().unwrap_or(0.0));
+        let natural = self.plan.exponents().find(|&power| power > highest).unwrap_or(1.0);
+
+        let (bias, sure_step_bias) = trend.bias(natural);
+        let truncation = (self.layout.quantities > 1).then(|| self.measure(&rows[2], None, 1));
+        let Measured { value, error } = self.measure(&rows[2], None, 0);
+        found.push(Assessment {
+            value,
+            integration: error + self.evidence.unseen(self.layout.finest(self.payoff)),
+            bias: bias + truncation.map_or(0.0, |gap| TRUNCATION_SHARE * gap.at_most(0.5)),
+            sure_step_bias,
+            sure_bump_bias: truncation.map_or(0.0, |gap| TRUNCATION_SHARE * gap.at_least(1.0)),
+            order: earlier.ratio_to(last).map(|ratio| trend.order(ratio)),
+            powers_removed: removed.len(),
+        });
+
+        // The scheme's own next power goes unless a slower one is seen; a lower power must be seen to go.
+        let (least, greatest) = (trend.least_order(), trend.greatest_order());
+        for power in (highest as u32 + 1..=natural as u32).map(f64::from).filter(|_| earlier.is_resolved()) {
+            let seen = earlier.ratio_to(last).is_some() && least <= power * (1.0 + ORDER_SLACK);
+            if greatest >= power * (1.0 - ORDER_SLACK) && (power == natural || seen) {
+                self.explore(&[removed, &[power]].concat(), found);
+            }
+        }
+    }
+}
+
+pub(super) fn assess(evidence: &dyn Evidence, plan: &Plan, layout: Layout, payoff: usize) -> Assessment {
+    let mut columns = Vec::new();
+    Table { evidence, plan, layout, payoff }.explore(&[], &mut columns);
+    let best =
+        columns.iter().fold(columns[0], |best, next| if next.bound() < best.bound() { *next } else { best });
+    let sure_step_bias = columns.iter().map(|column| column.sure_step_bias).fold(f64::INFINITY, f64::min);
+    Assessment { sure_step_bias, order: columns[0].order, ..best }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Exact(Vec<f64>);
+
+    impl Evidence for Exact {
+        fn measure(&self, terms: &[(usize, f64)]) -> Measured {
+            Measured {
+                value: terms.iter().map(|&(output, factor)| factor * self.0[output]).sum(),
+                error: 1e-15,
+            }
+        }
+        fn unseen(&self, _: usize) -> f64 {
+            0.0
+        }
+    }
+
+    /// The assessments of a sequence that tends to 0, from a scheme that claims even powers.
+    fn of(error: impl Fn(f64) -> f64) -> [Assessment; 2] {
+        [&[1, 2, 4, 8, 16][..], &[1, 2, 3, 4, 6, 8]].map(|refinements| {
+            let values = Exact(refinements.iter().map(|&n| error(1.0 / n as f64)).collect());
+            assess(
+                &values,
+                &Plan::new("", 2).with_even_errors(),
+                Layout { refinements, quantities: 1, payoffs: 1 },
+                0,
+            )
+        })
+    }
+
+    #[test]
+    fn the_bound_holds_whatever_the_true_order_and_uses_a_high_one() {
+        for order in [0.4, 0.5, 1.0, 1.5, 2.0, 2.25, 3.0] {
+            for found in of(|h| h.powf(order) + 0.1 * h.powf(order + 2.0)) {
+                assert!(
+                    found.value.abs() <= found.bound() && (found.order.unwrap() - order).abs() < 0.1,
+                    "{order}: {found:?}"
+                );
+            }
+        }
+        assert!(of(|h| h * h + h.powi(4)).iter().all(|found| found.bound() < 1e-12));
+    }
+
+    #[test]
+    fn growing_differences_give_no_bound() {
+        assert!(of(|h| 1.0 - 1e-9 / h).iter().all(|found| found.bound() == f64::INFINITY));
+    }
+}

@@ -1,0 +1,104 @@
+//! Every threshold and choice of the driver. They depend on counts and errors, never on the clock.
+
+use crate::model::{Structure, all};
+
+pub(super) const DEFAULT_BUDGET: u64 = 50_000_000_000;
+
+/// Splitting takes a flow for each driver, in each order. That wins unless many of them are integrated.
+pub(super) const fn prefers_splitting<const N: usize, const D: usize>(structure: &Structure<N, D>) -> bool {
+    D < 4 || all(structure.diffusion_flows.as_flattened()) || structure.square_root_factors > 0
+}
+
+// Grids. Under sampling each has twice the steps of the one before, so that they share their paths.
+
+/// Three grids give two differences, the fewest that show an order.
+pub(super) const FEWEST_LEVELS: usize = 3;
+pub(super) const MOST_LEVELS: usize = 5;
+/// The longest first step, in units of the fastest time scale of the drift and of the noise.
+pub(super) const LONGEST_DRIFT_STEP: f64 = 4.0;
+pub(super) const LONGEST_NOISE_STEP: f64 = 2.0;
+/// The noise's time scale vanishes at a boundary, where paths do not stay.
+pub(super) const MOST_STEPS_FOR_NOISE: f64 = 32.0;
+/// The most maxima and minima that a field may have in time within one first step.
+pub(super) const TURNS_PER_STEP: f64 = 1.0;
+/// Steps shrink by about a quarter from first to last, so that no grid resonates with a periodic field.
+pub(super) const GRID_SKEW: f64 = 0.118_033_988_749_895;
+/// Paths that explode on a grid this many times finer than the first are taken to explode in truth.
+pub(super) const FINEST_RESCUE: usize = 1 << 10;
+
+// The bias, from the last two differences along a sequence of grids.
+
+/// Differences of a lower order than this are not converging.
+pub(super) const SLOWEST_ORDER: f64 = 0.32;
+/// Assumed when the differences are lost in noise or change sign.
+pub(super) const UNSEEN_ORDER: f64 = 1.0;
+/// No more than this, or half the scheme's next order, is relied on: a slower term may hide beneath.
+pub(super) const FASTEST_ORDER: f64 = 1.6;
+pub(super) const BIAS_SAFETY: f64 = 1.25;
+/// A power is extrapolated away only if the observed order is within this share of it.
+pub(super) const ORDER_SLACK: f64 = 0.3;
+/// A difference is sure if it is this many times its integration error.
+pub(super) const SURE: f64 = 1.1;
+/// The grid is refined once the bias surely takes this share of the tolerance.
+pub(super) const BIAS_SHARE: f64 = 0.6;
+/// So it is when its bound is this many times that of the integration, since more points would barely help.
+pub(super) const BIAS_DOMINATES: f64 = 8.0;
+/// The relative error that rounding leaves in a value.
+pub(super) const ROUNDING: f64 = 2e-14;
+/// A relative bound below this is as good as rounding allows.
+pub(super) const NEAR_ROUNDING: f64 = 50.0 * ROUNDING;
+
+// Randomised points.
+
+pub(super) const SCRAMBLINGS: usize = 16;
+/// Student's 99.5% quantile for 15 degrees of freedom.
+pub(super) const STUDENT: f64 = 2.947;
+pub(super) const FIRST_POINTS: u64 = 256;
+/// A doubling is not believed to cut the error by more than this, or runs would stop on lucky estimates.
+pub(super) const BEST_GAIN: f64 = 2.5;
+/// Principal components cost the square of the steps, and gain little on more than this many.
+pub(super) const PRINCIPAL_STEPS: usize = 32;
+/// If one path holds this share of the variance, the payoff is rare or heavy-tailed.
+pub(super) const DOMINANT_SHARE: f64 = 0.04;
+/// The bound then allows for this many more paths as large: an event never seen in n tries has a chance
+/// below 4.6/n, and the next may be twice the size.
+pub(super) const UNSEEN_PATHS: f64 = 9.2;
+
+// The sparse grid.
+
+/// Each grid has a sparse grid of its own, whose cost soars with the steps, so these grow slowly.
+pub(super) const QUADRATURE_REFINEMENTS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
+/// It is not worth setting up if sampling is already this close to the tolerance.
+pub(super) const SAMPLING_IS_CLOSE: f64 = 2.0;
+/// Sampling's cost is taken to grow as the accuracy to this power. The sparse grids may spend as much.
+pub(super) const SAMPLING_EXPONENT: f64 = 1.3;
+/// They may always spend this many path-steps: some milliseconds.
+pub(super) const FREE_TRIAL: u64 = 3_000_000;
+/// The share of the tolerance for preintegration on each grid. Extrapolation magnifies it up to 20 times.
+pub(super) const LINE_SHARE: f64 = 0.005;
+/// The share for preintegration under sampling, and for roughness.
+pub(super) const MINOR_SHARE: f64 = 0.1;
+/// A probe's line meets a kink at one place only, so the mass beyond it may be this much larger.
+pub(super) const ROUGHNESS_SAFETY: f64 = 4.0;
+/// The probability beyond the nine deviations within which a kink is looked for, with a margin.
+pub(super) const OUT_OF_REACH: f64 = 1e-17;
+/// Its error is taken from all that the value has moved since it had this many times fewer points.
+pub(super) const MEMORY: usize = 2;
+/// Its indicator sums terms that are already in the value. Those still missing are this much smaller.
+pub(super) const INDICATOR_SHARE: f64 = 0.25;
+/// It is not judged on fewer points than this for each dimension.
+pub(super) const POINTS_PER_DIMENSION: usize = 12;
+/// It is given up when its error has not fallen 6-fold over a 12-fold growth: sampling does as well.
+pub(super) const STALLED: (usize, f64) = (12, 6.0);
+pub(super) const MOST_GRID_POINTS: usize = 1_000_000;
+/// Its value must lie within this many times the bound of the first randomised points.
+pub(super) const CROSS_CHECK: f64 = 2.0;
+
+// Differences in the start or a parameter, as shares of its scale.
+
+/// For `estimate`, and for a payoff that stays rough.
+pub(super) const WIDE_BUMP: f64 = 0.15;
+/// Where preintegration has made the payoff smooth, or a tangent is followed through the underlying.
+pub(super) const NARROW_BUMP: f64 = 4e-3;
+/// The error of the fourth-order difference, against its distance from the second-order one.
+pub(super) const TRUNCATION_SHARE: f64 = 0.5;

@@ -1,0 +1,111 @@
+//! A convergence study: how a scheme's value moves as the steps are halved.
+
+use std::fmt;
+
+use super::assessment::{Evidence, Measured};
+use super::policy::{SCRAMBLINGS, STUDENT};
+use super::sampling::Sampling;
+use crate::error::{Error, Result, require};
+use crate::grid::Uniform;
+use crate::model::VectorFieldSystem;
+use crate::noise::{DEFAULT_SEED, PathConstruction};
+use crate::payoff::Payoff;
+use crate::pipeline::{Problem, Rounded};
+use crate::reducer::sampling::{PathIntegrand, require_feasible};
+use crate::reducer::simulation::{Level, Needs, Setup, Unperturbed};
+use crate::scheme::Scheme;
+
+/// A scheme's values on finer and finer grids. It prints as a table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Study(Vec<StudyRow>);
+
+/// One grid of a [`Study`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StudyRow {
+    /// The number of steps.
+    pub steps: usize,
+    /// The value on this grid.
+    pub value: f64,
+    /// Its standard error.
+    pub standard_error: f64,
+    /// The change from the grid before, and its standard error.
+    pub change: Option<(f64, f64)>,
+    /// The order that the last two changes show, if both stand out of the noise.
+    pub order: Option<f64>,
+}
+
+impl Study {
+    /// The rows, coarsest first.
+    pub fn rows(&self) -> &[StudyRow] {
+        &self.0
+    }
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
+    /// Runs `scheme` on 1, 2, 4, … up to `most_steps` uniform steps, all on the same Brownian paths, with
+    /// 16 scramblings of at least `points` Sobol points. Dates and knots add steps of their own.
+    pub fn convergence_study(
+        &self,
+        payoff: &impl Payoff<N>,
+        scheme: impl Scheme,
+        most_steps: usize,
+        points: usize,
+    ) -> Result<Study> {
+        require(most_steps >= 2, "most steps", most_steps, "at least 2")?;
+        require((1..=1 << 30).contains(&points), "points", points, "from 1 to 2^30")?;
+        let compiler = Unperturbed(&scheme, self.process.model());
+        study(
+            &Setup::new(&self.process, &scheme, &compiler, std::slice::from_ref(payoff))?,
+            most_steps,
+            points,
+        )
+    }
+}
+
+fn study(setup: &Setup, most_steps: usize, points: usize) -> Result<Study> {
+    let levels: Vec<_> = (0..=most_steps.ilog2() as usize)
+        .map(|group| Level { refinement: 1 << group, group, weight: 1.0 })
+        .collect();
+    let simulation = setup.simulation(&Uniform::new(1), &levels, Needs::default())?;
+    require_feasible(points as f64 * SCRAMBLINGS as f64, simulation.steps_per_sample())?;
+    let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
+    let mut sampling = Sampling::new(&paths, DEFAULT_SEED, vec![0.0; levels.len()]);
+    while sampling.points < points as u64 {
+        sampling.double()?;
+    }
+    let change = |level: usize| Some(sampling.measure(&[(level, 1.0), (level.checked_sub(1)?, -1.0)]));
+    let row = |(level, times): (usize, &[f64])| {
+        let Measured { value, error } = sampling.measure(&[(level, 1.0)]);
+        let order = change(level).and_then(|last| change(level - 1)?.ratio_to(last)).map(libm::log2);
+        let change = change(level).map(|change| (change.value, change.error / STUDENT));
+        (value + error)
+            .is_finite()
+            .then_some(StudyRow {
+                steps: times.len() - 1,
+                value,
+                standard_error: error / STUDENT,
+                change,
+                order,
+            })
+            .ok_or(Error::Overflow)
+    };
+    simulation.grids().into_iter().enumerate().map(row).collect::<Result<_>>().map(Study)
+}
+
+impl fmt::Display for Study {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{:>7} {:>18} {:>9} {:>10} {:>9} {:>6}",
+            "steps", "value", "s.e.", "change", "s.e.", "order"
+        )?;
+        for row in &self.0 {
+            let value = Rounded { value: row.value, error: row.standard_error }.to_string();
+            write!(f, "\n{:>7} {value:>18} {:>9.1e}", row.steps, row.standard_error)?;
+            row.change.map_or(Ok(()), |(change, error)| write!(f, " {change:>10.2e} {error:>9.1e}"))?;
+            row.order.map_or(Ok(()), |order| write!(f, " {order:>6.2}"))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,76 @@
+//! What the user asks of `solve`.
+
+use super::{Automatic, policy};
+use crate::error::{Result, require_positive};
+use crate::noise::DEFAULT_SEED;
+use crate::scheme::Scheme;
+
+/// How accurate a solution must be, and how much work it may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Tolerance<S = Automatic> {
+    pub(super) goal: Goal,
+    pub(super) scheme: S,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Goal {
+    absolute: Option<f64>,
+    relative: Option<f64>,
+    pub(super) budget: u64,
+    pub(super) seed: u64,
+}
+
+impl Goal {
+    pub(super) fn validate(self) -> Result<()> {
+        self.absolute.map_or(Ok(()), |tolerance| require_positive("absolute tolerance", tolerance))?;
+        self.relative.map_or(Ok(()), |tolerance| require_positive("relative tolerance", tolerance))
+    }
+
+    /// The largest bound that is good enough for `value`.
+    pub(super) fn allowed(self, value: f64) -> f64 {
+        self.absolute.unwrap_or(0.0).max(self.relative.unwrap_or(0.0) * value.abs()).max(f64::MIN_POSITIVE)
+    }
+}
+
+impl Tolerance {
+    /// The error bound must be at most `tolerance`.
+    pub fn absolute(tolerance: f64) -> Self {
+        Self {
+            goal: Goal {
+                absolute: Some(tolerance),
+                relative: None,
+                budget: policy::DEFAULT_BUDGET,
+                seed: DEFAULT_SEED,
+            },
+            scheme: Automatic,
+        }
+    }
+
+    /// The error bound must be at most `tolerance` times the size of the value.
+    pub fn relative(tolerance: f64) -> Self {
+        let absolute = Self::absolute(tolerance);
+        Self { goal: Goal { absolute: None, relative: Some(tolerance), ..absolute.goal }, ..absolute }
+    }
+}
+
+impl<S> Tolerance<S> {
+    /// A bound of at most `tolerance` is good enough too, however small the value.
+    pub fn or_absolute(self, tolerance: f64) -> Self {
+        Self { goal: Goal { absolute: Some(tolerance), ..self.goal }, ..self }
+    }
+
+    /// The most path-steps to take. The default is 5·10¹⁰: some minutes of one core on a small model.
+    pub fn budget(self, path_steps: u64) -> Self {
+        Self { goal: Goal { budget: path_steps, ..self.goal }, ..self }
+    }
+
+    /// Picks the scramblings, where randomised points are used.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { goal: Goal { seed, ..self.goal }, ..self }
+    }
+
+    /// Uses this scheme, and leaves the rest to the driver.
+    pub fn scheme<T: Scheme>(self, scheme: T) -> Tolerance<T> {
+        Tolerance { goal: self.goal, scheme }
+    }
+}
