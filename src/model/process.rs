@@ -10,6 +10,8 @@ pub struct Process<'a, M, const N: usize, const D: usize> {
     model: &'a M,
     start: [f64; N],
     span: Span,
+    /// Whether a barrier watches the path between grid points.
+    pub(crate) watched: bool,
 }
 
 impl<M, const N: usize, const D: usize> Clone for Process<'_, M, N, D> {
@@ -46,7 +48,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
                 return Err(Error::invalid(name, field[k], "finite; check the parameters and the start"));
             }
         }
-        Ok(Self { model, start, span })
+        Ok(Self { model, start, span, watched: false })
     }
 
     /// The model.

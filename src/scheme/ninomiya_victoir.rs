@@ -17,7 +17,7 @@ use crate::scalar::Scalar;
 /// A step follows exp(hV₀/2), then exp(WᵢVᵢ) for i = 1..D or, on a fair coin, i = D..1, then exp(hV₀/2).
 /// Commuting fields need no coin.
 ///
-/// Where a square-root factor would leave its domain (ξ² > 4κθ), the factor takes a moment-matching step
+/// Where a square-root factor would leave its domain (ξ² > 4κθ), or under a barrier, the factor takes a moment-matching step
 /// of the same order in place of its flows. The options for the order of the flows then have no effect.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NinomiyaVictoir<I = RungeKutta5> {
@@ -106,7 +106,9 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
         self.integrator.validate()?;
-        if reaches_zero(process)? {
+        // The factors' own step gives the noise the mean of the variances at its ends, as a barrier's
+        // bridge assumes. The plain one takes either end's, which would cost an order.
+        if reaches_zero(process)? || process.watched && M::STRUCTURE.square_root_factors > 0 {
             let plan = Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2);
             return Ok(Plan { switches: true, ..plan.with_gaussians(D) });
         }

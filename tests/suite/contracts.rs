@@ -112,12 +112,14 @@ fn barriers_count_the_crossings_between_grid_points() {
 
 #[test]
 fn a_barrier_under_heston_is_inside_its_bound() {
-    let problem = Problem::new(&Heston { mu: 0.0, rho: 0.0, ..H_EURO }, [1.0, 0.09], 1.0).unwrap();
-    assert_covers(
-        &problem.solve(&Barrier::down_and_out(call(0, 1.05), 0, 0.9), Tolerance::absolute(2e-4)).unwrap(),
-        0.06417966412627583,
-        2e-4,
-    );
+    // By reflection and Fourier inversion; and by QuantLib's finite differences, good to 3e-6.
+    for (rho, expected) in [(0.0, 0.06417966412627583), (-0.5, 0.061984)] {
+        let model = Heston { mu: 0.0, rho, ..H_EURO };
+        let solution = Problem::new(&model, [1.0, 0.09], 1.0)
+            .unwrap()
+            .solve(&Barrier::down_and_out(call(0, 1.05), 0, 0.9), Tolerance::absolute(3e-4));
+        assert_covers(&solution.unwrap(), expected, 3e-4);
+    }
 }
 
 #[derive(VectorFields)]

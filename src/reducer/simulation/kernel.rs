@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::crossing::Survival;
 use crate::error::{Error, Result};
 use crate::model::{Perturbation, VectorFieldSystem, prepared};
 use crate::noise::Noise;
@@ -23,16 +24,8 @@ pub(crate) trait Kernel: Sync {
     /// Returns how many path-steps were clamped.
     fn advance(&self, set: InstructionSet, order: Order) -> Result<u64>;
 
-    /// The distance from each path to a barrier, in units of the coordinate's volatility, at a `fraction`
-    /// of the way through `step`.
-    fn distance(
-        &self,
-        set: InstructionSet,
-        step: usize,
-        fraction: f64,
-        knock: Knock,
-        rows: &[Block],
-    ) -> Block;
+    /// The chance that each path stayed clear of a barrier, between the states at the `ends` of `step`.
+    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block;
 }
 
 /// Makes kernels for one scheme and one model.
@@ -73,16 +66,9 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
         set.dispatch(Advance(self, order))
     }
 
-    fn distance(
-        &self,
-        set: InstructionSet,
-        step: usize,
-        fraction: f64,
-        knock: Knock,
-        rows: &[Block],
-    ) -> Block {
+    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
         let Confined { model, span, .. } = &self.0[step];
-        set.dispatch(Distance::<P, N, D> { model, time: span.at(fraction), knock, rows })
+        set.dispatch(Survival::<P, N, D> { model, span: *span, knock, ends })
     }
 }
 
@@ -190,44 +176,5 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
             }
         }
         if end < range.end { Err(Error::NonFiniteState { time: steps[end].span.end() }) } else { Ok(clamped) }
-    }
-}
-
-struct Distance<'a, P, const N: usize, const D: usize> {
-    model: &'a P,
-    time: f64,
-    knock: Knock,
-    rows: &'a [Block],
-}
-
-impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Job for Distance<'_, P, N, D> {
-    type Output = Block;
-
-    /// ∫ dx/σ(x) from the level to the path, by the two-point Gauss rule.
-    #[inline(always)]
-    fn run<V: Vector>(self) -> Block {
-        let Knock { coordinate, level, side, .. } = self.knock;
-        let mut distances = Block::ZERO;
-        for part in 0..Block::LEN / V::WIDTH {
-            let at = part * V::WIDTH;
-            let mut point = [V::zero(); N];
-            for k in 0..N {
-                point[k] = V::load(&self.rows[k], at);
-            }
-            let (gap, mut slowness) = (point[coordinate] - level, V::zero());
-            for node in [0.21132486540518713, 0.7886751345948129] {
-                point[coordinate] = gap * node + level;
-                let mut variance = V::from_f64(f64::MIN_POSITIVE);
-                for driver in 0..D {
-                    let loading = self.model.diffusion(driver, V::from_f64(self.time), &point)[coordinate];
-                    variance = loading.mul_add(loading, variance);
-                }
-                slowness += V::from_f64(0.5) / variance.sqrt();
-            }
-            let clear = V::zero().less_than(gap * side);
-            V::select(clear, (gap.abs() * slowness).min(V::from_f64(1e150)), V::zero())
-                .store(&mut distances, at);
-        }
-        distances
     }
 }

@@ -3,6 +3,7 @@
 //! The arithmetic of a step is monomorphised for the model, the scheme and the instruction set. Reducers
 //! reach it through one indirect call for each block of paths, so they are compiled only once.
 
+mod crossing;
 mod kernel;
 mod setup;
 mod tally;

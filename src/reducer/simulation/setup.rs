@@ -107,7 +107,9 @@ impl<'a> Setup<'a> {
         payoffs: &'a [P],
     ) -> Result<Self> {
         require_at_least("the number of payoffs", payoffs.len(), 1)?;
-        let mut plan = scheme.plan(process)?;
+        let mut process = *process;
+        process.watched = payoffs.iter().any(|payoff| !payoff.terms().knocks.is_empty());
+        let mut plan = scheme.plan(&process)?;
         require_at_least("the scheme's order", plan.order as usize, 1)?;
         require_at_least("the scheme's number of variants", plan.variants, 1)?;
         (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));

@@ -10,7 +10,7 @@ use super::{Claim, Counts, Kernel, Simulation, Variation};
 use crate::error::{Error, Result, require};
 use crate::noise::Noise;
 use crate::payoff::Shape;
-use crate::scalar::{Block, Job, Vector};
+use crate::scalar::Block;
 
 /// Sound weights stay below about 60, so one past this is on its way to dominating the sum.
 const EXTREME_WEIGHT: f64 = 100.0;
@@ -73,6 +73,11 @@ impl Paths<'_> {
         for (slot, state) in states.chunks(self.simulation.coordinates).take(self.count).enumerate() {
             self.rows.iter_mut().zip(state).for_each(|(row, &x)| row[slot] = x);
         }
+    }
+
+    fn save_state(&mut self) {
+        self.scratch.clear();
+        self.scratch.extend_from_slice(&self.rows[..self.simulation.coordinates]);
     }
 
     pub(crate) fn flush(&mut self) {
@@ -158,7 +163,7 @@ impl<'a> Walk<'a> {
                 fixings.get(due).map_or(steps.end, |fixing| fixing.after_steps.min(steps.end))
             };
             if barriers {
-                self.measure_distances(paths, next);
+                paths.save_state();
             }
             let rows = &noise[(next - steps.start) * per_step..(stop - steps.start) * per_step];
             let noise =
@@ -254,24 +259,15 @@ impl<'a> Walk<'a> {
         due
     }
 
-    fn measure_distances(self, paths: &mut Paths, step: usize) {
-        let knocks = self.simulation.claims.iter().flat_map(|claim| &claim.terms.knocks);
-        paths.scratch.clear();
-        paths
-            .scratch
-            .extend(knocks.map(|&knock| {
-                self.route.kernel.distance(self.simulation.set, step, 0.0, knock, &paths.rows)
-            }));
-    }
-
+    /// Multiplies in the chances of `step`, which began at the states in `paths.scratch`.
     fn survive(self, paths: &mut Paths, step: usize) {
-        let (set, duration) = (self.simulation.set, self.times()[step + 1] - self.times()[step]);
         let knocks = self
             .memories()
             .flat_map(|(row, claim)| (row + claim.terms.memory.len()..).zip(&claim.terms.knocks));
-        for ((row, &knock), before) in knocks.zip(&paths.scratch) {
-            let after = &self.route.kernel.distance(set, step, 1.0, knock, &paths.rows);
-            set.dispatch(Survive { chance: &mut paths.rows[row], before, after, duration });
+        for (row, &knock) in knocks {
+            let chances =
+                self.route.kernel.survival(self.simulation.set, step, knock, [&paths.scratch, &paths.rows]);
+            paths.rows[row].iter_mut().zip(chances.iter()).for_each(|(survival, chance)| *survival *= chance);
         }
     }
 
@@ -295,8 +291,7 @@ impl<'a> Walk<'a> {
     fn underlying_slope(self, paths: &mut Paths, payoff: usize, step: f64) -> Result<Block> {
         let (n, mut slope, mut values) = (self.simulation.coordinates, Block::ZERO, Block::ZERO);
         for side in [step, -step] {
-            paths.scratch.clear();
-            paths.scratch.extend_from_slice(&paths.rows[..n]);
+            paths.save_state();
             paths
                 .scratch
                 .iter_mut()
@@ -340,26 +335,5 @@ impl<'a> Walk<'a> {
         }
         amount[paths.count..].fill(0.0);
         Ok(())
-    }
-}
-
-/// Multiplies in the chance that a Brownian bridge between two distances does not touch zero.
-struct Survive<'a> {
-    chance: &'a mut Block,
-    before: &'a Block,
-    after: &'a Block,
-    duration: f64,
-}
-
-impl Job for Survive<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<V: Vector>(self) {
-        for part in 0..Block::LEN / V::WIDTH {
-            let at = part * V::WIDTH;
-            let exponent = V::load(self.before, at) * V::load(self.after, at) * (-2.0 / self.duration);
-            (V::load(self.chance, at) * -exponent.exp_m1()).store(self.chance, at);
-        }
     }
 }
