@@ -1,10 +1,8 @@
 //! Our side of the comparison that `benches/peers/run` makes. Arguments: a job, a problem, a size and a
-//! seed. It prints the seconds and the error of one cold call, with all of its set-up, on one thread.
+//! seed. It prints the CPU seconds and the error of one cold call, with all of its set-up, on one thread.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
-
-use std::time::Instant;
 
 use common::references::*;
 use common::*;
@@ -60,7 +58,7 @@ fn run(job: &str, problem: &str, setting: &str, seed: u64) -> Result<(f64, f64),
     let cloud = if job == "recombine" { gaussian_cloud(size) } else { Vec::new() };
     let weights = vec![1.0 / size as f64; cloud.len()];
 
-    let clock = Instant::now();
+    let clock = cpu_time::ProcessTime::now();
     let error = match (job, problem) {
         ("steps", "euler") => raw_steps(EulerMaruyama::new(), size)?,
         ("steps", "ninomiya-victoir") => raw_steps(NinomiyaVictoir::new(), size)?,

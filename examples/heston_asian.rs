@@ -26,13 +26,23 @@ fn main() -> Result<(), weak_sde::Error> {
     let asian = Call::new(|x: &[f64; 3]| x[2], 1.05);
 
     let clock = Instant::now();
+    let price = problem.solve(&asian, Tolerance::absolute(1e-7))?;
+    println!("solve: {price:#}");
+    println!(
+        "  {:.1e} from the reference, in {:.1?} on {}",
+        price.value() - REFERENCE,
+        clock.elapsed(),
+        price.instruction_set()
+    );
+
+    let clock = Instant::now();
     let sobol = Sobol::new(1 << 16).construction(PathConstruction::PrincipalComponents);
     let pipeline = Pipeline::new(NinomiyaVictoir::new().both_orders(), Uniform::new(2), sobol)
         .extrapolated(Romberg::new(3));
     let estimate = problem.estimate(&asian, &pipeline)?;
-    println!("estimate  {estimate}");
+    println!("estimate: {estimate}");
     println!(
-        "          {:.1e} from the reference, in {:.1?} on {}",
+        "  {:.1e} from the reference, in {:.1?} on {}",
         estimate.value() - REFERENCE,
         clock.elapsed(),
         estimate.instruction_set()

@@ -85,6 +85,20 @@ pub enum Error {
         all: Vec<(f64, f64)>,
     },
 
+    /// The observer stopped the run before it had anything to return.
+    #[error("the run was cancelled before it had a result")]
+    Cancelled,
+
+    /// One rank of an MPI job failed, and so all did.
+    #[error("rank {rank} failed: {message}")]
+    #[non_exhaustive]
+    Rank {
+        /// The lowest rank that failed.
+        rank: usize,
+        /// Its error.
+        message: String,
+    },
+
     /// Recombination stopped, because rounding would have changed a moment.
     #[error(
         "recombination would change a moment by {residual:.1e} of its size: lower the degree, or rescale the test functions"
@@ -110,6 +124,8 @@ pub enum Limit {
     Integration,
     /// The tolerance is below what `f64` can resolve.
     Rounding,
+    /// The observer stopped the run.
+    Cancelled,
 }
 
 impl std::fmt::Display for Limit {
@@ -117,6 +133,7 @@ impl std::fmt::Display for Limit {
         f.write_str(match self {
             Self::Bias => "the budget does not allow finer steps; raise the budget or the tolerance",
             Self::Integration => "the budget does not allow more points; raise the budget or the tolerance",
+            Self::Cancelled => "the run was cancelled",
             Self::Rounding => "rounding allows no better; raise the tolerance",
         })
     }

@@ -18,7 +18,8 @@ pub mod scheme;
 mod solve;
 
 pub use error::{Count, Error, Limit};
-pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Warning};
+pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Shard, Warning};
+pub use reducer::simulation::Progress;
 pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use weak_sde_macros::VectorFields;
 
@@ -45,4 +46,16 @@ pub mod prelude {
 pub mod __private {
     pub use crate::model::derived::*;
     pub use crate::model::forward::{Coefficient, Perturbation};
+}
+
+/// Compiles and runs the code in the manual.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $file:literal),*) => {$(
+            #[doc = include_str!(concat!("../docs/", $file, ".md"))]
+            mod $name {}
+        )*};
+    }
+    pages!(models: "models", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs");
 }

@@ -40,7 +40,9 @@ impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Contract<N> for F {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Payoff<N> for F {}
+#[diagnostic::do_not_recommend]
 impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> TerminalPayoff<N> for F {}
 
 macro_rules! through_reference {

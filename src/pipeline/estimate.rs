@@ -36,6 +36,8 @@ pub enum Warning {
     },
     /// The payoff moved on very few paths or on none. The bound is widened for the paths not seen.
     RarePayoff,
+    /// The observer stopped the run, so the result is from the part that was done.
+    Cancelled,
 }
 
 impl fmt::Display for Warning {
@@ -47,6 +49,7 @@ impl fmt::Display for Warning {
                     "{count} of {path_steps} path-steps left the domain and were clamped, which adds a bias"
                 )
             }
+            Self::Cancelled => write!(f, "the run was cancelled, so this is from a part of it"),
             Self::RarePayoff => write!(
                 f,
                 "the payoff is rare or heavy-tailed, so the bound allows for paths that were not seen"
@@ -81,16 +84,36 @@ impl Estimate {
             averages.len(),
             "one for each payoff",
         )?;
-        let counts = simulation.counts();
-        let samples = counts.path_steps as f64 / simulation.steps_per_sample() as f64;
+        let cancelled = simulation.require_not_cancelled().is_err();
+        Self::from_averages(
+            averages,
+            simulation.counts(),
+            simulation.steps_per_sample(),
+            simulation.set,
+            cancelled,
+        )
+    }
+
+    pub(super) fn from_averages(
+        averages: Vec<Average>,
+        counts: Counts,
+        steps_per_sample: usize,
+        set: InstructionSet,
+        cancelled: bool,
+    ) -> Result<Vec<Self>> {
+        let samples = counts.path_steps as f64 / steps_per_sample as f64;
         let estimate = |average: Average| {
             if !(average.value + average.standard_error.unwrap_or(0.0)).is_finite() {
                 return Err(Error::Overflow);
             }
             let dominance =
                 average.standard_error.and_then(|error| Warning::dominance(counts, samples, error));
-            let warnings = Warning::clamping(counts).into_iter().chain(dominance).collect();
-            Ok(Self { average, path_steps: counts.path_steps, set: simulation.set, warnings })
+            let warnings = Warning::clamping(counts)
+                .into_iter()
+                .chain(dominance)
+                .chain(cancelled.then_some(Warning::Cancelled))
+                .collect();
+            Ok(Self { average, path_steps: counts.path_steps, set, warnings })
         };
         averages.into_iter().map(estimate).collect()
     }

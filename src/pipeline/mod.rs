@@ -3,7 +3,10 @@
 mod estimate;
 mod measure;
 mod problem;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod romberg;
+mod shard;
 
 pub(crate) use estimate::Rounded;
 pub use estimate::{Estimate, Warning};
@@ -11,6 +14,7 @@ pub use measure::Measure;
 pub use problem::Problem;
 pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
+pub use shard::Shard;
 
 use crate::error::{Result, require};
 use crate::grid::Grid;

@@ -1,18 +1,27 @@
 //! What is to be computed, apart from the payoff.
 
+use std::fmt;
+use std::ops::ControlFlow;
+
 use super::{Estimate, Pipeline};
 use crate::error::{Result, require, require_finite, require_positive};
 use crate::grid::{Grid, Span};
 use crate::model::{Process, VectorFieldSystem};
 use crate::payoff::Payoff;
-use crate::reducer::simulation::{Setup, Unperturbed};
+use crate::reducer::simulation::{Compile, Observer, Progress, Setup, Unperturbed, Watch};
 use crate::reducer::{Admits, Reducer};
 use crate::scheme::Scheme;
 
 /// A model, its start and its span of time.
-#[derive(Debug)]
 pub struct Problem<'a, M, const N: usize, const D: usize> {
     pub(crate) process: Process<'a, M, N, D>,
+    observer: Option<Observer<'a>>,
+}
+
+impl<M: fmt::Debug, const N: usize, const D: usize> fmt::Debug for Problem<'_, M, N, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Problem").field(&self.process).finish()
+    }
 }
 
 impl<M, const N: usize, const D: usize> Clone for Problem<'_, M, N, D> {
@@ -37,7 +46,24 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         require_finite("start time", start_time)?;
         let ordered = start_time < end_time && (end_time - start_time).is_finite();
         require(ordered, "end time", end_time, "finite, and after the start time")?;
-        Ok(Self { process: Process::new(model, start, Span::new(start_time, end_time))? })
+        Ok(Self { process: Process::new(model, start, Span::new(start_time, end_time))?, observer: None })
+    }
+
+    /// Calls `observer` about once a millisecond, from any of the threads. If it breaks, the run stops and
+    /// returns what it has.
+    pub fn with_observer(self, observer: &'a (impl Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
+    pub(crate) fn setup<'s>(
+        &'s self,
+        scheme: &impl Scheme,
+        compiler: &'s dyn Compile,
+        payoffs: &'s [impl Payoff<N>],
+    ) -> Result<Setup<'s>> {
+        let mut setup = Setup::new(&self.process, scheme, compiler, payoffs)?;
+        setup.watch = self.observer.map(Watch::new);
+        Ok(setup)
     }
 
     /// The expectation of `payoff`, by the method that `pipeline` spells out.
@@ -55,8 +81,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         payoffs: &[P],
         pipeline: &Pipeline<impl Scheme, impl Grid, R>,
     ) -> Result<Vec<Estimate>> {
-        pipeline.run(Setup::new(
-            &self.process,
+        pipeline.run(self.setup(
             &pipeline.scheme,
             &Unperturbed(&pipeline.scheme, self.process.model()),
             payoffs,

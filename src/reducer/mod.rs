@@ -13,6 +13,7 @@ mod tree;
 pub use full_tree::FullTree;
 pub use monte_carlo::MonteCarlo;
 pub use recombination::{PatchRule, Recombination, recombine, recombine_with};
+pub use sampling::Shardable;
 pub use simulation::{Paths, Simulation, Walk};
 pub use sobol::Sobol;
 pub use sparse_grid::SparseGrid;

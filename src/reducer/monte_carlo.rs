@@ -1,6 +1,6 @@
 //! Plain Monte Carlo.
 
-use super::sampling::{Antithetic, Integrand, PathIntegrand, Points, Sampler, require_feasible};
+use super::sampling::{Design, Designed, Shardable};
 use super::{AnyPayoff, Average, Reducer, Simulation};
 use crate::error::{Result, require_at_least};
 use crate::noise::{DEFAULT_SEED, PathConstruction};
@@ -34,16 +34,24 @@ impl Reducer for MonteCarlo {
     type Serves = AnyPayoff;
 
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
+        self.design()?.reduce(simulation)
+    }
+}
+
+impl Shardable for MonteCarlo {}
+
+impl Designed for MonteCarlo {
+    fn design(&self) -> Result<Design> {
         require_at_least("paths", self.paths, 1)?;
-        require_feasible(self.paths as f64, simulation.steps_per_sample())?;
-        let single = PathIntegrand::new(simulation, PathConstruction::Increments)?;
-        let (integrand, samples): (&dyn Integrand, _) = if self.antithetic {
-            (&Antithetic(&single), self.paths.div_ceil(2))
-        } else {
-            (&single, self.paths)
-        };
-        let moments =
-            Sampler::new(integrand, Points::PseudoRandom, self.seed).sample(0..1, 0..samples as u64)?;
-        Ok(moments[0].iter().map(|moments| moments.average()).collect())
+        let Self { paths, seed, antithetic } = *self;
+        let points = if antithetic { paths.div_ceil(2) } else { paths } as u64;
+        Ok(Design {
+            replicates: 1,
+            points,
+            seed,
+            construction: PathConstruction::Increments,
+            antithetic,
+            sobol: false,
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! Randomised quasi-Monte Carlo.
 
-use super::sampling::{Moments, PathIntegrand, Points, Sampler, require_feasible};
+use super::sampling::{Design, Designed, Shardable};
 use super::{AnyPayoff, Average, Reducer, Simulation};
 use crate::error::{Result, require, require_at_least, require_within};
 use crate::noise::{DEFAULT_SEED, PathConstruction, SobolSequence};
@@ -49,6 +49,14 @@ impl Reducer for Sobol {
     type Serves = AnyPayoff;
 
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
+        self.design()?.reduce(simulation)
+    }
+}
+
+impl Shardable for Sobol {}
+
+impl Designed for Sobol {
+    fn design(&self) -> Result<Design> {
         require_at_least("points", self.points, 1)?;
         require(
             (1..=1 << 16).contains(&self.scramblings),
@@ -62,13 +70,14 @@ impl Reducer for Sobol {
             SobolSequence::PERIOD as f64,
             "take more scramblings instead",
         )?;
-        let points = (self.points as u64).next_power_of_two();
-        require_feasible(points as f64 * self.scramblings as f64, simulation.steps_per_sample())?;
-        let integrand = PathIntegrand::new(simulation, self.construction)?;
-        let sequence = Points::Sobol(SobolSequence::new(integrand.inputs())?);
-        let runs = Sampler::new(&integrand, sequence, self.seed).sample(0..self.scramblings, 0..points)?;
-        Ok((0..integrand.outputs())
-            .map(|output| Moments::of(runs.iter().map(|run| run[output].mean)).average())
-            .collect())
+        let Self { points, scramblings, seed, construction } = *self;
+        Ok(Design {
+            replicates: scramblings,
+            points: (points as u64).next_power_of_two(),
+            seed,
+            construction,
+            antithetic: false,
+            sobol: true,
+        })
     }
 }

@@ -16,6 +16,7 @@ use super::{Block, Mask, Scalar, derived_operators, sealed::Sealed};
 ///
 /// All of them but `Sse2`, which lacks fused multiply-add, give the same bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum InstructionSet {
     /// 32 paths at a time. It needs the features of Ice Lake or Zen 4.

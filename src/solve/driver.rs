@@ -9,7 +9,7 @@ use super::sampling::Sampling;
 use super::sensitivity::Stencil;
 use super::solution::{Integration, Solution};
 use super::tolerance::Goal;
-use crate::error::{Error, Result, require_within};
+use crate::error::{Error, Limit, Result, require_within};
 use crate::grid::MAX_STEPS;
 use crate::model::{Process, VectorFieldSystem};
 use crate::noise::PathConstruction;
@@ -77,6 +77,10 @@ impl Driver {
                 {
                     self.ledger.best.clear();
                     refinements.iter_mut().for_each(|refinement| *refinement *= 2);
+                }
+                Err(Error::Cancelled) if !self.ledger.best.is_empty() => {
+                    self.ledger.limited_by = Limit::Cancelled;
+                    break;
                 }
                 Err(Error::TooLarge { .. }) if !self.ledger.best.is_empty() => break,
                 Err(error) => return Err(error),

@@ -132,18 +132,22 @@ impl Ledger {
 
     /// `solutions`, if they all meet the tolerance.
     pub(super) fn accept(&self, solutions: Vec<Solution>) -> Result<Vec<Solution>> {
-        let Some(index) = solutions.chunks(1).position(|solution| self.shortfall(solution) > 1.0) else {
-            return Ok(solutions);
-        };
+        match solutions.chunks(1).position(|solution| self.shortfall(solution) > 1.0) {
+            Some(index) => Err(self.shortfall_error(&solutions, index)),
+            None => Ok(solutions),
+        }
+    }
+
+    pub(super) fn shortfall_error(&self, solutions: &[Solution], index: usize) -> Error {
         let (value, error_bound) = (solutions[index].value(), solutions[index].error_bound());
         let all = solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect();
-        Err(Error::ToleranceNotReached {
+        Error::ToleranceNotReached {
             value,
             error_bound,
             tolerance: self.goal.allowed(value),
             limited_by: self.limited_by,
             index,
             all,
-        })
+        }
     }
 }

@@ -24,7 +24,7 @@ use crate::error::Result;
 use crate::model::VectorFieldSystem;
 use crate::payoff::Payoff;
 use crate::pipeline::Problem;
-use crate::reducer::simulation::{Setup, Unperturbed};
+use crate::reducer::simulation::Unperturbed;
 use crate::scheme::Scheme;
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
@@ -44,7 +44,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
         let compiler = Unperturbed(&tolerance.scheme, self.process.model());
-        let mut setup = Setup::new(&self.process, &tolerance.scheme, &compiler, payoffs)?;
+        let mut setup = self.setup(&tolerance.scheme, &compiler, payoffs)?;
         let mut driver = Driver::new(&self.process, tolerance.goal)?;
         let solutions = driver.solve(&mut setup, None, 0)?;
         driver.ledger.accept(solutions)

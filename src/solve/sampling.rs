@@ -52,6 +52,7 @@ impl<'a> Sampling<'a> {
 
     pub(super) fn double(&mut self) -> Result<()> {
         let fresh = self.sampler.sample(0..SCRAMBLINGS, self.points..self.next_points())?;
+        self.integrand.paths().simulation.require_not_cancelled()?;
         if self.points > 0 {
             self.earlier = self.runs.clone();
         }

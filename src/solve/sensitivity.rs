@@ -8,7 +8,7 @@ use elsa::sync::FrozenVec;
 
 use super::policy::{NARROW_BUMP, WIDE_BUMP};
 use super::{Driver, Solution, Tolerance};
-use crate::error::{Error, Result, require, require_at_least};
+use crate::error::{Error, Limit, Result, require, require_at_least};
 use crate::grid::Grid;
 use crate::model::{Perturbation, Perturbed, Process, VectorFieldSystem};
 use crate::payoff::{Payoff, Shape};
@@ -264,14 +264,20 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
         let compiler = Differentiating::new(&tolerance.scheme, self.process.model());
-        let setup = || Setup::new(&self.process, &tolerance.scheme, &compiler, std::slice::from_ref(payoff));
+        let setup = || self.setup(&tolerance.scheme, &compiler, std::slice::from_ref(payoff));
         let stencils = wanted
             .iter()
             .map(|&sensitivity| Stencil::new(&self.process, &setup()?, sensitivity, true))
             .collect::<Result<Vec<_>>>()?;
         let (mut driver, mut solutions) = (Driver::new(&self.process, tolerance.goal)?, Vec::new());
         for (done, stencil) in stencils.into_iter().enumerate() {
-            solutions.extend(driver.solve(&mut setup()?, stencil, (wanted.len() - done - 1) as u64)?);
+            match driver.solve(&mut setup()?, stencil, (wanted.len() - done - 1) as u64) {
+                Err(Error::Cancelled) if done > 0 => driver.ledger.limited_by = Limit::Cancelled,
+                found => solutions.extend(found?),
+            }
+            if driver.ledger.limited_by == Limit::Cancelled {
+                return Err(driver.ledger.shortfall_error(&solutions, solutions.len() - 1));
+            }
         }
         driver.ledger.accept(solutions)
     }
@@ -289,7 +295,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Vec<Estimate>> {
         require_at_least("the number of sensitivities", wanted.len(), 1)?;
         let compiler = Differentiating::new(&pipeline.scheme, self.process.model());
-        let mut setup = Setup::new(&self.process, &pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let mut setup = self.setup(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
         let mut variations = Vec::new();
         for (quantity, &sensitivity) in wanted.iter().enumerate() {
             match Stencil::new(&self.process, &setup, sensitivity, false)? {

@@ -55,11 +55,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         require(most_steps >= 2, "most steps", most_steps, "at least 2")?;
         require((1..=1 << 30).contains(&points), "points", points, "from 1 to 2^30")?;
         let compiler = Unperturbed(&scheme, self.process.model());
-        study(
-            &Setup::new(&self.process, &scheme, &compiler, std::slice::from_ref(payoff))?,
-            most_steps,
-            points,
-        )
+        study(&self.setup(&scheme, &compiler, std::slice::from_ref(payoff))?, most_steps, points)
     }
 }
 

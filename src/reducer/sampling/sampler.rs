@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::moments::SlotSums;
 use super::{Evaluator, Integrand, Moments};
-use crate::error::{Result, require_within};
+use crate::error::{Error, Result, require_within};
 use crate::noise::{CounterStream, SobolSequence, invert_normal};
 use crate::scalar::Block;
 
@@ -24,6 +24,16 @@ pub(crate) fn require_feasible(samples: f64, cost: usize) -> Result<()> {
         MAX_PATH_STEPS,
         "take fewer paths or steps, or use `solve`",
     )
+}
+
+/// The two branches of a node of the summation tree.
+pub(crate) fn halves(points: &Range<u64>) -> [Range<u64>; 2] {
+    let middle = points.start + (points.end - points.start).next_power_of_two() / 2;
+    [points.start..middle, middle..points.end]
+}
+
+pub(crate) fn merge_each(left: Vec<Moments>, right: Vec<Moments>) -> Vec<Moments> {
+    left.into_iter().zip(right).map(|(left, right)| left.merge(right)).collect()
 }
 
 /// Where the uniforms come from.
@@ -56,6 +66,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// For each of `replicates`, the moments of every output over `points`, which starts on a block.
+    /// After a cancellation they cover fewer points.
     pub(crate) fn sample(&self, replicates: Range<usize>, points: Range<u64>) -> Result<Vec<Vec<Moments>>> {
         self.each_replicate(replicates, &points, &Failure(AtomicU64::new(u64::MAX)))
     }
@@ -97,21 +108,27 @@ impl<'a> Sampler<'a> {
         failure: &Failure,
     ) -> Result<Vec<Moments>> {
         let (length, place) = (points.end - points.start, replicate as u64 * total + points.start);
-        if failure.0.load(Ordering::Relaxed) < place {
-            return Ok(Vec::new());
+        let paths = self.integrand.paths();
+        let nothing = || vec![Moments::default(); paths.outputs()];
+        if failure.0.load(Ordering::Relaxed) < place || paths.simulation.require_not_cancelled().is_err() {
+            return Ok(nothing());
         }
         if length <= CHUNK {
-            return self.leaf(replicate, points).inspect_err(|_| {
+            return self.leaf(replicate, points).or_else(|error| {
+                if error == Error::Cancelled {
+                    return Ok(nothing());
+                }
                 failure.0.fetch_min(place, Ordering::Relaxed);
+                Err(error)
             });
         }
-        let middle = points.start + length.next_power_of_two() / 2;
+        let [left, right] = halves(&points);
         let (left, right) = self.join(
             length,
-            || self.tree(replicate, points.start..middle, total, failure),
-            || self.tree(replicate, middle..points.end, total, failure),
+            || self.tree(replicate, left, total, failure),
+            || self.tree(replicate, right, total, failure),
         );
-        Ok(left?.into_iter().zip(right?).map(|(left, right)| left.merge(right)).collect())
+        Ok(merge_each(left?, right?))
     }
 
     fn leaf(&self, replicate: usize, points: Range<u64>) -> Result<Vec<Moments>> {

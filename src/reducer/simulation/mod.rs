@@ -8,13 +8,17 @@ mod kernel;
 mod setup;
 mod tally;
 mod walk;
+mod watch;
 
 pub(crate) use kernel::{Compile, Kernel, Unperturbed, compile};
 pub(crate) use setup::{Level, Needs, Setup, Tangent, Variation};
 pub(crate) use tally::Counts;
 pub(crate) use walk::Outcome;
 pub use walk::{Paths, Walk};
+pub use watch::Progress;
+pub(crate) use watch::{Observer, Watch};
 
+use crate::error::{Error, Result};
 use crate::noise::NoiseShape;
 use crate::payoff::{Contract, Terms};
 use crate::scalar::InstructionSet;
@@ -33,6 +37,7 @@ pub struct Simulation<'a> {
     grids: Vec<setup::Schedule>,
     routes: Vec<walk::Route<'a>>,
     tally: tally::Tally,
+    watch: Option<&'a Watch<'a>>,
 }
 
 /// A payoff whose number of coordinates has been checked and forgotten.
@@ -68,6 +73,19 @@ impl Simulation<'_> {
     /// The steps that one sample of the noise is run through, over all walks.
     pub(crate) fn steps_per_sample(&self) -> usize {
         self.walks().map(|walk| walk.steps()).sum()
+    }
+
+    /// Tells the observer how many path-steps the run will take.
+    pub(crate) fn expect(&self, path_steps: f64) {
+        self.watch.inspect(|watch| watch.expect(path_steps as u64));
+    }
+
+    pub(crate) fn require_not_cancelled(&self) -> Result<()> {
+        if self.watch.is_some_and(Watch::is_cancelled) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    pub(crate) fn take_counts(&self) -> Counts {
+        self.tally.take()
     }
 
     /// What has been run so far, by every `Paths` that has been dropped.

@@ -1,7 +1,7 @@
 //! Lays out a simulation: its grids, the dates on them, and a kernel for each walk.
 
 use super::walk::Route;
-use super::{Claim, Compile, Simulation};
+use super::{Claim, Compile, Simulation, Watch};
 use crate::error::{Result, require, require_at_least, require_finite};
 use crate::grid::{Grid, Span, nearest, require_inside, times_through};
 use crate::model::{Boundary, Perturbation, Process, VectorFieldSystem};
@@ -19,6 +19,7 @@ pub(crate) struct Setup<'a> {
     /// The quantities wanted of each payoff, as sums over variations of the problem.
     pub(crate) variations: Vec<Variation>,
     pub(crate) quantities: usize,
+    pub(crate) watch: Option<Watch<'a>>,
     breakpoints: Vec<f64>,
     compiler: &'a dyn Compile,
 }
@@ -137,6 +138,7 @@ impl<'a> Setup<'a> {
             claims,
             variations: vec![itself],
             quantities: 1,
+            watch: None,
             breakpoints,
             compiler,
         })
@@ -196,6 +198,7 @@ impl<'a> Setup<'a> {
             grids,
             routes,
             tally: Default::default(),
+            watch: self.watch.as_ref(),
         })
     }
 

@@ -12,8 +12,8 @@ pub(crate) struct Counts {
 
 impl Counts {
     pub(crate) fn add(&mut self, other: Self) {
-        self.path_steps += other.path_steps;
-        self.clamped += other.clamped;
+        self.path_steps = self.path_steps.saturating_add(other.path_steps);
+        self.clamped = self.clamped.saturating_add(other.clamped);
         if other.heaviest > self.heaviest {
             self.heaviest = other.heaviest;
         }
@@ -26,6 +26,10 @@ pub(super) struct Tally(Mutex<Counts>);
 impl Tally {
     pub(super) fn add(&self, counts: Counts) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).add(counts);
+    }
+
+    pub(super) fn take(&self) -> Counts {
+        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     pub(super) fn read(&self) -> Counts {

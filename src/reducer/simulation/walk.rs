@@ -152,6 +152,9 @@ impl<'a> Walk<'a> {
             noise.len(),
             "the steps times the rows of one step",
         )?;
+        if let Some(watch) = self.simulation.watch {
+            watch.permit((steps.len() * paths.count) as u64)?;
+        }
         let fixings = &self.schedule().fixings;
         let mut due = fixings.partition_point(|fixing| fixing.after_steps <= steps.start);
         let barriers = self.simulation.claims.iter().any(|claim| !claim.terms.knocks.is_empty());

@@ -86,7 +86,13 @@ impl Reducer for SparseGrid {
         let lines = has_kink(&paths).then(|| survey.lines(survey.leading_axis(), negligible)).transpose()?;
         let integrand = lines.as_ref().map_or(&paths as &dyn Integrand, |fit| &fit.lines);
         let mut grid = Smolyak::new(integrand, survey.axes.columns_range(usize::from(lines.is_some())..))?;
-        while grid.refine(self.points, |surplus| surplus.iter().map(|part| part.abs()).sum())? {}
+        let mut grew = Ok(true);
+        while grew == Ok(true) {
+            grew = grid.refine(self.points, |surplus| surplus.iter().map(|part| part.abs()).sum());
+        }
+        if grew != Err(Error::Cancelled) {
+            grew?;
+        }
         Ok(grid.integral().iter().map(|&value| Average::new(value, None)).collect())
     }
 }

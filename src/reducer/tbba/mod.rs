@@ -10,7 +10,7 @@ use self::filtration::{Bridged, Decisions, InOrder};
 use super::sampling::{Moments, require_feasible};
 use super::tree::{branches, over_walks, weighted_sum};
 use super::{AnyPayoff, Average, Reducer, Simulation, Walk};
-use crate::error::{Result, require, require_at_least};
+use crate::error::{Error, Result, require, require_at_least};
 use crate::noise::{Atoms, Branch, CounterStream, DEFAULT_SEED};
 use crate::scalar::Block;
 
@@ -113,6 +113,7 @@ impl Reducer for Tbba {
             (self.filtration == Filtration::VanDerCorput).then(|| Atoms::gauss_hermite(counts.clone()));
         let branches = &branches(lattice.as_ref().unwrap_or(&self.atoms), simulation)?;
         let replicate = |replicate: usize| {
+            simulation.require_not_cancelled()?;
             let stream = CounterStream::new(self.seed).branch(replicate as u64);
             over_walks(simulation, |walk| {
                 let decisions: &dyn Decisions = match self.filtration {
@@ -123,7 +124,11 @@ impl Reducer for Tbba {
             })
         };
         let runs: Vec<_> = (0..self.replicates).into_par_iter().map(replicate).collect();
-        let runs = runs.into_iter().collect::<Result<Vec<_>>>()?;
+        let runs =
+            runs.into_iter().filter(|run| *run != Err(Error::Cancelled)).collect::<Result<Vec<_>>>()?;
+        if runs.is_empty() {
+            return Err(Error::Cancelled);
+        }
         Ok((0..simulation.outputs())
             .map(|output| Moments::of(runs.iter().map(|run| run[output])).average())
             .collect())

@@ -1,0 +1,66 @@
+//! A sampling job: which points, how many, and how their results become an average.
+
+use super::{Antithetic, Integrand, Moments, PathIntegrand, Points, Sampler, require_feasible};
+use crate::error::{Error, Result};
+use crate::noise::{PathConstruction, SobolSequence};
+use crate::reducer::{AnyPayoff, Average, Reducer, Simulation};
+
+/// A reducer whose job can be cut into [`Shard`](crate::Shard)s: [`MonteCarlo`](crate::reducer::MonteCarlo)
+/// or [`Sobol`](crate::reducer::Sobol).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be split into shards",
+    note = "only `MonteCarlo` and `Sobol` can"
+)]
+pub trait Shardable: Reducer<Serves = AnyPayoff> + Designed {}
+
+pub trait Designed {
+    fn design(&self) -> Result<Design>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Design {
+    pub(crate) replicates: usize,
+    pub(crate) points: u64,
+    pub(crate) seed: u64,
+    pub(crate) construction: PathConstruction,
+    pub(crate) antithetic: bool,
+    pub(crate) sobol: bool,
+}
+
+impl Design {
+    pub(crate) fn with_sampler<T>(
+        self,
+        simulation: &Simulation,
+        work: impl FnOnce(&Sampler) -> Result<T>,
+    ) -> Result<T> {
+        let single = PathIntegrand::new(simulation, self.construction)?;
+        let integrand: &dyn Integrand = if self.antithetic { &Antithetic(&single) } else { &single };
+        let samples = self.points as f64 * self.replicates as f64;
+        require_feasible(samples, integrand.cost())?;
+        simulation.expect(samples * integrand.cost() as f64);
+        let points = if self.sobol {
+            Points::Sobol(SobolSequence::new(single.inputs())?)
+        } else {
+            Points::PseudoRandom
+        };
+        work(&Sampler::new(integrand, points, self.seed))
+    }
+
+    pub(crate) fn reduce(self, simulation: &Simulation) -> Result<Vec<Average>> {
+        let mut runs =
+            self.with_sampler(simulation, |sampler| sampler.sample(0..self.replicates, 0..self.points))?;
+        // After a cancellation only the replicates that got furthest are alike enough to compare.
+        let furthest =
+            runs.iter().map(|run| run[0].count).max().filter(|&count| count > 0).ok_or(Error::Cancelled)?;
+        runs.retain(|run| run[0].count == furthest);
+        Ok(averages(&runs, self.sobol))
+    }
+}
+
+/// Sobol points are not independent, so their standard error must come from the spread of `runs`.
+pub(crate) fn averages(runs: &[Vec<Moments>], sobol: bool) -> Vec<Average> {
+    let moments = |output: usize| {
+        if sobol { Moments::of(runs.iter().map(|run| run[output].mean)) } else { runs[0][output] }
+    };
+    (0..runs[0].len()).map(|output| moments(output).average()).collect()
+}
