@@ -16,7 +16,7 @@ fn main() -> Result<(), weak_sde::Error> {
     let greeks = problem.solve_sensitivities(
         &call,
         &[Value, Start(0), StartTwice(0), Start(1)],
-        Tolerance::relative(1e-3),
+        Tolerance::relative(2e-3),
     )?;
     for (name, greek) in ["value", "delta", "gamma", "d/dv0"].iter().zip(greeks) {
         println!("{name}  {greek}");

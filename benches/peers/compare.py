@@ -1,6 +1,6 @@
 """Times the peers and weak-sde side by side, prints the tables, and draws the work-precision plot.
 
-Usage: compare.py CONTEST_BINARY PLOT.svg
+Usage: compare.py CONTEST_BINARY PLOT.svg [SECTION ...]
 """
 
 import math
@@ -34,7 +34,7 @@ PEER_SETTINGS = {
 OUR_SETTINGS = {
     "h-asian": ("sparse-grid", "2,4:200"),
     "sabr": ("sparse-grid", "1,2:100"),
-    "h-euro": ("principal", "4,8:262144"),
+    "h-euro": ("principal", "3,6:262144"),
 }
 
 
@@ -56,7 +56,7 @@ def peer(name: str, problem: str, steps: int, paths: int, seeds: int = SEEDS) ->
     price = peers.PEERS[name](problem, steps)
     price(min(paths, peers.CHUNK), 1)
     if name == "quantlib-ld":
-        paths, seeds = paths - 1, 3  # It is not randomised, and skips the point 0.
+        paths -= 1  # It skips the point 0. Its seed picks the direction numbers past the 32nd dimension.
     runs = []
     for seed in range(1, seeds + 1):
         start = time.process_time()
@@ -132,14 +132,13 @@ def recombination() -> None:
 
 def feller_violated() -> None:
     problem = "heston-andersen-1"
-    our = ours("bridge", problem, "56:262144")
+    our = ours("bridge", problem, "56:524288")
     row(f"{problem}, against quantlib-pr", our, peer("quantlib-pr", problem, 40, 400_000))
-    row(f"{problem}, against quantlib-ld", our, peer("quantlib-ld", problem, 40, 2**15))
+    row(f"{problem}, against quantlib-ld", our, peer("quantlib-ld", problem, 40, 2**17))
 
 
 if __name__ == "__main__":
     print("| Job | weak-sde: time, RMS error | Peer: time, RMS error | Ratio of times |\n|---|---|---|---|")
-    steps()
-    recombination()
-    feller_violated()
-    prices()
+    for section in (steps, recombination, feller_violated, prices):
+        if len(sys.argv) < 4 or section.__name__ in sys.argv[3:]:
+            section()

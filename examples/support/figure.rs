@@ -28,7 +28,7 @@ pub fn draw(file: &str, title: &str, [x_label, y_label]: [&str; 2], curves: &[Cu
     let folder = std::path::PathBuf::from(std::env::args().nth(1).unwrap_or("target/figures".into()));
     std::fs::create_dir_all(&folder)?;
     let (path, linear) = (folder.join(file), x_label == "strike");
-    let place = |&(x, y): &(f64, f64)| (if linear { x } else { x.log10() }, y.max(1e-16).log10());
+    let place = |&(x, y): &(f64, f64)| (if linear { x } else { x.log2() }, y.max(1e-16).log10());
     let range = |axis: fn((f64, f64)) -> f64, below: f64| {
         let (low, high) = curves
             .iter()
@@ -48,16 +48,8 @@ pub fn draw(file: &str, title: &str, [x_label, y_label]: [&str; 2], curves: &[Cu
         range(|point| point.0, 0.05),
         range(|point| point.1, 0.1 + 0.06 * curves.len() as f64),
     )?;
-    let power = |exponent: &f64| format!("{:.1e}", 10f64.powf(*exponent));
-    let x_tick = |x: &f64| {
-        if linear {
-            format!("{x}")
-        } else if *x < 3.0 {
-            format!("{:.1}", 10f64.powf(*x))
-        } else {
-            power(x)
-        }
-    };
+    let power = |y: &f64| if y.fract() == 0.0 { format!("1e{y}") } else { String::new() };
+    let x_tick = |x: &f64| if linear || x.fract() == 0.0 { format!("{}", if linear { *x } else { x.exp2() }) } else { String::new() };
     chart
         .configure_mesh()
         .max_light_lines(0)

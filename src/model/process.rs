@@ -10,8 +10,10 @@ pub struct Process<'a, M, const N: usize, const D: usize> {
     model: &'a M,
     start: [f64; N],
     span: Span,
-    /// Whether a barrier watches the path between grid points.
-    pub(crate) watched: bool,
+    /// Asks that square-root factors take a step of their own even where their flows would do. The other
+    /// coordinates' noise then has the mean of the variances at the step's ends, as a barrier's bridge
+    /// assumes, and cannot move the factors, so that preintegration along it is smooth.
+    pub(crate) separates_factors: bool,
 }
 
 impl<M, const N: usize, const D: usize> Clone for Process<'_, M, N, D> {
@@ -48,7 +50,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
                 return Err(Error::invalid(name, field[k], "finite; check the parameters and the start"));
             }
         }
-        Ok(Self { model, start, span, watched: false })
+        Ok(Self { model, start, span, separates_factors: false })
     }
 
     /// The model.

@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::splitting::{Move, Share, Splitting};
-use super::square_root::reaches_zero;
+use super::square_root::approach;
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::grid::Span;
@@ -106,11 +106,11 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
         self.integrator.validate()?;
-        // The factors' own step gives the noise the mean of the variances at its ends, as a barrier's
-        // bridge assumes. The plain one takes either end's, which would cost an order.
-        if reaches_zero(process)? || process.watched && M::STRUCTURE.square_root_factors > 0 {
-            let plan = Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2);
-            return Ok(Plan { switches: true, ..plan.with_gaussians(D) });
+        let approach = approach(process)?;
+        if approach.leaves_domain || process.separates_factors && M::STRUCTURE.square_root_factors > 0 {
+            let plan =
+                Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(D);
+            return Ok(Plan { moment_matched: true, switches: approach.switches, ..plan });
         }
         let shifted = self.shifted && M::STRUCTURE.shifted;
         let plan = Plan::new(if shifted { "Ninomiya–Victoir with drift" } else { "Ninomiya–Victoir" }, 2);

@@ -12,6 +12,8 @@ pub struct Plan {
     pub(crate) even: bool,
     pub(crate) variants: usize,
     pub(crate) weighted: bool,
+    /// Whether square-root factors take their own step, whose constants carry no derivatives.
+    pub(crate) moment_matched: bool,
     /// Whether a step jumps between formulas, so that it is not continuous in the state.
     pub(crate) switches: bool,
     pub(crate) degree: usize,
@@ -29,6 +31,7 @@ impl Plan {
             even: false,
             variants: 1,
             weighted: false,
+            moment_matched: false,
             switches: false,
             degree: 2 * order as usize + 1,
             increments_before_signs: 0,

@@ -15,11 +15,19 @@ use crate::scalar::{Mask, Scalar};
 /// The ratio of variance to squared mean at which the laws switch. Both exist from 1 to 2.
 const SWITCH: f64 = 1.5;
 
-/// Whether any factor comes so close to zero that its flows would leave the domain.
-pub(super) fn reaches_zero<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+/// How close the factors come to zero.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Approach {
+    /// So close that their flows would leave the domain.
+    pub(super) leaves_domain: bool,
+    /// So close that the moment-matched step switches its law.
+    pub(super) switches: bool,
+}
+
+pub(super) fn approach<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
     process: &Process<M, N, D>,
-) -> Result<bool> {
-    let mut reaches = false;
+) -> Result<Approach> {
+    let mut approach = Approach::default();
     for index in 0..M::STRUCTURE.square_root_factors {
         let span = process.span();
         let samples = (0..8).map(|k| span.at((f64::from(k) + 0.5) / 8.0));
@@ -49,10 +57,12 @@ pub(super) fn reaches_zero<M: VectorFieldSystem<N, D>, const N: usize, const D: 
             }
             // Closed forms hold down to ξ² = 4a. An integrator needs the Feller condition ξ² ≤ 2a.
             let closed = M::STRUCTURE.diffusion_flows.iter().all(|solved| solved[coordinate]);
-            reaches |= volatility * volatility > if closed { 4.0 } else { 2.0 } * inflow;
+            approach.leaves_domain |= volatility * volatility > if closed { 4.0 } else { 2.0 } * inflow;
+            // The ratio that decides the switch is largest at v = 0, where it is ξ²/2a.
+            approach.switches |= volatility * volatility > 2.0 * SWITCH * inflow;
         }
     }
-    Ok(reaches)
+    Ok(approach)
 }
 
 pub(super) struct FactorStep<const D: usize> {

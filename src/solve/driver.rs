@@ -67,7 +67,7 @@ impl Driver {
                     refinements.drain(..refinements.len().saturating_sub(MOST_LEVELS));
                 }
                 Ok(Next::NarrowerBump) => stencil.iter_mut().for_each(Stencil::narrow),
-                Ok(Next::WiderBump) => stencil.iter_mut().for_each(Stencil::give_up_smoothing),
+                Ok(Next::Retreat) => stencil.iter_mut().for_each(|stencil| stencil.retreat(setup)),
                 Ok(Next::Stop | Next::MorePoints) => break,
                 // Long steps can blow up, or carry a path out of the payoff's domain, where short ones do not.
                 Err(error)
@@ -121,17 +121,19 @@ impl Driver {
             if !(may_be_smooth(paths) && has_kink(paths))
                 || 2 * Survey::most_cost(paths) as u64 > ledger.left()
             {
-                return Ok(Next::WiderBump);
+                return Ok(Next::Retreat);
             }
             ledger.spent += Survey::cost(paths) as u64;
             survey = Survey::new(paths)?;
             direction = survey.leading_axis_avoiding(&self.rough_directions);
-            let Some(direction) = &direction else { return Ok(Next::WiderBump) };
-            let finest = layout.finest(0)..layout.finest(layout.payoffs);
-            let Some(fit) = fit_lines(ledger, &survey, direction, finest, MINOR_SHARE / 2.0)? else {
-                return Ok(Next::WiderBump);
+            let Some(direction) = &direction else { return Ok(Next::Retreat) };
+            let values: Vec<_> = (0..refinements.len()).map(|level| layout.output(level, 0, 0)).collect();
+            let Some(fit) = fit_lines(ledger, &survey, direction, &values, MINOR_SHARE / 2.0)? else {
+                return Ok(Next::Retreat);
             };
-            (lines, floors) = fit;
+            lines = fit.0;
+            // Extrapolation mixes the grids, so the worst of them counts.
+            floors.fill(values.iter().map(|&output| fit.1[output]).fold(0.0, f64::max));
             integrand = &lines;
         }
 

@@ -15,8 +15,8 @@ pub(super) enum Next {
     MorePoints,
     FinerGrid,
     NarrowerBump,
-    /// Preintegration does not smooth this problem, so differences need the wide bump.
-    WiderBump,
+    /// Preintegration does not smooth this sensitivity as it stands.
+    Retreat,
 }
 
 pub(super) struct Ledger {

@@ -37,8 +37,8 @@ pub(super) const FASTEST_ORDER: f64 = 1.6;
 pub(super) const BIAS_SAFETY: f64 = 1.25;
 /// A power is extrapolated away only if the observed order is within this share of it.
 pub(super) const ORDER_SLACK: f64 = 0.3;
-/// A difference is sure if it is this many times its integration error.
-pub(super) const SURE: f64 = 1.1;
+/// A difference is sure if it is this many times its integration error. A false alarm doubles the cost.
+pub(super) const SURE: f64 = 1.5;
 /// The grid is refined once the bias surely takes this share of the tolerance.
 pub(super) const BIAS_SHARE: f64 = 0.6;
 /// So it is when its bound is this many times that of the integration, since more points would barely help.

@@ -28,12 +28,12 @@ pub(super) fn fit_lines<'a>(
     ledger: &mut Ledger,
     survey: &'a Survey,
     direction: &'a [f64],
-    watched: std::ops::Range<usize>,
+    watched: &[usize],
     share: f64,
 ) -> Result<Option<(Lines<'a>, Vec<f64>)>> {
     let allowed = |mean: f64| (share * ledger.goal.allowed(mean)).max(ROUNDING * mean.abs());
     let Fit { lines, errors, cost } = survey.lines(direction, |means, errors| {
-        watched.clone().all(|output| errors[output] <= allowed(means[output]))
+        watched.iter().all(|&output| errors[output] <= allowed(means[output]))
     })?;
     ledger.spent += cost as u64;
     // The errors are distances from the next finer rule, which has some of its own.
@@ -169,8 +169,13 @@ impl Attempt<'_, '_> {
             let survey = surveys.push_get(Box::new(Survey::new(paths)?));
             let (mut integrand, mut line_errors) = (paths as &dyn Integrand, vec![0.0; ladder.width]);
             if has_kink(paths) {
-                let Some((fitted, errors)) =
-                    fit_lines(ledger, survey, survey.leading_axis(), 0..payoffs, LINE_SHARE)?
+                let Some((fitted, errors)) = fit_lines(
+                    ledger,
+                    survey,
+                    survey.leading_axis(),
+                    &Vec::from_iter(0..payoffs),
+                    LINE_SHARE,
+                )?
                 else {
                     break;
                 };

@@ -2,7 +2,7 @@
 //!
 //! Where the payoff is continuous along each path, the derivative is carried through the scheme by dual
 //! numbers. Elsewhere that would miss the jumps and be silently wrong, so the expectation is differenced on
-//! common noise, to fourth order; `solve` first smooths it by preintegration where it can.
+//! common noise, to fourth order; in either case `solve` first smooths it by preintegration where it can.
 
 use elsa::sync::FrozenVec;
 
@@ -16,7 +16,7 @@ use crate::pipeline::{Estimate, Pipeline, Problem};
 use crate::reducer::simulation::{Compile, Kernel, Setup, Tangent, Variation, compile};
 use crate::reducer::{AnyPayoff, Reducer};
 use crate::scalar::Dual;
-use crate::scheme::{Scheme, StepContext};
+use crate::scheme::{Plan, Scheme, StepContext};
 
 /// One quantity to compute from a payoff's expectation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +50,18 @@ enum Input {
     Parameter(usize),
 }
 
+impl Input {
+    /// Whether dual numbers through the plan's steps give the derivative.
+    fn has_tangent_under(self, plan: &Plan) -> bool {
+        let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0;
+        continuous && (matches!(self, Self::Start(_)) || !plan.moment_matched)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Method {
     Tangent,
-    Differences { order: i32, smoothed: bool },
+    Differences { order: i32 },
 }
 
 /// How one derivative is taken.
@@ -61,6 +69,8 @@ enum Method {
 pub(super) struct Stencil {
     input: Input,
     method: Method,
+    /// Whether the payoff is preintegrated before it is sampled.
+    smoothed: bool,
     /// The distance over which the expectation is expected to change.
     scale: f64,
 }
@@ -117,13 +127,16 @@ impl Stencil {
                 && terms.dates.is_empty()
                 && terms.knocks.is_empty()
         };
-        let smooth_steps = !setup.plan.weighted && !setup.plan.switches && setup.plan.shape.uniforms == 0;
         let method = match sensitivity {
-            Sensitivity::StartTwice(_) => Method::Differences { order: 2, smoothed },
-            _ if smooth_steps && setup.claims.iter().all(|claim| continuous(&claim.terms)) => Method::Tangent,
-            _ => Method::Differences { order: 1, smoothed },
+            Sensitivity::StartTwice(_) => Method::Differences { order: 2 },
+            _ if input.has_tangent_under(&setup.plan)
+                && setup.claims.iter().all(|claim| continuous(&claim.terms)) =>
+            {
+                Method::Tangent
+            }
+            _ => Method::Differences { order: 1 },
         };
-        let mut stencil = Self { input, method, scale: scale.unwrap_or(0.1) };
+        let mut stencil = Self { input, method, smoothed, scale: scale.unwrap_or(0.1) };
         for _ in 0..12 {
             if [-2.0, 2.0]
                 .iter()
@@ -157,12 +170,7 @@ impl Stencil {
     }
 
     fn bump(&self) -> f64 {
-        self.scale
-            * if matches!(self.method, Method::Differences { smoothed: false, .. }) {
-                WIDE_BUMP
-            } else {
-                NARROW_BUMP
-            }
+        self.scale * if self.method != Method::Tangent && !self.smoothed { WIDE_BUMP } else { NARROW_BUMP }
     }
 
     fn variation(&self, setup: &Setup, bump: f64, terms: Vec<(usize, f64)>) -> Variation {
@@ -178,7 +186,7 @@ impl Stencil {
     /// The variations that make up `quantity`. Differences also put their distance from the second-order
     /// ones into the quantity `truncation`.
     fn variations(&self, setup: &Setup, quantity: usize, truncation: Option<usize>) -> Vec<Variation> {
-        let Method::Differences { order, .. } = self.method else {
+        let Method::Differences { order } = self.method else {
             let coordinate = if let Input::Start(k) = self.input { Some(k) } else { None };
             let tangent = Some(Tangent { coordinate, step: self.bump() * NARROW_BUMP });
             return vec![Variation { tangent, ..self.variation(setup, 0.0, vec![(quantity, 1.0)]) }];
@@ -199,12 +207,18 @@ impl Stencil {
     }
 
     pub(super) fn needs_smoothing(&self) -> bool {
-        matches!(self.method, Method::Differences { smoothed: true, .. })
+        self.smoothed
     }
 
-    pub(super) fn give_up_smoothing(&mut self) {
-        if let Method::Differences { smoothed, .. } = &mut self.method {
-            *smoothed = false;
+    /// After preintegration has failed: tries it again with the factors kept apart, or does without.
+    pub(super) fn retreat(&mut self, setup: &mut Setup) {
+        let kinked = setup.claims.iter().all(|claim| claim.terms.shape != Shape::Plain);
+        match setup.separated.take().filter(|_| kinked) {
+            Some(plan) => setup.plan = plan,
+            None => self.smoothed = false,
+        }
+        if self.method == Method::Tangent && !self.input.has_tangent_under(&setup.plan) {
+            self.method = Method::Differences { order: 1 };
         }
     }
 
@@ -214,7 +228,7 @@ impl Stencil {
 
     /// How much larger than the derivative the numbers are that are subtracted to make it.
     pub(super) fn magnification(&self) -> f64 {
-        let order = if let Method::Differences { order, .. } = self.method { order } else { 2 };
+        let order = if let Method::Differences { order } = self.method { order } else { 2 };
         (self.scale / self.bump()).powi(order)
     }
 }

@@ -155,13 +155,13 @@ fn an_ample_budget_with_no_smoothing_gives_the_full_tree() {
 
 #[test]
 fn the_weighted_condition_has_order_two_with_polynomial_support() {
-    let rule = || Recombination::new(1 << 20).degree(5).rule(PatchRule::Weighted(4.0));
+    let rule = || Recombination::new(1 << 20).degree(5).rule(PatchRule::Weighted(8.0));
     let errors = [16, 32, 64].map(|steps| nine_strike_error(steps, Romberg::new(1), rule()));
     assert!(errors.windows(2).all(|pair| (3.6..4.6).contains(&(pair[0] / pair[1]))), "{errors:?}");
-    let supports = [16, 32].map(|steps| {
+    let supports = [16, 64].map(|steps| {
         measures(steps, rule())[..steps].iter().map(|measure| measure.points().len()).max().unwrap()
     });
-    assert!(supports[1] < 8 * supports[0], "{supports:?}");
+    assert!(supports[1] < 4 * 4 * supports[0], "{supports:?}");
 }
 
 #[test]

@@ -124,7 +124,8 @@ fn every_scheme_has_its_order_on_every_shape() {
     struct TwoDrivers;
 
     fn check(scheme: impl Scheme + Copy, expected: u32) {
-        let (mu, heston) = (0.3, HestonAsian { xi: 0.4, rho: -0.5, ..H_ASIAN });
+        // A strong drift, or its term in the local error would be hidden by the next.
+        let (mu, heston) = (-3.0, HestonAsian { xi: 0.4, rho: -0.5, ..H_ASIAN });
         let orders = [
             order(scheme, &Exponential, [1.0], |x| x[0].powi(3), |h| (3.0 * h).exp()),
             order(

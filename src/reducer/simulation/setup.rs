@@ -13,6 +13,8 @@ use crate::scheme::{Plan, Scheme, StepContext};
 pub(crate) struct Setup<'a> {
     pub(crate) set: InstructionSet,
     pub(crate) plan: Plan,
+    /// Another plan, if the scheme has one that keeps the factors apart and is continuous.
+    pub(crate) separated: Option<Plan>,
     pub(crate) start: Vec<f64>,
     pub(crate) span: Span,
     pub(crate) claims: Vec<Claim<'a>>,
@@ -108,12 +110,18 @@ impl<'a> Setup<'a> {
         payoffs: &'a [P],
     ) -> Result<Self> {
         require_at_least("the number of payoffs", payoffs.len(), 1)?;
-        let mut process = *process;
-        process.watched = payoffs.iter().any(|payoff| !payoff.terms().knocks.is_empty());
-        let mut plan = scheme.plan(&process)?;
-        require_at_least("the scheme's order", plan.order as usize, 1)?;
-        require_at_least("the scheme's number of variants", plan.variants, 1)?;
-        (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
+        let plan_with = |separates_factors| {
+            let mut process = *process;
+            process.separates_factors = separates_factors;
+            let mut plan = scheme.plan(&process)?;
+            require_at_least("the scheme's order", plan.order as usize, 1)?;
+            require_at_least("the scheme's number of variants", plan.variants, 1)?;
+            (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
+            Ok(plan)
+        };
+        let plan = plan_with(payoffs.iter().any(|payoff| !payoff.terms().knocks.is_empty()))?;
+        let separated = Some(plan_with(true)?)
+            .filter(|other| other.moment_matched && !plan.moment_matched && !other.switches);
         let (start, span) = (process.start().to_vec(), process.span());
 
         let claims: Vec<_> = payoffs
@@ -133,6 +141,7 @@ impl<'a> Setup<'a> {
         Ok(Self {
             set: InstructionSet::detect(),
             plan,
+            separated,
             start,
             span,
             claims,
