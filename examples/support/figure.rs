@@ -49,7 +49,13 @@ pub fn draw(file: &str, title: &str, [x_label, y_label]: [&str; 2], curves: &[Cu
         range(|point| point.1, 0.1 + 0.06 * curves.len() as f64),
     )?;
     let power = |y: &f64| if y.fract() == 0.0 { format!("1e{y}") } else { String::new() };
-    let x_tick = |x: &f64| if linear || x.fract() == 0.0 { format!("{}", if linear { *x } else { x.exp2() }) } else { String::new() };
+    let x_tick = |x: &f64| {
+        if linear || x.fract() == 0.0 {
+            format!("{}", if linear { *x } else { x.exp2() })
+        } else {
+            String::new()
+        }
+    };
     chart
         .configure_mesh()
         .max_light_lines(0)

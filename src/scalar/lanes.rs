@@ -23,7 +23,7 @@ pub enum InstructionSet {
     Avx512,
     /// 16 paths at a time.
     Avx2,
-    /// 8 paths at a time, on any x86-64 CPU.
+    /// 4 paths at a time, on any x86-64 CPU. Few CPUs need it, so it is kept quick to compile.
     Sse2,
     /// 8 paths at a time, on any AArch64 CPU.
     Neon,
@@ -75,7 +75,7 @@ impl InstructionSet {
                 (Self::Avx512, Some(_), _) => run_on::<Avx512, Lanes<Avx512, 4>, J>(job),
                 (Self::Avx2, _, Some(_)) => run_on::<Avx2, Lanes<Avx2, 4>, J>(job),
                 (Self::Scalar, _, Some(_)) => run_on::<Avx2, f64, J>(job),
-                _ => run_on::<Sse2, Lanes<Sse2, 4>, J>(job),
+                _ => run_on::<Sse2, Lanes<Sse2, 2>, J>(job),
             }
         }
         #[cfg(not(target_arch = "x86_64"))]

@@ -117,14 +117,20 @@ pub(super) fn partly_solved<S: Scalar, const N: usize>(
     field: impl Fn(f64, &[S; N]) -> [S; N],
     x: &[S; N],
 ) -> [S; N] {
+    // `enter` lets the stages share one copy of a large field.
     let integrated = integrator.solve(
         #[inline(always)]
         |s, y| {
-            let mut slope = field(s, &with_solved(solved, &closed_form, amount * s, y));
-            for k in 0..N {
-                slope[k] *= amount;
-            }
-            slope
+            S::enter(
+                #[inline(always)]
+                || {
+                    let mut slope = field(s, &with_solved(solved, &closed_form, amount * s, y));
+                    for k in 0..N {
+                        slope[k] *= amount;
+                    }
+                    slope
+                },
+            )
         },
         x,
     );

@@ -61,34 +61,39 @@ impl<P: VectorFieldSystem<N, D>, I: Integrator, const N: usize, const D: usize> 
         path.state = integrator.solve(
             #[inline(always)]
             |s, y| {
-                let t = S::from_f64(span.at(s));
-                let mut sum = model.combination(Calculus::Stratonovich, t, y, S::from_f64(h), &w);
-                for j in 0..D {
-                    add_scaled(
-                        &mut sum,
-                        S::from_f64(h * h / 12.0),
-                        &model.double_bracket(Field::Drift, j, t, y),
-                    );
-                    if const { !P::STRUCTURE.commuting } {
-                        for i in 0..D {
-                            if i < j {
-                                add_scaled(
-                                    &mut sum,
-                                    area_sign::<S, D>(noise, i, j) * (h / 2.0),
-                                    &model.bracket(Field::Diffusion(i), j, t, y),
-                                );
-                            }
-                            if i != j {
-                                add_scaled(
-                                    &mut sum,
-                                    w[i] * (h / 12.0),
-                                    &model.double_bracket(Field::Diffusion(i), j, t, y),
-                                );
+                S::enter(
+                    #[inline(always)]
+                    || {
+                        let t = S::from_f64(span.at(s));
+                        let mut sum = model.combination(Calculus::Stratonovich, t, y, S::from_f64(h), &w);
+                        for j in 0..D {
+                            add_scaled(
+                                &mut sum,
+                                S::from_f64(h * h / 12.0),
+                                &model.double_bracket(Field::Drift, j, t, y),
+                            );
+                            if const { !P::STRUCTURE.commuting } {
+                                for i in 0..D {
+                                    if i < j {
+                                        add_scaled(
+                                            &mut sum,
+                                            area_sign::<S, D>(noise, i, j) * (h / 2.0),
+                                            &model.bracket(Field::Diffusion(i), j, t, y),
+                                        );
+                                    }
+                                    if i != j {
+                                        add_scaled(
+                                            &mut sum,
+                                            w[i] * (h / 12.0),
+                                            &model.double_bracket(Field::Diffusion(i), j, t, y),
+                                        );
+                                    }
+                                }
                             }
                         }
-                    }
-                }
-                sum
+                        sum
+                    },
+                )
             },
             &path.state,
         );

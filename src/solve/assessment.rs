@@ -42,6 +42,11 @@ pub(super) trait Evidence {
     /// What the error of an output may hold that no difference between grids would show.
     fn unseen(&self, output: usize) -> f64;
 
+    /// Whether the integrand was found smooth, so that no boundary is reached often enough to matter.
+    fn is_smooth(&self) -> bool {
+        false
+    }
+
     /// Whether a few paths decide the output, or none has moved it though the paths differ.
     fn is_rare(&self, _output: usize) -> bool {
         false
@@ -130,13 +135,15 @@ impl Trend {
     }
 
     /// The sum of the differences to come: a bound, and the part of it that is sure.
-    /// A difference that fell faster than the `natural` order allows was small by accident.
-    fn bias(self, natural: f64) -> (f64, f64) {
+    /// A difference that fell faster than the `natural` order allows was small by accident, and no order
+    /// above `ceiling` is relied on.
+    fn bias(self, natural: f64, ceiling: f64) -> (f64, f64) {
         if self.greatest_order() < SLOWEST_ORDER && self.last.at_least(SURE) > 0.0 {
             return (f64::INFINITY, f64::INFINITY);
         }
         let slowest = if self.last.is_resolved() { SLOWEST_ORDER } else { UNSEEN_ORDER };
-        let fastest = if self.alternates() { UNSEEN_ORDER } else { FASTEST_ORDER.max(natural / 2.0) };
+        let fastest =
+            if self.alternates() { UNSEEN_ORDER } else { FASTEST_ORDER.max(natural / 2.0) }.min(ceiling);
         let sum = |last: f64, earlier: f64, order: f64| {
             BIAS_SAFETY
                 * last.max(earlier / self.ratio(natural))
@@ -188,7 +195,9 @@ impl Table<'_> {
         let (trend, highest) = (Trend { log_steps, earlier, last }, removed.last().copied().unwrap_or(0.0));
         let natural = self.plan.exponents().find(|&power| power > highest).unwrap_or(1.0);
 
-        let (bias, sure_step_bias) = trend.bias(natural);
+        let absorbs = self.plan.shape.uniforms > 0 && !self.evidence.is_smooth();
+        let (bias, sure_step_bias) =
+            trend.bias(natural, if absorbs { ABSORBING_ORDER } else { f64::INFINITY });
         let truncation = (self.layout.quantities > 1).then(|| self.measure(&rows[2], None, 1));
         let Measured { value, error } = self.measure(&rows[2], None, 0);
         found.push(Assessment {

@@ -32,6 +32,8 @@ pub(super) const FINEST_RESCUE: usize = 1 << 10;
 pub(super) const SLOWEST_ORDER: f64 = 0.32;
 /// Assumed when the differences are lost in noise or change sign.
 pub(super) const UNSEEN_ORDER: f64 = 1.0;
+/// Where paths are absorbed the order can sink to this, long after coarse grids have shown a higher one.
+pub(super) const ABSORBING_ORDER: f64 = 0.5;
 /// No more than this, or half the scheme's next order, is relied on: a slower term may hide beneath.
 pub(super) const FASTEST_ORDER: f64 = 1.6;
 pub(super) const BIAS_SAFETY: f64 = 1.25;
@@ -58,6 +60,9 @@ pub(super) const FIRST_POINTS: u64 = 256;
 pub(super) const BEST_GAIN: f64 = 2.5;
 /// Principal components cost the square of the steps, and gain little on more than this many.
 pub(super) const PRINCIPAL_STEPS: usize = 32;
+/// Sobol points err mostly in the far tail, where the spread of 16 runs is skewed and tends to be too
+/// small. The bound allows for this many more paths as large as the largest.
+pub(super) const TAIL_PATHS: f64 = 1.5;
 /// If one path holds this share of the variance, the payoff is rare or heavy-tailed.
 pub(super) const DOMINANT_SHARE: f64 = 0.04;
 /// The bound then allows for this many more paths as large: an event never seen in n tries has a chance

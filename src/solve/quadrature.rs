@@ -127,6 +127,10 @@ impl Evidence for Ladder<'_> {
         })
     }
 
+    fn is_smooth(&self) -> bool {
+        true
+    }
+
     fn unseen(&self, output: usize) -> f64 {
         self.rungs.iter().rev().take(2).map(|rung| rung.unseen[output % self.width]).fold(0.0, f64::max)
     }

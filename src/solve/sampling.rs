@@ -84,7 +84,7 @@ impl<'a> Sampling<'a> {
 
     fn largest_if_rare(&self, output: usize) -> f64 {
         let all = self.pooled(output);
-        let largest = (all.most - all.mean).max(all.mean - all.least);
+        let largest = all.largest_deviation();
         if self.is_constant(output) {
             self.surprises[output]
         } else if largest * largest > DOMINANT_SHARE * all.squares {
@@ -146,7 +146,8 @@ impl Evidence for Sampling<'_> {
     }
 
     fn unseen(&self, output: usize) -> f64 {
-        self.floors[output]
-            + UNSEEN_PATHS * self.largest_if_rare(output) / (self.points * SCRAMBLINGS as u64) as f64
+        let missed = (UNSEEN_PATHS * self.largest_if_rare(output))
+            .max(TAIL_PATHS * self.pooled(output).largest_deviation());
+        self.floors[output] + missed / (self.points * SCRAMBLINGS as u64) as f64
     }
 }

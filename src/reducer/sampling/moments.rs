@@ -36,6 +36,10 @@ impl Moments {
         }
     }
 
+    pub(crate) fn largest_deviation(self) -> f64 {
+        (self.most - self.mean).max(self.mean - self.least)
+    }
+
     pub(crate) fn standard_error(self) -> Option<f64> {
         (self.count > 1).then(|| (self.squares / (self.count - 1) as f64 / self.count as f64).sqrt())
     }
