@@ -8,6 +8,7 @@ pub type Curve = (String, Vec<(f64, f64)>);
 pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 /// The points (x, |y(x)|).
+#[allow(dead_code, reason = "not every example uses it")]
 pub fn curve(
     name: impl Into<String>,
     xs: impl IntoIterator<Item = usize>,
