@@ -113,7 +113,8 @@ fn a_users_own_square_root_factors_work() {
 fn the_moment_matched_step_has_order_two() {
     // E[Sv] solves m′ = (μ − κ + ρξ)m + κθ. Far from zero the step is a polynomial, so atoms integrate it.
     let exact = |h: f64| 0.02 / 1.4 + (0.5 - 0.02 / 1.4) * (-1.4 * h).exp();
-    let order = crate::trees::order(NinomiyaVictoir::new(), &ANDERSEN, [1.0, 0.5], |x| x[0] * x[1], exact);
+    let order =
+        crate::trees::order(NinomiyaVictoir::new(), &ANDERSEN, [1.0, 0.5], |x| x[0] * x[1], exact, 0.01);
     assert!((order - 2.0).abs() < 0.1, "{order}");
 }
 

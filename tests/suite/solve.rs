@@ -126,20 +126,24 @@ fn a_payoff_that_no_path_reaches_is_never_zero_plus_or_minus_zero() {
 
 #[test]
 fn running_out_of_budget_keeps_the_best_value_and_says_why() {
-    for (name, tolerance, limit) in [
-        ("h-euro", 1e-6, Limit::Integration),
-        ("stiff", 1e-4, Limit::Bias),
-        ("bs-call", 1e-17, Limit::Rounding),
+    let within_budget = |tolerance| Tolerance::absolute(tolerance).budget(10_000_000);
+    let reference = |name, tolerance| ((named(name).solve)(within_budget(tolerance)), named(name).value);
+    // With next to no noise, only the steps can be at fault.
+    let quiet = weak_sde::models::OrnsteinUhlenbeck { kappa: 2.0, theta: 0.0, sigma: 1e-6 };
+    let by_euler = Problem::new(&quiet, [1.0], 1.0)
+        .unwrap()
+        .solve(&first, within_budget(1e-10).scheme(EulerMaruyama::new()));
+    for ((result, expected), limit) in [
+        (reference("h-euro", 1e-6), Limit::Integration),
+        ((by_euler, (-2f64).exp()), Limit::Bias),
+        (reference("bs-call", 1e-17), Limit::Rounding),
     ] {
-        let case = named(name);
-        let Err(Error::ToleranceNotReached { value, error_bound, limited_by, .. }) =
-            (case.solve)(Tolerance::absolute(tolerance).budget(10_000_000))
-        else {
-            panic!("{name}")
+        let Err(Error::ToleranceNotReached { value, error_bound, limited_by, .. }) = result else {
+            panic!("{result:?}")
         };
         assert!(
-            (value - case.value).abs() <= error_bound && error_bound < 0.1 && limited_by == limit,
-            "{name}: {value} ± {error_bound}, {limited_by}"
+            (value - expected).abs() <= error_bound && error_bound < 0.1 && limited_by == limit,
+            "{limit:?}: {value} ± {error_bound}, {limited_by}"
         );
     }
     let solve = named("h-euro").solve;

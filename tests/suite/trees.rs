@@ -105,9 +105,10 @@ pub fn order<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
     start: [f64; N],
     payoff: fn(&[f64; N]) -> f64,
     exact: impl Fn(f64) -> f64,
+    h: f64,
 ) -> f64 {
     let pipeline = Pipeline::new(scheme, Uniform::new(1), FullTree::new());
-    let [long, short] = [0.01, 0.005].map(|h| {
+    let [long, short] = [h, h / 2.0].map(|h| {
         Problem::new(model, start, h).unwrap().estimate(&payoff, &pipeline).unwrap().value() - exact(h)
     });
     (long / short).log2() - 1.0
@@ -124,19 +125,20 @@ fn every_scheme_has_its_order_on_every_shape() {
     struct TwoDrivers;
 
     fn check(scheme: impl Scheme + Copy, expected: u32) {
-        // A strong drift, or its term in the local error would be hidden by the next.
         let (mu, heston) = (-3.0, HestonAsian { xi: 0.4, rho: -0.5, ..H_ASIAN });
         let orders = [
-            order(scheme, &Exponential, [1.0], |x| x[0].powi(3), |h| (3.0 * h).exp()),
+            order(scheme, &Exponential, [1.0], |x| x[0].powi(3), |h| (3.0 * h).exp(), 0.01),
+            // The term in h³ is small here, and the next would hide it on a longer step.
             order(
                 scheme,
                 &BlackScholesAsian { mu, sigma: 1.0 },
                 [1.0, 0.0],
                 |x| x[0] * x[1],
-                |h| (((2.0 * mu + 1.0) * h).exp() - (mu * h).exp()) / (mu + 1.0),
+                |h| (((2.0 * mu + 1.0) * h).exp_m1() - (mu * h).exp_m1()) / (mu + 1.0),
+                4e-4,
             ),
-            order(scheme, &TwoDrivers, [1.0], |x| x[0] * x[0], |h| 2.0 * h.exp() - 1.0),
-            order(scheme, &Crossed, [1.0, 2.0], |x| x[0] * x[0], |h| h.cosh() + 4.0 * h.sinh()),
+            order(scheme, &TwoDrivers, [1.0], |x| x[0] * x[0], |h| 2.0 * h.exp() - 1.0, 0.01),
+            order(scheme, &Crossed, [1.0, 2.0], |x| x[0] * x[0], |h| h.cosh() + 4.0 * h.sinh(), 0.01),
             // E[Sv] solves m′ = (μ − κ + ρξ)m + κθ·exp(μt).
             order(
                 scheme,
@@ -144,6 +146,7 @@ fn every_scheme_has_its_order_on_every_shape() {
                 [1.0, 0.2, 0.0],
                 |x| x[0] * x[1],
                 |h| (0.05 * h).exp() * (0.18 / 2.2 + (0.2 - 0.18 / 2.2) * (-2.2 * h).exp()),
+                0.01,
             ),
         ];
         assert!(orders.iter().all(|order| (order - f64::from(expected)).abs() < 0.1), "{orders:?}");
