@@ -57,5 +57,5 @@ mod manual {
             mod $name {}
         )*};
     }
-    pages!(models: "models", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs");
+    pages!(models: "models", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
 }
