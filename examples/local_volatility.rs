@@ -38,9 +38,9 @@ fn main() -> Result<(), weak_sde::Error> {
     let strikes = [0.8, 1.0, 1.2];
     let calls = strikes.map(|strike| Call::new(|x: &[f64; 1]| x[0], strike));
 
-    // The surface has kinks, so a higher order would gain nothing.
-    let prices = Problem::new(&model, [1.0], 1.0)?
-        .solve_all(&calls, Tolerance::absolute(1e-4).scheme(EulerMaruyama::new()))?;
+    let prices = Problem::new(&model, [1.0], 1.0)?.solve_all(&calls, Tolerance::absolute(1e-4))?;
+    // The findings name the surface's kinks, and the method that they call for.
+    prices[0].findings().iter().for_each(|finding| println!("{finding}"));
     strikes.iter().zip(prices).for_each(|(strike, price)| println!("strike {strike:.1}: {price}"));
     Ok(())
 }

@@ -2,6 +2,8 @@
 
 use std::fmt::Debug;
 
+use crate::warning::Warning;
+
 /// Why a computation was refused or could not finish.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -67,13 +69,14 @@ pub enum Error {
 
     /// `solve` stopped short of its tolerance. What it found is here, and its bound holds all the same.
     #[error(
-        "the best value is {value} ± {error_bound:.1e}, short of the tolerance {tolerance:.1e}: {limited_by}"
+        "the best value is {value:?} ± {error_bound:.1e}, short of the tolerance {tolerance:.1e}: {limited_by}{}",
+        afterword(value.abs() <= *error_bound && *tolerance < 1e-9 * error_bound.min(1.0), *budget_needed, warnings)
     )]
     #[non_exhaustive]
     ToleranceNotReached {
         /// The best value.
         value: f64,
-        /// Its 99% bound; infinite if the grids had not begun to converge.
+        /// Its 99% bound; infinite if the evidence gives none.
         error_bound: f64,
         /// The bound that was asked for, at this value.
         tolerance: f64,
@@ -83,6 +86,12 @@ pub enum Error {
         index: usize,
         /// The value and the bound of each payoff or sensitivity of the call.
         all: Vec<(f64, f64)>,
+        /// Roughly the budget that would reach the tolerance, in path-steps, where a larger one would.
+        budget_needed: Option<Count>,
+        /// What may make the bound less sure.
+        warnings: Vec<Warning>,
+        /// What was found and decided, as [`Solution::findings`](crate::Solution::findings) lists it.
+        findings: Box<[String]>,
     },
 
     /// The observer stopped the run before it had anything to return.
@@ -114,6 +123,20 @@ pub enum Error {
     Overflow,
 }
 
+fn afterword(may_be_zero: bool, budget_needed: Option<Count>, warnings: &[Warning]) -> String {
+    let near_zero = "; the value may be 0, which no relative tolerance reaches without `or_absolute`";
+    let near_zero = may_be_zero.then(|| near_zero.to_string());
+    let budget = budget_needed.map(|Count(needed)| {
+        let verdict = if needed > 1e15 { ", so no budget will do" } else { "" };
+        format!(" (it would take about {needed:.0e} path-steps{verdict})")
+    });
+    budget
+        .into_iter()
+        .chain(near_zero)
+        .chain(warnings.iter().map(|warning| format!("\nwarning: {warning}")))
+        .collect()
+}
+
 /// What kept `solve` from its tolerance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -126,6 +149,12 @@ pub enum Limit {
     Rounding,
     /// The observer stopped the run.
     Cancelled,
+    /// The payoff is so heavy-tailed that its expectation lies in paths beyond reach, or is infinite.
+    Tail,
+    /// The fields have a singularity or a feature that is too narrow for any grid.
+    Resolution,
+    /// An independent run contradicted the value.
+    Witness,
 }
 
 impl std::fmt::Display for Limit {
@@ -134,6 +163,18 @@ impl std::fmt::Display for Limit {
             Self::Bias => "the budget does not allow finer steps; raise the budget or the tolerance",
             Self::Integration => "the budget does not allow more points; raise the budget or the tolerance",
             Self::Cancelled => "the run was cancelled",
+            Self::Tail => {
+                "the payoff has a heavy tail, which still grows on the furthest paths that can be run, so its \
+                 expectation may be infinite; cap the payoff, or shorten the horizon"
+            }
+            Self::Resolution => {
+                "the fields have a singularity or a spike that is too narrow for any grid; smooth it, or raise \
+                 the tolerance"
+            }
+            Self::Witness => {
+                "an independent run contradicts it, so the steps do not resolve this problem; look at it with \
+                 `convergence_study`, or smooth the fields and the payoff"
+            }
             Self::Rounding => "rounding allows no better; raise the tolerance",
         })
     }
@@ -141,7 +182,7 @@ impl std::fmt::Display for Limit {
 
 /// A size that may be too large for an integer, such as the leaves of a tree.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub struct Count(f64);
+pub struct Count(pub(crate) f64);
 
 impl Count {
     /// The size, rounded to the nearest `f64`.
@@ -157,6 +198,11 @@ impl std::fmt::Display for Count {
 }
 
 impl Error {
+    /// Whether some number stopped being finite, as it may on long steps or on paths far out in the tail.
+    pub(crate) fn is_blow_up(&self) -> bool {
+        matches!(self, Self::NonFiniteState { .. } | Self::NonFinitePayoff { .. } | Self::Overflow)
+    }
+
     /// An [`Error::InvalidValue`], for the checks of your own models, schemes and reducers.
     pub fn invalid(name: impl Into<String>, value: impl Debug, allowed: impl Into<String>) -> Self {
         Self::InvalidValue { name: name.into(), value: format!("{value:?}"), allowed: allowed.into() }
@@ -169,6 +215,14 @@ impl Error {
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// `None` in place of a blow-up, for probes that go where real paths need not.
+pub(crate) fn unless_blown_up<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.is_blow_up() => Ok(None),
+        other => other.map(Some),
+    }
+}
 
 pub(crate) fn require(holds: bool, name: &str, value: impl Debug, allowed: &str) -> Result<()> {
     if holds { Ok(()) } else { Err(Error::invalid(name, value, allowed)) }

@@ -51,6 +51,11 @@ impl Span {
     }
 }
 
+/// How far from a switch at the time `t` a step must stop, for rounding to leave it on its own side.
+pub(crate) fn margin(t: f64) -> f64 {
+    4.0 * f64::EPSILON * t.abs()
+}
+
 /// A rule that cuts a span of time into steps.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a time grid",
@@ -160,7 +165,7 @@ pub(crate) fn require_inside(name: &str, time: f64, span: Span) -> Result<()> {
     Err(Error::invalid(name, time, format!("between the start {} and the end {}", span.start, span.end)))
 }
 
-fn require_few_steps(steps: usize, refinement: usize) -> Result<()> {
+pub(crate) fn require_few_steps(steps: usize, refinement: usize) -> Result<()> {
     require_within(
         "the number of steps",
         steps as f64 * refinement as f64,
@@ -179,7 +184,7 @@ fn fractions(steps: usize, refinement: usize) -> Result<impl Iterator<Item = f64
 }
 
 /// The ends of `span`, the `fixed` times inside it, and those of `optional` that are distinct from them.
-fn merge(span: Span, fixed: &[f64], optional: &[f64]) -> Vec<f64> {
+pub(crate) fn merge(span: Span, fixed: &[f64], optional: &[f64]) -> Vec<f64> {
     let gap = span.resolution();
     let inside = |time: &f64| span.start + gap < *time && *time < span.end - gap;
     let mut times: Vec<f64> = fixed.iter().copied().filter(inside).chain([span.start, span.end]).collect();

@@ -11,16 +11,19 @@ pub mod model;
 pub mod models;
 pub mod noise;
 pub mod payoff;
+mod pilot;
 mod pipeline;
 pub mod reducer;
 pub mod scalar;
 pub mod scheme;
 mod solve;
+mod warning;
 
 pub use error::{Count, Error, Limit};
-pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Shard, Warning};
+pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Shard};
 pub use reducer::simulation::Progress;
 pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
+pub use warning::Warning;
 pub use weak_sde_macros::VectorFields;
 
 /// The names that most programs need.

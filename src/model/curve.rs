@@ -1,7 +1,7 @@
 //! Term structures.
 
 use crate::error::{Result, require, require_at_least, require_finite};
-use crate::scalar::Scalar;
+use crate::scalar::{Piecewise, Scalar};
 
 /// A piecewise-constant or piecewise-linear function, flat beyond its first and last points.
 ///
@@ -9,19 +9,15 @@ use crate::scalar::Scalar;
 /// model calls [`at`](Self::at), and returns the [`knots`](Self::knots) from `breakpoints`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
-    knots: Vec<f64>,
-    /// One more than the knots: each is an origin, the value there, and the slope.
-    pieces: Vec<[f64; 3]>,
+    pub(super) table: Piecewise,
 }
 
 impl Curve {
     /// Each `(time, value)` holds from its time until the next point's. The points may be in any order.
     pub fn piecewise_constant(points: impl IntoIterator<Item = (f64, f64)>) -> Result<Self> {
         let points = sorted(points)?;
-        Ok(Self {
-            knots: points[1..].iter().map(|point| point.0).collect(),
-            pieces: points.iter().map(flat).collect(),
-        })
+        let knots = points[1..].iter().map(|point| point.0).collect();
+        Ok(Self { table: Piecewise { knots, pieces: points.iter().map(flat).collect() } })
     }
 
     /// Straight lines between the `(time, value)` points, which may be in any order.
@@ -32,30 +28,25 @@ impl Curve {
             .map(|ends| [ends[0].0, ends[0].1, (ends[1].1 - ends[0].1) / (ends[1].0 - ends[0].0)]);
         let pieces =
             points.first().map(flat).into_iter().chain(lines).chain(points.last().map(flat)).collect();
-        Ok(Self { knots: points.iter().map(|point| point.0).collect(), pieces })
+        Ok(Self { table: Piecewise { knots: points.iter().map(|point| point.0).collect(), pieces } })
     }
 
     /// The value at `t`, which may differ from path to path. At a jump it is the later value.
     #[inline(always)]
     pub fn at<S: Scalar>(&self, t: S) -> S {
-        let part = |index: usize| t.lookup(|t| self.piece(t)[index]);
-        (t - part(0)).mul_add(part(2), part(1))
+        t.piecewise(&self.table)
     }
 
     /// The times at which the curve jumps or bends.
     pub fn knots(&self) -> &[f64] {
-        &self.knots
-    }
-
-    pub(super) fn piece(&self, t: f64) -> [f64; 3] {
-        self.pieces[self.knots.partition_point(|&knot| knot <= t)]
+        &self.table.knots
     }
 }
 
 /// The constant curve.
 impl From<f64> for Curve {
     fn from(value: f64) -> Self {
-        Self { knots: Vec::new(), pieces: vec![flat(&(0.0, value))] }
+        Self { table: Piecewise { knots: [].into(), pieces: [flat(&(0.0, value))].into() } }
     }
 }
 

@@ -1,25 +1,21 @@
 //! What derived code needs at run time: special functions, and the checks of its parameters.
 
-use std::cell::Cell;
-
 use super::Curve;
 use crate::error::{Error, Result, require_finite};
-use crate::grid::Span;
+use crate::grid::{Span, merge};
 use crate::scalar::{Mask, Scalar, polynomial};
 
 /// The span of no length at the time of the first path. All paths of a block share their time.
 #[inline(always)]
 pub fn instant<S: Scalar>(t: S) -> Span {
-    let first = Cell::new(None);
-    t.lookup(|t| first.replace(first.get().or(Some(t))).unwrap_or(t));
-    let t = first.get().unwrap_or(0.0);
+    let t = t.first_path();
     Span::new(t, t)
 }
 
 /// The intercept and slope of `curve` on a span that has no knot inside it.
 #[inline]
 pub fn line(curve: &Curve, span: Span) -> [f64; 2] {
-    let [origin, value, slope] = curve.piece(span.at(0.5));
+    let [origin, value, slope] = curve.table.piece(span.at(0.5));
     [value - slope * origin, slope]
 }
 
@@ -35,13 +31,7 @@ pub fn where_positive<S: Scalar>(base: S, value: S) -> S {
     S::select(base.at_most(S::zero()), S::zero(), value)
 }
 
-/// As `where_positive`, except that 0⁰ is 1.
-#[inline(always)]
-pub fn power_at_zero<S: Scalar>(base: S, exponent: S, power: S) -> S {
-    S::select(base.at_most(S::zero()) & S::zero().less_than(exponent.abs()), S::zero(), power)
-}
-
-/// The logarithm of a base that `power_at_zero` guards.
+/// The logarithm of a base that `Scalar::guarded_power` guards.
 #[inline(always)]
 pub fn ln_of_base<S: Scalar>(base: S) -> S {
     S::select(base.at_most(S::zero()), S::one(), base).ln()
@@ -146,6 +136,25 @@ pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -
             Err(Error::invalid(format!("[{}]", names.join(", ")), values, allowed))
         }
     }
+}
+
+/// Runs `check` at times throughout `span`, each with a stretch around it that holds none of the `knots`.
+///
+/// A curve is straight between its knots, and possible correlations are a convex set, so for curves the ends of
+/// each stretch decide. The times in between are for other functions of the time.
+pub fn check_throughout(span: Span, knots: &[f64], check: impl Fn(Span, f64) -> Result<()>) -> Result<()> {
+    for stretch in merge(span, knots, &[]).windows(2).map(|ends| Span::new(ends[0], ends[1])) {
+        let count = (256.0 * stretch.duration() / span.duration()).ceil();
+        for t in (0..=count as u32).map(|k| stretch.at(f64::from(k) / count)) {
+            check(stretch, t).map_err(|error| match error {
+                Error::InvalidValue { name, value, allowed } => {
+                    Error::InvalidValue { name: format!("at t = {t}, {name}"), value, allowed }
+                }
+                other => other,
+            })?;
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]

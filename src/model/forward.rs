@@ -94,9 +94,9 @@ macro_rules! forward_description {
             let $model = self;
             M::breakpoints($inner)
         }
-        fn __validate_perturbed(&self, change: Perturbation) -> Result<()> {
+        fn __validate_perturbed(&self, change: Perturbation, span: Span) -> Result<()> {
             let $model = self;
-            M::__validate_perturbed($inner, change)
+            M::__validate_perturbed($inner, change, span)
         }
         fn __parameters(&self) -> Vec<(&'static str, f64)> {
             let $model = self;

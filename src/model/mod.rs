@@ -4,6 +4,7 @@ mod calculus;
 mod curve;
 pub(crate) mod derived;
 pub(crate) mod forward;
+pub(crate) mod inspection;
 mod process;
 mod square_root;
 mod structure;
@@ -12,6 +13,7 @@ pub use calculus::TaylorTerms;
 pub use curve::Curve;
 pub(crate) use forward::{Coefficient, Perturbation, Perturbed};
 pub use process::Process;
+pub(crate) use square_root::Residual;
 pub use square_root::SquareRootFactor;
 pub use structure::Structure;
 pub(crate) use structure::{Boundary, all, any};
@@ -189,8 +191,9 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
         Vec::new()
     }
 
+    /// Checks the parameters under `change`, and those that vary with time throughout `span`.
     #[doc(hidden)]
-    fn __validate_perturbed(&self, _change: Perturbation) -> Result<()> {
+    fn __validate_perturbed(&self, _change: Perturbation, _span: Span) -> Result<()> {
         Ok(())
     }
 
@@ -210,7 +213,8 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
     /// As `__prepared`, with the square-root factors taken out: see `square_root`.
     #[doc(hidden)]
     fn __residual<C: Coefficient>(&self, span: Span, _change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        square_root::Residual::new(self, span)
+        let factor = |index| self.square_root_factor(index, span.at(0.5));
+        Residual::new(self, (0..Self::STRUCTURE.square_root_factors).map(factor).collect())
     }
 
     #[doc(hidden)]

@@ -9,7 +9,6 @@
 //! in which nothing is singular at v = 0. The drift and the Rᵢ make up the residual system.
 
 use super::{Calculus, Structure, VectorFieldSystem};
-use crate::grid::Span;
 use crate::scalar::{Scalar, add_scaled};
 
 /// A coordinate that follows the Itô equation dv = (inflow − reversion · v) dt + √v Σᵢ loadingsᵢ dWᵢ.
@@ -23,6 +22,11 @@ pub struct SquareRootFactor<const D: usize> {
     pub(crate) volatility: f64,
     /// The loadings scaled to length 1, or zero if there is no noise.
     pub(crate) direction: [f64; D],
+    /// The factor is v = side · (x − level), where x is the coordinate.
+    pub(crate) level: f64,
+    pub(crate) side: f64,
+    /// Whether the coordinate has no drift besides inflow − reversion · v.
+    pub(crate) whole_drift: bool,
 }
 
 impl<const D: usize> SquareRootFactor<D> {
@@ -30,23 +34,40 @@ impl<const D: usize> SquareRootFactor<D> {
     pub fn new(coordinate: usize, inflow: f64, reversion: f64, loadings: [f64; D]) -> Self {
         let volatility = loadings.iter().map(|loading| loading * loading).sum::<f64>().sqrt();
         let direction = loadings.map(|loading| if volatility > 0.0 { loading / volatility } else { 0.0 });
-        Self { coordinate, inflow, reversion, volatility, direction }
+        Self {
+            coordinate,
+            inflow,
+            reversion,
+            volatility,
+            direction,
+            level: 0.0,
+            side: 1.0,
+            whole_drift: true,
+        }
+    }
+
+    /// The factor's value where its coordinate is `x`.
+    #[inline(always)]
+    pub(crate) fn value<S: Scalar>(&self, x: S) -> S {
+        (x - self.level) * self.side
+    }
+
+    /// The coordinate where the factor is `v`.
+    #[inline(always)]
+    pub(crate) fn coordinate_at<S: Scalar>(&self, v: S) -> S {
+        v * self.side + self.level
     }
 }
 
-/// The residual system of a hand-written model, by evaluating its fields.
-pub(super) struct Residual<'a, M, const D: usize> {
-    model: &'a M,
+/// The residual system of a model that has no closed form for it, by evaluating its fields.
+pub(crate) struct Residual<M, const D: usize> {
+    model: M,
     factors: Vec<SquareRootFactor<D>>,
 }
 
-impl<'a, M, const D: usize> Residual<'a, M, D> {
-    pub(super) fn new<const N: usize>(model: &'a M, span: Span) -> Self
-    where
-        M: VectorFieldSystem<N, D>,
-    {
-        let factor = |index| model.square_root_factor(index, span.at(0.5));
-        Self { model, factors: (0..M::STRUCTURE.square_root_factors).map(factor).collect() }
+impl<M, const D: usize> Residual<M, D> {
+    pub(crate) fn new(model: M, factors: Vec<SquareRootFactor<D>>) -> Self {
+        Self { model, factors }
     }
 
     #[inline(always)]
@@ -58,9 +79,7 @@ impl<'a, M, const D: usize> Residual<'a, M, D> {
     }
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D>
-    for Residual<'_, M, D>
-{
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D> for Residual<M, D> {
     const CALCULUS: Calculus = Calculus::Stratonovich;
     const STRUCTURE: Structure<N, D> = Structure {
         boundaries: M::STRUCTURE.boundaries,
@@ -72,9 +91,10 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
     fn drift<S: Scalar>(&self, t: S, x: &[S; N]) -> [S; N] {
         // The Stratonovich correction is a limit at v = 0, which duals reach only from above.
         let mut inside = *x;
-        for factor in 0..self.factors.len() {
-            let k = self.factors[factor].coordinate;
-            inside[k] = x[k].max(S::from_f64(1e-200));
+        for index in 0..self.factors.len() {
+            let factor = &self.factors[index];
+            let least = S::from_f64(1e-200 + 1e-14 * factor.level.abs());
+            inside[factor.coordinate] = factor.coordinate_at(factor.value(x[factor.coordinate]).max(least));
         }
         let mut drift = self.model.drift_in(Calculus::Stratonovich, t, &inside);
         for factor in 0..self.factors.len() {
@@ -84,7 +104,16 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
                 &self.__carrier(factor, t, x),
             );
         }
-        self.without_factors(drift)
+        drift = self.without_factors(drift);
+        for index in 0..self.factors.len() {
+            let factor @ &SquareRootFactor { coordinate: k, inflow, reversion, side, .. } =
+                &self.factors[index];
+            if !factor.whole_drift {
+                let affine = (factor.value(x[k]) * -reversion + inflow) * side;
+                drift[k] = self.model.drift_in(Calculus::Ito, t, x)[k] - affine;
+            }
+        }
+        drift
     }
 
     #[inline(always)]
@@ -94,7 +123,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
             let factor = &self.factors[index];
             add_scaled(
                 &mut field,
-                x[factor.coordinate].sqrt() * -factor.direction[driver],
+                factor.value(x[factor.coordinate]).max(S::zero()).sqrt() * -factor.direction[driver],
                 &self.__carrier(index, t, x),
             );
         }
@@ -113,7 +142,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
                 let SquareRootFactor { coordinate, direction, .. } = self.factors[factor];
                 let (mut carrier, mut point) = ([S::zero(); N], *x);
                 for (level, sign) in [(1.0, 1.0), (0.0, -1.0)] {
-                    point[coordinate] = S::from_f64(level);
+                    point[coordinate] = self.factors[factor].coordinate_at(S::from_f64(level));
                     for driver in 0..D {
                         add_scaled(
                             &mut carrier,

@@ -195,8 +195,8 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
     fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
         self.model.square_root_factor(index, t)
     }
-    fn __validate_perturbed(&self, change: Perturbation) -> Result<()> {
-        self.model.__validate_perturbed(change)
+    fn __validate_perturbed(&self, change: Perturbation, span: Span) -> Result<()> {
+        self.model.__validate_perturbed(change, span)
     }
     fn __parameters(&self) -> Vec<(&'static str, f64)> {
         self.model.__parameters()

@@ -118,3 +118,8 @@ impl Noise<'_> {
 pub(crate) fn unit_interval(bits: u64) -> f64 {
     f64::from_bits(bits >> 12 | 1f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
 }
+
+/// The inner product of two points of the noise. The shorter one ends in zeros.
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}

@@ -6,6 +6,7 @@ use crate::error::{Error, Result, require};
 use crate::reducer::simulation::Counts;
 use crate::reducer::{Average, Simulation};
 use crate::scalar::InstructionSet;
+use crate::warning::Warning;
 
 /// A value, with what its pipeline knows about its accuracy. That never includes the scheme's bias.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,54 +15,6 @@ pub struct Estimate {
     path_steps: u64,
     set: InstructionSet,
     warnings: Vec<Warning>,
-}
-
-/// Something that may make a result less accurate than it looks.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Warning {
-    /// Steps left the model's domain and were put back, which adds a bias.
-    #[non_exhaustive]
-    Clamped {
-        /// How many path-steps were clamped.
-        count: u64,
-        /// How many were taken in all.
-        path_steps: u64,
-    },
-    /// A few Malliavin weights dominate the sum, so that the standard error cannot be trusted.
-    #[non_exhaustive]
-    DominantWeights {
-        /// The weight on the path that counts most.
-        weight: f64,
-    },
-    /// The payoff moved on very few paths or on none. The bound is widened for the paths not seen.
-    RarePayoff,
-    /// The observer stopped the run, so the result is from the part that was done.
-    Cancelled,
-}
-
-impl fmt::Display for Warning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Clamped { count, path_steps } => {
-                write!(
-                    f,
-                    "{count} of {path_steps} path-steps left the domain and were clamped, which adds a bias"
-                )
-            }
-            Self::Cancelled => write!(f, "the run was cancelled, so this is from a part of it"),
-            Self::RarePayoff => write!(
-                f,
-                "the payoff is rare or heavy-tailed, so the bound allows for paths that were not seen"
-            ),
-            Self::DominantWeights { weight } => {
-                write!(
-                    f,
-                    "a few weights dominate the result, one of them {weight:.1e}: use a scheme without weights"
-                )
-            }
-        }
-    }
 }
 
 impl Warning {
@@ -116,6 +69,11 @@ impl Estimate {
             Ok(Self { average, path_steps: counts.path_steps, set, warnings })
         };
         averages.into_iter().map(estimate).collect()
+    }
+
+    pub(super) fn warned(mut self, warning: Option<Warning>) -> Self {
+        self.warnings.extend(warning);
+        self
     }
 
     /// The estimate of the expectation.

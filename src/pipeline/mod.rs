@@ -8,8 +8,8 @@ mod ranks;
 mod romberg;
 mod shard;
 
+pub use estimate::Estimate;
 pub(crate) use estimate::Rounded;
-pub use estimate::{Estimate, Warning};
 pub use measure::Measure;
 pub use problem::Problem;
 pub use romberg::Romberg;
@@ -18,6 +18,7 @@ pub use shard::Shard;
 
 use crate::error::{Result, require};
 use crate::grid::Grid;
+use crate::pilot::{Inspect, nonconvergence};
 use crate::reducer::Reducer;
 use crate::reducer::simulation::{Needs, Setup, Simulation};
 use crate::scalar::InstructionSet;
@@ -27,7 +28,7 @@ use crate::scheme::Scheme;
 #[derive(Clone, Debug)]
 pub struct Pipeline<S, G, R> {
     pub(crate) scheme: S,
-    grid: G,
+    pub(crate) grid: G,
     reducer: R,
     romberg: Romberg,
     set: InstructionSet,
@@ -55,9 +56,11 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         setup.simulation(&self.grid, &self.romberg.levels(&setup.plan)?, needs)
     }
 
-    pub(crate) fn run(&self, mut setup: Setup) -> Result<Vec<Estimate>> {
+    pub(crate) fn run(&self, process: &dyn Inspect, mut setup: Setup) -> Result<Vec<Estimate>> {
+        let warning = nonconvergence(process, &setup)?;
         let simulation =
             self.simulation(&mut setup, Needs { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
-        Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)
+        let estimates = Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)?;
+        Ok(estimates.into_iter().map(|estimate| estimate.warned(warning.clone())).collect())
     }
 }

@@ -62,7 +62,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         payoffs: &'s [impl Payoff<N>],
     ) -> Result<Setup<'s>> {
         let mut setup = Setup::new(&self.process, scheme, compiler, payoffs)?;
-        setup.watch = self.observer.map(Watch::new);
+        setup.watch = self.observer.map(|observer| Watch::new(observer).into());
         Ok(setup)
     }
 
@@ -81,10 +81,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         payoffs: &[P],
         pipeline: &Pipeline<impl Scheme, impl Grid, R>,
     ) -> Result<Vec<Estimate>> {
-        pipeline.run(self.setup(
-            &pipeline.scheme,
-            &Unperturbed(&pipeline.scheme, self.process.model()),
-            payoffs,
-        )?)
+        let compiler = Unperturbed(&pipeline.scheme, self.process.model());
+        pipeline.run(&self.process, self.setup(&pipeline.scheme, &compiler, payoffs)?)
     }
 }

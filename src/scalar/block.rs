@@ -22,9 +22,33 @@ impl Block {
         Self([value; Self::LEN])
     }
 
+    #[inline(always)]
+    pub(crate) fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(value))
+    }
+
+    /// The sum of the products, added up in the same order on every CPU.
+    #[inline(always)]
+    pub(crate) fn dot(&self, other: &Self) -> f64 {
+        let mut sums = [0.0; 8];
+        for row in 0..Self::LEN / 8 {
+            for lane in 0..8 {
+                sums[lane] += self.0[8 * row + lane] * other.0[8 * row + lane];
+            }
+        }
+        sums.iter().sum()
+    }
+
     /// A bit for each of the first `count` paths.
     pub(crate) fn first_bits(count: usize) -> u64 {
         if count >= Self::LEN { u64::MAX } else { (1 << count) - 1 }
+    }
+
+    /// Whether the first `count` paths are finite.
+    #[inline(always)]
+    pub(crate) fn is_finite(&self, count: usize) -> bool {
+        // Not `all`, whose early exit would stop the loop from vectorising.
+        self.0[..count].iter().fold(true, |finite, value| finite & (value.abs() <= f64::MAX))
     }
 
     /// `self += factor * term`, never fused, so that it gives the same bits on every CPU.

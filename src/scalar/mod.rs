@@ -7,10 +7,13 @@ mod block;
 mod dual;
 mod elementary;
 mod lanes;
+mod piecewise;
 #[cfg(test)]
 mod tests;
+pub(crate) mod trace;
 mod vector;
 
+use std::cell::Cell;
 use std::fmt::Debug;
 use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
 
@@ -18,6 +21,7 @@ pub use block::Block;
 pub use dual::Dual;
 pub use lanes::InstructionSet;
 pub(crate) use lanes::Job;
+pub(crate) use piecewise::Piecewise;
 pub(crate) use vector::Vector;
 
 pub(crate) mod sealed {
@@ -91,6 +95,30 @@ pub trait Scalar:
     /// The derivative of the result is taken to be zero.
     fn lookup(self, table: impl Fn(f64) -> f64) -> Self;
 
+    /// The value of `table`, which a recording scalar can keep whole.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn piecewise(self, table: &Piecewise) -> Self {
+        let part = |index: usize| self.lookup(|x| table.piece(x)[index]);
+        (self - part(0)).mul_add(part(2), part(1))
+    }
+
+    /// `power`, which is `self` to the `exponent`, or 0 where `self` is not positive. 0⁰ is 1.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn guarded_power(self, exponent: Self, power: Self) -> Self {
+        Self::select(self.at_most(Self::zero()) & Self::zero().less_than(exponent.abs()), Self::zero(), power)
+    }
+
+    /// The value on the first path.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn first_path(self) -> f64 {
+        let first = Cell::new(None);
+        self.lookup(|x| first.replace(first.get().or(Some(x))).unwrap_or(x));
+        first.get().unwrap_or(0.0)
+    }
+
     /// `self < other`; false if either is NaN.
     fn less_than(self, other: Self) -> Self::Mask;
     /// `self <= other`; false if either is NaN.
@@ -158,6 +186,20 @@ pub(crate) fn add_scaled<S: Scalar, const N: usize>(sum: &mut [S; N], factor: S,
     for k in 0..N {
         sum[k] = term[k].mul_add(factor, sum[k]);
     }
+}
+
+/// Two numbers as close as 200 halvings allow, where `holds` is true of the first and false of the second,
+/// as it must be of `inside` and `outside`.
+pub(crate) fn bisect(mut inside: f64, mut outside: f64, holds: impl Fn(f64) -> bool) -> [f64; 2] {
+    for _ in 0..200 {
+        // Zero is the likeliest place, and halving alone would take a thousand steps to get there.
+        let middle = if inside * outside < 0.0 { 0.0 } else { inside.midpoint(outside) };
+        if middle == inside || middle == outside {
+            break;
+        }
+        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
+    }
+    [inside, outside]
 }
 
 /// A mask that holds nowhere.

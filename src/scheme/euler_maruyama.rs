@@ -24,7 +24,7 @@ impl Scheme for EulerMaruyama {
         &self,
         _: &Process<M, N, D>,
     ) -> Result<Plan> {
-        Ok(Plan::new("Euler–Maruyama", 1))
+        Ok(Plan { ito_form: true, ..Plan::new("Euler–Maruyama", 1) })
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(

@@ -4,6 +4,7 @@ mod cubature;
 mod domain;
 mod euler_maruyama;
 mod flow;
+pub(crate) mod ito;
 mod kusuoka;
 mod malliavin_weight;
 mod ninomiya_ninomiya;

@@ -8,7 +8,7 @@ use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::grid::Span;
 use crate::integrator::{Integrator, RungeKutta5};
-use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::model::{Perturbation, Process, Residual, SquareRootFactor, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -31,6 +31,25 @@ impl NinomiyaVictoir {
     /// Half drifts, a coin for each step, and [`RungeKutta5`] for flows with no closed form.
     pub const fn new() -> Self {
         Self { full_drift: false, both_orders: false, shifted: false, integrator: RungeKutta5 }
+    }
+
+    /// The plan when square-root factors take a step of their own.
+    pub(crate) fn factor_plan(drivers: usize, switches: bool) -> Plan {
+        let plan =
+            Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(drivers);
+        Plan { moment_matched: true, keeps_factors: true, switches, ..plan }
+    }
+
+    /// A step of that plan, for `factors` that the model need not declare. `prepare` gives the model for a span.
+    pub(crate) fn factor_step<P: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        prepare: impl Fn(Span) -> P,
+        factors: Vec<SquareRootFactor<D>>,
+        context: StepContext,
+    ) -> impl Step<N> {
+        let (spans, moves) = Self::new().moves(context, D);
+        let residual = |span| Residual::new(prepare(span), factors.clone());
+        Splitting::<_, _, D, true>::new(residual, &spans, &moves, context.span, &RungeKutta5)
+            .with_factors(&factors)
     }
 }
 
@@ -108,12 +127,11 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         self.integrator.validate()?;
         let approach = approach(process)?;
         if approach.leaves_domain || process.separates_factors && M::STRUCTURE.square_root_factors > 0 {
-            let plan =
-                Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(D);
-            return Ok(Plan { moment_matched: true, switches: approach.switches, ..plan });
+            return Ok(NinomiyaVictoir::factor_plan(D, approach.switches));
         }
         let shifted = self.shifted && M::STRUCTURE.shifted;
         let plan = Plan::new(if shifted { "Ninomiya–Victoir with drift" } else { "Ninomiya–Victoir" }, 2);
+        let plan = Plan { keeps_factors: true, ..plan };
         Ok(if M::STRUCTURE.commuting && !self.full_drift {
             plan.with_even_errors()
         } else if self.both_orders {

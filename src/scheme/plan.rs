@@ -16,6 +16,10 @@ pub struct Plan {
     pub(crate) moment_matched: bool,
     /// Whether a step jumps between formulas, so that it is not continuous in the state.
     pub(crate) switches: bool,
+    /// Whether the square-root factors that the model declares keep their law when they come near zero.
+    pub(crate) keeps_factors: bool,
+    /// Whether a step uses the Itô fields and none of their derivatives, so that they may jump.
+    pub(crate) ito_form: bool,
     pub(crate) degree: usize,
     pub(crate) increments_before_signs: usize,
 }
@@ -33,6 +37,8 @@ impl Plan {
             weighted: false,
             moment_matched: false,
             switches: false,
+            keeps_factors: false,
+            ito_form: false,
             degree: 2 * order as usize + 1,
             increments_before_signs: 0,
         }

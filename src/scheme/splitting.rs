@@ -5,7 +5,7 @@ use super::square_root::FactorStep;
 use super::{Path, Step};
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Boundary, VectorFieldSystem};
+use crate::model::{Boundary, SquareRootFactor, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -93,6 +93,14 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
             duration: step.duration(),
             root: step.duration().sqrt(),
             integrator,
+        }
+    }
+
+    /// Steps these factors in place of those that the model declares.
+    pub(super) fn with_factors(self, factors: &[SquareRootFactor<D>]) -> Self {
+        Self {
+            factors: factors.iter().map(|&factor| FactorStep::new(factor, self.duration)).collect(),
+            ..self
         }
     }
 

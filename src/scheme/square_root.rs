@@ -13,7 +13,16 @@ use crate::noise::{Noise, normal_cdf};
 use crate::scalar::{Mask, Scalar};
 
 /// The ratio of variance to squared mean at which the laws switch. Both exist from 1 to 2.
-const SWITCH: f64 = 1.5;
+pub(super) const SWITCH: f64 = 1.5;
+/// Stands in for a mean of zero, so that its inverse square is finite.
+pub(super) const LEAST_MEAN: f64 = 1e-150;
+
+/// The law with a mass at zero and an exponential tail, at the normal `z`. `ratio` is variance over mean².
+#[inline(always)]
+pub(super) fn mass_and_tail<S: Scalar>(mean: S, ratio: S, z: S) -> S {
+    let stretch = (ratio + 1.0) * 0.5;
+    mean * stretch * (-(normal_cdf(-z) * stretch).ln()).max(S::zero())
+}
 
 /// How close the factors come to zero.
 #[derive(Clone, Copy, Default)]
@@ -101,10 +110,10 @@ impl<const D: usize> FactorStep<D> {
         // A run-time index would move the whole state out of the registers.
         for k in 0..N {
             if k == coordinate {
-                v = path.state[k];
+                v = self.factor.value(path.state[k]);
             }
         }
-        let mean = (v * self.mean[0] + self.mean[1]).max(S::from_f64(1e-150));
+        let mean = (v * self.mean[0] + self.mean[1]).max(S::from_f64(LEAST_MEAN));
         let inverse_mean = S::one() / mean;
         let mut spread = (v * self.variance[0] + self.variance[1]) * inverse_mean;
         let ratio = spread * inverse_mean * (xi * xi);
@@ -120,11 +129,11 @@ impl<const D: usize> FactorStep<D> {
         let (scale, centre) =
             (scale_squared.sqrt(), (mean - scale_squared * (xi * xi)).max(S::zero()).sqrt());
         let root = (scale * xi).mul_add(z, centre);
-        let mut next = root * root;
+        // With no inflow, a factor that is at zero stays exactly there.
+        let mut next = S::select(mean.at_most(S::from_f64(LEAST_MEAN)), S::zero(), root * root);
         let mut surprise = (centre * scale * 2.0).mul_add(z, scale_squared * xi * (z * z - 1.0));
         if !noise.discrete && near_zero.any() {
-            let stretch = (ratio + 1.0) * 0.5;
-            let tail = mean * stretch * (-(normal_cdf(-z) * stretch).ln()).max(S::zero());
+            let tail = mass_and_tail(mean, ratio, z);
             next = S::select(near_zero, tail, next);
             surprise = S::select(near_zero, (tail - mean) * xi.recip(), surprise);
         }
@@ -147,7 +156,7 @@ impl<const D: usize> FactorStep<D> {
         };
         for k in 0..N {
             if k == coordinate {
-                path.state[k] = next;
+                path.state[k] = self.factor.coordinate_at(next);
             }
         }
     }

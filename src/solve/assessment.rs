@@ -42,18 +42,13 @@ pub(super) trait Evidence {
     /// What the error of an output may hold that no difference between grids would show.
     fn unseen(&self, output: usize) -> f64;
 
-    /// Whether the integrand was found smooth, so that no boundary is reached often enough to matter.
-    fn is_smooth(&self) -> bool {
-        false
-    }
-
     /// Whether a few paths decide the output, or none has moved it though the paths differ.
     fn is_rare(&self, _output: usize) -> bool {
         false
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Assessment {
     pub(super) value: f64,
     pub(super) integration: f64,
@@ -62,6 +57,11 @@ pub(super) struct Assessment {
     /// The parts of the bias that more points could not explain away.
     pub(super) sure_step_bias: f64,
     pub(super) sure_bump_bias: f64,
+    /// The least that the two finest grids differ by, over the gain that extrapolation is expected to bring.
+    pub(super) likely_step_bias: f64,
+    /// The parts of the bias that no grid removes: see `Allowance`.
+    pub(super) unresolved: f64,
+    pub(super) ignored: f64,
     pub(super) order: Option<f64>,
     pub(super) powers_removed: usize,
 }
@@ -92,12 +92,30 @@ impl Layout<'_> {
     }
 }
 
+/// What may be assumed of the errors.
+#[derive(Clone, Copy)]
+pub(super) struct Expansion {
+    /// It gives the powers of 1/n that the error has on smooth fields.
+    pub(super) plan: Plan,
+    /// No higher order is relied on, whatever the grids show. Where fields are rough, a slow term can hide
+    /// beneath a fast one long after coarse grids have shown the fast one's order.
+    pub(super) ceiling: f64,
+    /// Whether the error expands in powers of √h instead, as it does where the noise jumps.
+    pub(super) in_roots: bool,
+    /// The error of a fourth-order difference, against its distance from a coarser one.
+    pub(super) truncation_share: f64,
+}
+
 /// The last three rows of a column: the logarithms of their numbers of steps, and their two differences.
 #[derive(Clone, Copy)]
 struct Trend {
     log_steps: [f64; 3],
     earlier: Measured,
     last: Measured,
+    /// Their sum, whose noise is often no larger than that of either.
+    both: Measured,
+    /// What the differences before these would have fallen to by the last, at the natural order.
+    expected: f64,
 }
 
 impl Trend {
@@ -144,12 +162,14 @@ impl Trend {
         let slowest = if self.last.is_resolved() { SLOWEST_ORDER } else { UNSEEN_ORDER };
         let fastest =
             if self.alternates() { UNSEEN_ORDER } else { FASTEST_ORDER.max(natural / 2.0) }.min(ceiling);
+        let relied_on = |order: f64| order.max(slowest).min(fastest);
         let sum = |last: f64, earlier: f64, order: f64| {
-            BIAS_SAFETY
-                * last.max(earlier / self.ratio(natural))
-                * self.remainder(order.max(slowest).min(fastest))
+            BIAS_SAFETY * last.max(earlier / self.ratio(natural)) * self.remainder(relied_on(order))
         };
-        let bound = sum(self.last.at_most(0.5), self.earlier.at_most(0.0), self.least_order());
+        // The last difference is also a known share of the sum, which gives it with less noise.
+        let from_both = self.both.at_most(0.5) / (1.0 + self.ratio(relied_on(self.least_order())));
+        let last = from_both.max(self.last.at_most(0.0)).min(self.last.at_most(0.5)).max(self.expected);
+        let bound = sum(last, self.earlier.at_most(0.0), self.least_order());
         let [earlier, last] = [self.earlier, self.last]
             .map(|change| if change.at_least(SURE) > 0.0 { change.value.abs() } else { 0.0 });
         (bound, sum(last, earlier, self.order(self.earlier.at_most(0.5) / last)))
@@ -158,7 +178,7 @@ impl Trend {
 
 struct Table<'a> {
     evidence: &'a dyn Evidence,
-    plan: &'a Plan,
+    expansion: Expansion,
     layout: Layout<'a>,
     payoff: usize,
 }
@@ -192,27 +212,48 @@ impl Table<'_> {
         let log_steps =
             windows.map(|steps| steps.iter().map(|&n| libm::log(n as f64)).sum::<f64>() / steps.len() as f64);
         let [earlier, last] = [1, 2].map(|row| self.measure(&rows[row], Some(&rows[row - 1]), 0));
-        let (trend, highest) = (Trend { log_steps, earlier, last }, removed.last().copied().unwrap_or(0.0));
-        let natural = self.plan.exponents().find(|&power| power > highest).unwrap_or(1.0);
+        let highest = removed.last().copied().unwrap_or(0.0);
+        let Expansion { plan, ceiling, in_roots, truncation_share } = self.expansion;
+        let spacing = if in_roots { 0.5 } else { 1.0 };
+        let natural = if in_roots {
+            highest + spacing
+        } else {
+            plan.exponents().find(|&power| power > highest).unwrap_or(1.0)
+        };
+        // On rough fields the error can rise and then fall, and at the turn two differences in a row are small.
+        let (refinements, older) =
+            (self.layout.refinements, if ceiling <= 1.0 && removed.is_empty() { first } else { 0 });
+        let carried_on = |level: usize| {
+            let change = self.measure(&vec![(level, 1.0)], Some(&vec![(level - 1, 1.0)]), 0);
+            change.at_least(0.5)
+                * libm::pow(refinements[level] as f64 / refinements[first + 2] as f64, natural)
+        };
+        let expected = (1..=older).map(carried_on).fold(0.0, f64::max);
+        let trend =
+            Trend { log_steps, earlier, last, both: self.measure(&rows[2], Some(&rows[0]), 0), expected };
 
-        let absorbs = self.plan.shape.uniforms > 0 && !self.evidence.is_smooth();
         let (bias, sure_step_bias) =
-            trend.bias(natural, if absorbs { ABSORBING_ORDER } else { f64::INFINITY });
+            trend.bias(natural, if in_roots { ceiling.min(natural) } else { ceiling });
         let truncation = (self.layout.quantities > 1).then(|| self.measure(&rows[2], None, 1));
         let Measured { value, error } = self.measure(&rows[2], None, 0);
         found.push(Assessment {
             value,
-            integration: error + self.evidence.unseen(self.layout.finest(self.payoff)),
-            bias: bias + truncation.map_or(0.0, |gap| TRUNCATION_SHARE * gap.at_most(0.5)),
+            integration: error,
+            unresolved: 0.0,
+            ignored: 0.0,
+            bias: bias + truncation.map_or(0.0, |gap| truncation_share * gap.at_most(0.5)),
             sure_step_bias,
-            sure_bump_bias: truncation.map_or(0.0, |gap| TRUNCATION_SHARE * gap.at_least(1.0)),
+            likely_step_bias: last.at_least(1.0) / EXTRAPOLATION_GAIN.powi(plan.order as i32),
+            sure_bump_bias: truncation.map_or(0.0, |gap| truncation_share * gap.at_least(1.0)),
             order: earlier.ratio_to(last).map(|ratio| trend.order(ratio)),
             powers_removed: removed.len(),
         });
 
         // The scheme's own next power goes unless a slower one is seen; a lower power must be seen to go.
         let (least, greatest) = (trend.least_order(), trend.greatest_order());
-        for power in (highest as u32 + 1..=natural as u32).map(f64::from).filter(|_| earlier.is_resolved()) {
+        let powers =
+            (1..).map(|count| highest + spacing * f64::from(count)).take_while(|&power| power <= natural);
+        for power in powers.filter(|_| earlier.is_resolved()) {
             let seen = earlier.ratio_to(last).is_some() && least <= power * (1.0 + ORDER_SLACK);
             if greatest >= power * (1.0 - ORDER_SLACK) && (power == natural || seen) {
                 self.explore(&[removed, &[power]].concat(), found);
@@ -221,13 +262,25 @@ impl Table<'_> {
     }
 }
 
-pub(super) fn assess(evidence: &dyn Evidence, plan: &Plan, layout: Layout, payoff: usize) -> Assessment {
+pub(super) fn assess(
+    evidence: &dyn Evidence,
+    expansion: Expansion,
+    layout: Layout,
+    payoff: usize,
+) -> Assessment {
     let mut columns = Vec::new();
-    Table { evidence, plan, layout, payoff }.explore(&[], &mut columns);
+    Table { evidence, expansion, layout, payoff }.explore(&[], &mut columns);
     let best =
         columns.iter().fold(columns[0], |best, next| if next.bound() < best.bound() { *next } else { best });
     let sure_step_bias = columns.iter().map(|column| column.sure_step_bias).fold(f64::INFINITY, f64::min);
-    Assessment { sure_step_bias, order: columns[0].order, ..best }
+    let integration = best.integration + evidence.unseen(layout.finest(payoff));
+    Assessment {
+        integration,
+        sure_step_bias,
+        order: columns[0].order,
+        likely_step_bias: columns[0].likely_step_bias,
+        ..best
+    }
 }
 
 #[cfg(test)]
@@ -254,7 +307,12 @@ mod tests {
             let values = Exact(refinements.iter().map(|&n| error(1.0 / n as f64)).collect());
             assess(
                 &values,
-                &Plan::new("", 2).with_even_errors(),
+                Expansion {
+                    plan: Plan::new("", 2).with_even_errors(),
+                    ceiling: f64::INFINITY,
+                    in_roots: false,
+                    truncation_share: 0.0,
+                },
                 Layout { refinements, quantities: 1, payoffs: 1 },
                 0,
             )

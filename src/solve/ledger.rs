@@ -1,48 +1,84 @@
 //! The accounts of a solve: the work spent, the best result so far, and what to do next.
 
-use super::assessment::{Assessment, Evidence, Layout, assess};
+use super::assessment::{Assessment, Evidence, Expansion, Layout, assess};
 use super::policy::*;
 use super::solution::{Integration, Solution};
 use super::tolerance::Goal;
-use crate::error::{Error, Limit, Result};
-use crate::pipeline::Warning;
+use crate::error::{Count, Error, Limit, Result, require_within};
 use crate::reducer::Simulation;
 use crate::reducer::simulation::Counts;
+use crate::warning::Warning;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Next {
     Stop,
     MorePoints,
     FinerGrid,
     NarrowerBump,
-    /// Preintegration does not smooth this sensitivity as it stands.
-    Retreat,
+    /// The same grids, with the sample widened or no longer so.
+    Resample,
+    /// A feature that the steps get wrong is too near.
+    OtherRoute,
+    /// Preintegration does not smooth this quantity.
+    NoLines,
+}
+
+/// The parts of a payoff's bias that no comparison of grids shows.
+#[derive(Clone, Copy)]
+pub(super) struct Allowance {
+    /// From detail in the payoff that finer grids will resolve.
+    pub(super) shared_bias: f64,
+    /// From detail in the fields that none will.
+    pub(super) unresolved: f64,
+    /// From the few paths that come to a feature which the steps get wrong.
+    pub(super) ignored: f64,
 }
 
 pub(super) struct Ledger {
     pub(super) goal: Goal,
     pub(super) spent: u64,
-    /// What `spent` may come to before the current quantity must stop.
+    /// What `spent` may come to before the current work must stop.
     pub(super) ceiling: u64,
     pub(super) best: Vec<Solution>,
+    /// What the last round found for each payoff, which need not be the best.
+    pub(super) latest: Vec<Assessment>,
     pub(super) limited_by: Limit,
+    pub(super) budget_needed: Option<f64>,
 }
 
 impl Ledger {
     pub(super) fn new(goal: Goal) -> Self {
-        Self { goal, spent: 0, ceiling: goal.budget, best: Vec::new(), limited_by: Limit::Integration }
+        Self {
+            goal,
+            spent: 0,
+            ceiling: goal.budget,
+            best: Vec::new(),
+            latest: Vec::new(),
+            limited_by: Limit::Integration,
+            budget_needed: None,
+        }
     }
 
     pub(super) fn left(&self) -> u64 {
         self.ceiling.saturating_sub(self.spent)
     }
 
+    /// Refuses `work` of so many `path_steps` if the budget does not cover it.
+    pub(super) fn require(&self, work: &str, path_steps: u64) -> Result<()> {
+        let (budget, what) = (self.goal.budget, format!("the number of path-steps up to the end of {work}"));
+        let needed = (budget - self.left()).saturating_add(path_steps);
+        require_within(&what, needed as f64, budget as f64, "raise the tolerance's `budget`")
+    }
+
+    pub(super) fn charge(&mut self, work: &str, path_steps: u64) -> Result<()> {
+        self.require(work, path_steps)?;
+        self.spent += path_steps;
+        Ok(())
+    }
+
     /// The largest bound as a multiple of what is allowed.
-    pub(super) fn shortfall(&self, solutions: &[Solution]) -> f64 {
-        solutions
-            .iter()
-            .map(|solution| solution.error_bound() / self.goal.allowed(solution.value()))
-            .fold(0.0, f64::max)
+    pub(super) fn shortfall<'a>(&self, results: impl IntoIterator<Item = &'a Assessment>) -> f64 {
+        results.into_iter().map(|found| found.bound() / self.goal.allowed(found.value)).fold(0.0, f64::max)
     }
 
     /// A solution for each payoff, from `evidence` on the grids of `simulations`.
@@ -51,27 +87,25 @@ impl Ledger {
         simulations: &[&Simulation],
         layout: Layout,
         evidence: &dyn Evidence,
+        expansion: Expansion,
+        allowances: &[Allowance],
         integration: Integration,
     ) -> Result<Vec<Solution>> {
         let (first, mut counts) = (simulations[0], Counts::default());
         simulations.iter().for_each(|simulation| counts.add(simulation.counts()));
-        let steps: Vec<_> = simulations
-            .iter()
-            .flat_map(|simulation| simulation.grids())
-            .map(|times| times.len() - 1)
-            .collect();
-        let solution = |payoff| {
-            let assessment = assess(evidence, &first.plan, layout, payoff);
-            if !(assessment.value + assessment.integration).is_finite() {
+        let grids = simulations.iter().flat_map(|simulation| simulation.grids());
+        let steps: Vec<_> = grids.map(|times| times.len() - 1).collect();
+        let solution = |(payoff, allowance): (usize, &Allowance)| {
+            let mut assessment = assess(evidence, expansion, layout, payoff);
+            if !(assessment.value + evidence.measure(&[(layout.finest(payoff), 1.0)]).error).is_finite() {
                 return Err(Error::Overflow);
             }
-            let dominance = Warning::dominance(
-                counts,
-                counts.path_steps as f64 / first.steps_per_sample() as f64,
-                assessment.integration / STUDENT,
-            );
+            assessment.bias += allowance.shared_bias + allowance.unresolved + allowance.ignored;
+            assessment.sure_step_bias += allowance.shared_bias;
+            (assessment.unresolved, assessment.ignored) = (allowance.unresolved, allowance.ignored);
+            let samples = counts.path_steps as f64 / first.steps_per_sample() as f64;
+            let dominance = Warning::dominance(counts, samples, assessment.integration / STUDENT);
             let rarity = evidence.is_rare(layout.finest(payoff)).then_some(Warning::RarePayoff);
-            let warnings = Warning::clamping(counts).into_iter().chain(dominance).chain(rarity).collect();
             Ok(Solution {
                 assessment,
                 scheme: first.plan.name,
@@ -79,48 +113,60 @@ impl Ledger {
                 integration,
                 path_steps: self.spent,
                 set: first.set,
-                warnings,
+                warnings: Warning::clamping(counts).into_iter().chain(dominance).chain(rarity).collect(),
+                findings: Vec::new(),
             })
         };
-        (0..layout.payoffs).map(solution).collect()
+        allowances.iter().enumerate().map(solution).collect()
     }
 
-    /// Keeps the tighter result, except that a later one is believed over an earlier that it contradicts.
-    pub(super) fn keep(&mut self, solutions: Vec<Solution>) {
-        let contradicts = |(new, old): (&Solution, &Solution)| {
+    /// Says what `solutions` call for. They are kept if they are the tightest, or overrule an earlier result.
+    pub(super) fn judge(&mut self, solutions: Vec<Solution>) -> Next {
+        let is_sampled = solutions.iter().all(Solution::is_random);
+        self.latest = solutions.iter().map(|solution| solution.assessment).collect();
+        // With less noise a run sees more of the bias, and an earlier bound that is tighter was lucky.
+        let overrules = |(new, old): (&Solution, &Solution)| {
             (new.value() - old.value()).abs() > new.integration_bound() + old.error_bound()
+                || new.integration_bound() < old.integration_bound()
+                || new.integration_bound().is_infinite()
         };
         if self.best.is_empty()
-            || self.shortfall(&solutions) <= self.shortfall(&self.best).max(1.0)
-            || solutions.iter().zip(&self.best).any(contradicts)
+            || self.shortfall(&self.latest)
+                <= self.shortfall(self.best.iter().map(|best| &best.assessment)).max(1.0)
+            || solutions.iter().zip(&self.best).any(overrules)
         {
             self.best = solutions;
         }
-    }
 
-    pub(super) fn judge(&mut self, solutions: &[Solution]) -> Next {
-        let unmet: Vec<_> = solutions
-            .iter()
-            .map(|solution| solution.assessment)
-            .filter(|found| found.bound() > self.goal.allowed(found.value))
-            .collect();
-        let any = |part: fn(&Assessment) -> f64, share: f64| {
-            unmet
-                .iter()
-                .any(|found| part(found) > share * self.goal.allowed(found.value.abs() + found.integration))
+        let unmet: Vec<_> =
+            self.latest.iter().filter(|found| found.bound() > self.goal.allowed(found.value)).collect();
+        let any = |part: &dyn Fn(&Assessment) -> f64, share: f64| {
+            unmet.iter().any(|found| {
+                part(found) > share * self.goal.allowed(found.value.abs() + found.integration.min(f64::MAX))
+            })
         };
+        let dominant_bias = |found: &Assessment| {
+            let factor = BIAS_DOMINATES[usize::from(is_sampled && found.order.is_some())];
+            if found.bias > factor * found.integration { found.bias } else { 0.0 }
+        };
+        let premature = |found: &Assessment| found.likely_step_bias.min(found.integration / 2.0);
         let (next, limit) = if unmet.is_empty() {
             return Next::Stop;
+        } else if unmet.iter().any(|found| found.integration.is_infinite()) {
+            // The far tail of a coarse grid can be far heavier than the model's.
+            (Next::FinerGrid, Limit::Tail)
         } else if unmet.iter().all(|found| found.bound() < NEAR_ROUNDING * found.value.abs()) {
             (Next::Stop, Limit::Rounding)
-        } else if any(|found| found.sure_step_bias, BIAS_SHARE) {
+        } else if any(&|found| found.ignored, 3.0 * MINOR_SHARE) {
+            (Next::OtherRoute, Limit::Bias)
+        } else if any(&|found| found.unresolved, 0.9) {
+            (Next::Stop, Limit::Resolution)
+        } else if any(&|found| found.sure_step_bias, BIAS_SHARE) {
             (Next::FinerGrid, Limit::Bias)
-        } else if any(|found| found.sure_bump_bias, BIAS_SHARE / 2.0) {
+        } else if any(&|found| found.sure_bump_bias, BIAS_SHARE / 2.0) {
             (Next::NarrowerBump, Limit::Bias)
-        } else if any(
-            |found| if found.bias > BIAS_DOMINATES * found.integration { found.bias } else { 0.0 },
-            1.0,
-        ) && !any(|found| found.sure_bump_bias, 0.1)
+        } else if (any(&dominant_bias, 1.0) || is_sampled && any(&premature, 1.0))
+            && !any(&|found| found.sure_bump_bias, 0.1)
         {
             (Next::FinerGrid, Limit::Bias)
         } else {
@@ -130,24 +176,24 @@ impl Ledger {
         next
     }
 
-    /// `solutions`, if they all meet the tolerance.
-    pub(super) fn accept(&self, solutions: Vec<Solution>) -> Result<Vec<Solution>> {
-        match solutions.chunks(1).position(|solution| self.shortfall(solution) > 1.0) {
-            Some(index) => Err(self.shortfall_error(&solutions, index)),
-            None => Ok(solutions),
-        }
-    }
-
-    pub(super) fn shortfall_error(&self, solutions: &[Solution], index: usize) -> Error {
-        let (value, error_bound) = (solutions[index].value(), solutions[index].error_bound());
-        let all = solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect();
-        Error::ToleranceNotReached {
-            value,
-            error_bound,
-            tolerance: self.goal.allowed(value),
-            limited_by: self.limited_by,
-            index,
-            all,
-        }
+    /// The error for `solutions`, if the one at `index` is not good enough or was cut short.
+    pub(super) fn refusal(&self, solutions: &[Solution], index: usize) -> Option<Error> {
+        let Solution { assessment, warnings, findings, .. } = &solutions[index];
+        let is_budget = matches!(self.limited_by, Limit::Bias | Limit::Integration);
+        let needed =
+            self.budget_needed.filter(|_| is_budget).map(|needed| needed.max(2.0 * self.goal.budget as f64));
+        (self.shortfall([assessment]) > 1.0 || self.limited_by == Limit::Cancelled).then(|| {
+            Error::ToleranceNotReached {
+                value: assessment.value,
+                error_bound: assessment.bound(),
+                tolerance: self.goal.allowed(assessment.value),
+                limited_by: self.limited_by,
+                index,
+                all: solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect(),
+                budget_needed: needed.map(Count),
+                warnings: warnings.clone(),
+                findings: findings[..].into(),
+            }
+        })
     }
 }

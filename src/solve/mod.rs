@@ -1,25 +1,39 @@
-//! Solving to a tolerance, and sensitivities.
+//! Solving to a tolerance, and sensitivities. `solver` tells the story, and `policy` holds its numbers.
 
 mod assessment;
 mod automatic;
-mod driver;
+mod barriers;
+mod blind_spots;
+mod forecast;
+mod leading;
 mod ledger;
+mod narrows;
+mod pace;
+mod pilot;
 mod policy;
-mod quadrature;
-mod resolution;
+mod rays;
+mod refinement;
+mod routes;
 mod sampling;
 mod sensitivity;
 mod solution;
+mod solver;
+mod stage;
+mod stencil;
 mod study;
+mod tails;
+mod task;
 mod tolerance;
+mod witness;
 
 pub use automatic::Automatic;
-pub use sensitivity::Sensitivity;
 pub use solution::Solution;
+pub use stencil::Sensitivity;
 pub use study::{Study, StudyRow};
 pub use tolerance::Tolerance;
 
-use self::driver::Driver;
+use self::solver::Solver;
+use self::task::Quantity;
 use crate::error::Result;
 use crate::model::VectorFieldSystem;
 use crate::payoff::Payoff;
@@ -31,8 +45,14 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     /// The expectation of `payoff` to within `tolerance`, with a 99% bound on bias and integration error
     /// together. It chooses the scheme, the grids and the integration, and gives the same result every time.
     ///
-    /// If the budget runs out first, [`Error::ToleranceNotReached`](crate::Error::ToleranceNotReached)
-    /// carries the best value and its bound.
+    /// It first inspects the equations and runs a pilot, so that the fields need not be smooth, and an independent
+    /// run checks every answer. [`Solution::findings`] tells what they saw.
+    ///
+    /// # Errors
+    ///
+    /// If the tolerance is out of reach, [`Error::ToleranceNotReached`](crate::Error::ToleranceNotReached) says why,
+    /// with the best value and a bound that still holds. [`Error::Unsupported`](crate::Error::Unsupported) names
+    /// a singularity that leaves no value to give.
     pub fn solve(&self, payoff: &impl Payoff<N>, tolerance: Tolerance<impl Scheme>) -> Result<Solution> {
         Ok(self.solve_all(std::slice::from_ref(payoff), tolerance)?.remove(0))
     }
@@ -44,9 +64,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
         let compiler = Unperturbed(&tolerance.scheme, self.process.model());
-        let mut setup = self.setup(&tolerance.scheme, &compiler, payoffs)?;
-        let mut driver = Driver::new(&self.process, tolerance.goal)?;
-        let solutions = driver.solve(&mut setup, None, 0)?;
-        driver.ledger.accept(solutions)
+        let setup = self.setup(&tolerance.scheme, &compiler, payoffs)?;
+        let mut solver = Solver::new(&self.process, tolerance.goal)?;
+        let ending = solver.solve(&setup, &Quantity::expectation(&setup.start))?;
+        let solutions = solver.take_solutions(&setup, ending)?;
+        (0..solutions.len())
+            .find_map(|index| solver.ledger.refusal(&solutions, index))
+            .map_or(Ok(solutions), Err)
     }
 }

@@ -1,4 +1,4 @@
-//! Every threshold and choice of the driver. They depend on counts and errors, never on the clock.
+//! Every threshold and choice of `solve`. They depend on counts and errors, never on the clock.
 
 use crate::model::{Structure, all};
 
@@ -15,16 +15,20 @@ pub(super) const fn prefers_splitting<const N: usize, const D: usize>(structure:
 pub(super) const FEWEST_LEVELS: usize = 3;
 pub(super) const MOST_LEVELS: usize = 5;
 /// The longest first step, in units of the fastest time scale of the drift and of the noise.
-pub(super) const LONGEST_DRIFT_STEP: f64 = 4.0;
-pub(super) const LONGEST_NOISE_STEP: f64 = 2.0;
-/// The noise's time scale vanishes at a boundary, where paths do not stay.
+pub(super) const LONGEST_STEP: [f64; 2] = [4.0, 2.0];
+/// The same for the step in Itô form, which has no closed forms to keep it stable.
+pub(super) const LONGEST_ITO_STEP: [f64; 2] = [1.0, 0.5];
+pub(super) const FEWEST_ITO_STEPS: f64 = 4.0;
+/// Near zero, √v changes so fast that it would call for endless steps. Paths spend little time there, so we cap
+/// the count. The step in Itô form is not exact for a lognormal noise, and has a higher cap where there is no edge.
 pub(super) const MOST_STEPS_FOR_NOISE: f64 = 32.0;
-/// The most maxima and minima that a field may have in time within one first step.
-pub(super) const TURNS_PER_STEP: f64 = 1.0;
+pub(super) const MOST_ITO_STEPS_FOR_NOISE: f64 = 2048.0;
 /// Steps shrink by about a quarter from first to last, so that no grid resonates with a periodic field.
 pub(super) const GRID_SKEW: f64 = 0.118_033_988_749_895;
 /// Paths that explode on a grid this many times finer than the first are taken to explode in truth.
 pub(super) const FINEST_RESCUE: usize = 1 << 10;
+/// Short of this many times, the budget is blamed if it does not cover the next grid.
+pub(super) const SURE_RESCUE: usize = 8;
 
 // The bias, from the last two differences along a sequence of grids.
 
@@ -32,8 +36,8 @@ pub(super) const FINEST_RESCUE: usize = 1 << 10;
 pub(super) const SLOWEST_ORDER: f64 = 0.32;
 /// Assumed when the differences are lost in noise or change sign.
 pub(super) const UNSEEN_ORDER: f64 = 1.0;
-/// Where paths are absorbed the order can sink to this, long after coarse grids have shown a higher one.
-pub(super) const ABSORBING_ORDER: f64 = 0.5;
+/// The order where the noise jumps or paths are absorbed.
+pub(super) const ROUGH_ORDER: f64 = 0.5;
 /// No more than this, or half the scheme's next order, is relied on: a slower term may hide beneath.
 pub(super) const FASTEST_ORDER: f64 = 1.6;
 pub(super) const BIAS_SAFETY: f64 = 1.25;
@@ -44,7 +48,11 @@ pub(super) const SURE: f64 = 1.5;
 /// The grid is refined once the bias surely takes this share of the tolerance.
 pub(super) const BIAS_SHARE: f64 = 0.6;
 /// So it is when its bound is this many times that of the integration, since more points would barely help.
-pub(super) const BIAS_DOMINATES: f64 = 8.0;
+/// The second factor is for differences that stand out of the noise.
+pub(super) const BIAS_DOMINATES: [f64; 2] = [8.0, 2.0];
+/// Showing what extrapolation has left takes as many points as the answer, so it is not tried on grids whose own
+/// bias is more than this many times the tolerance, for each order of the scheme.
+pub(super) const EXTRAPOLATION_GAIN: f64 = 4.0;
 /// The relative error that rounding leaves in a value.
 pub(super) const ROUNDING: f64 = 2e-14;
 /// A relative bound below this is as good as rounding allows.
@@ -56,6 +64,8 @@ pub(super) const SCRAMBLINGS: usize = 16;
 /// Student's 99.5% quantile for 15 degrees of freedom.
 pub(super) const STUDENT: f64 = 2.947;
 pub(super) const FIRST_POINTS: u64 = 256;
+/// A run that only checks another starts with fewer.
+pub(super) const TRIAL_POINTS: u64 = 64;
 /// A doubling is not believed to cut the error by more than this, or runs would stop on lucky estimates.
 pub(super) const BEST_GAIN: f64 = 2.5;
 /// Principal components cost the square of the steps, and gain little on more than this many.
@@ -63,11 +73,30 @@ pub(super) const PRINCIPAL_STEPS: usize = 32;
 /// Sobol points err mostly in the far tail, where the spread of 16 runs is skewed and tends to be too
 /// small. The bound allows for this many more paths as large as the largest.
 pub(super) const TAIL_PATHS: f64 = 1.5;
+/// Only one point of each scrambling may fall beside a jump of the payoff, and all 16 can take the same side.
+/// The bound allows for this many on the wrong one.
+pub(super) const JUMP_PATHS: f64 = 3.0;
 /// If one path holds this share of the variance, the payoff is rare or heavy-tailed.
 pub(super) const DOMINANT_SHARE: f64 = 0.04;
 /// The bound then allows for this many more paths as large: an event never seen in n tries has a chance
 /// below 4.6/n, and the next may be twice the size.
 pub(super) const UNSEEN_PATHS: f64 = 9.2;
+/// A payoff that has had one value on all paths is not believed to be constant on fewer than these.
+pub(super) const PATHS_FOR_A_CONSTANT: f64 = 262_144.0;
+
+/// A tail that gives no bound on this many sets of grids is taken to be the model's own.
+pub(super) const TAIL_TRIES: usize = 3;
+/// A tolerance is out of reach if it needs this many times the budget, even at a hopeful rate of convergence.
+pub(super) const HOPELESS: f64 = 3.0;
+
+// The witness.
+
+/// The witness gets one part in this many of the work that went into the answer.
+pub(super) const WITNESS_PARTS: u64 = 16;
+/// It objects if it is further from the answer than the answer's bound and this many times its own.
+pub(super) const WITNESS_SLACK: f64 = 1.5;
+/// An objection is heard again with this many times the answer's work, and at least this many path-steps.
+pub(super) const SECOND_HEARING: (u64, u64) = (2, 30_000_000);
 
 // The sparse grid.
 
@@ -81,12 +110,18 @@ pub(super) const SAMPLING_EXPONENT: f64 = 1.3;
 pub(super) const FREE_TRIAL: u64 = 3_000_000;
 /// The share of the tolerance for preintegration on each grid. Extrapolation magnifies it up to 20 times.
 pub(super) const LINE_SHARE: f64 = 0.005;
+/// Two rules for it can agree by chance, so a rule must agree with this many finer ones.
+pub(super) const CONFIRMING_RULES: usize = 2;
 /// The share for preintegration under sampling, and for roughness.
 pub(super) const MINOR_SHARE: f64 = 0.1;
 /// A probe's line meets a kink at one place only, so the mass beyond it may be this much larger.
 pub(super) const ROUGHNESS_SAFETY: f64 = 4.0;
-/// The probability beyond the nine deviations within which a kink is looked for, with a margin.
-pub(super) const OUT_OF_REACH: f64 = 1e-17;
+/// The kink of a payoff is looked for within this many deviations.
+pub(super) const KINK_REACH: f64 = 9.0;
+/// The fewest paths on which an underlying is checked, and the factor between a sample's bound and the tolerance
+/// from which they grow. Then the same for a payoff that is all closure.
+pub(super) const DECLARED_SCAN: (f64, f64) = (4096.0, 5000.0);
+pub(super) const OPAQUE_SCAN: (f64, f64) = (32768.0, 200.0);
 /// Its error is taken from all that the value has moved since it had this many times fewer points.
 pub(super) const MEMORY: usize = 2;
 /// Its indicator sums terms that are already in the value. Those still missing are this much smaller.
@@ -105,5 +140,9 @@ pub(super) const CROSS_CHECK: f64 = 2.0;
 pub(super) const WIDE_BUMP: f64 = 0.15;
 /// Where preintegration has made the payoff smooth, or a tangent is followed through the underlying.
 pub(super) const NARROW_BUMP: f64 = 4e-3;
-/// The error of the fourth-order difference, against its distance from the second-order one.
-pub(super) const TRUNCATION_SHARE: f64 = 0.5;
+/// The error of a difference, against its distance from one with twice the bump. On smooth fields it is 1/15. Where
+/// paths cross a switch, the expectation has a kink in a low derivative, and it can be 1.
+pub(super) const TRUNCATION_SHARE: [f64; 2] = [0.25, 1.25];
+/// Under `estimate`, a bump is halved at most this often, until that moves the derivative by less than this share.
+pub(super) const MOST_TRIALS: usize = 16;
+pub(super) const TOLERATED_TRUNCATION: f64 = 1e-3;

@@ -3,8 +3,10 @@
 use std::fmt;
 
 use super::assessment::Assessment;
-use crate::pipeline::{Rounded, Warning};
+use super::policy::SCRAMBLINGS;
+use crate::pipeline::Rounded;
 use crate::scalar::InstructionSet;
+use crate::warning::Warning;
 
 /// A value with a bound on its whole error.
 ///
@@ -18,15 +20,45 @@ pub struct Solution {
     pub(super) path_steps: u64,
     pub(super) set: InstructionSet,
     pub(super) warnings: Vec<Warning>,
+    pub(super) findings: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Integration {
-    Sobol { points: u64, scramblings: usize },
-    SparseGrid { points: usize },
+    /// Each point is also run at `shifts` other places, out in the tail. With a kink, it is a line of paths.
+    Sampled {
+        sobol: bool,
+        points: u64,
+        shifts: usize,
+        preintegrated: bool,
+    },
+    /// The barriers alone decide the value.
+    Exact,
+    SparseGrid {
+        points: usize,
+    },
 }
 
 impl Solution {
+    /// A payoff that a barrier has cancelled for certain.
+    pub(super) fn zero(set: InstructionSet) -> Self {
+        Self {
+            assessment: Assessment::default(),
+            scheme: "",
+            steps: Vec::new(),
+            integration: Integration::Exact,
+            path_steps: 0,
+            set,
+            warnings: Vec::new(),
+            findings: Vec::new(),
+        }
+    }
+
+    /// The value and its bound.
+    pub(super) fn brief(&self) -> String {
+        format!("{} ± {:.1e}", Rounded { value: self.value(), error: self.error_bound() }, self.error_bound())
+    }
+
     /// The expectation.
     pub fn value(&self) -> f64 {
         self.assessment.value
@@ -59,7 +91,7 @@ impl Solution {
 
     /// Whether the value came from randomised points, so that another seed would change it.
     pub fn is_random(&self) -> bool {
-        matches!(self.integration, Integration::Sobol { .. })
+        matches!(self.integration, Integration::Sampled { .. })
     }
 
     /// What was run, in words.
@@ -67,12 +99,24 @@ impl Solution {
         let steps = self.steps.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
         let extrapolated = if self.assessment.powers_removed > 0 { ", extrapolated" } else { "" };
         let integration = match self.integration {
-            Integration::Sobol { points, scramblings } => {
-                format!("{scramblings} scramblings of {points} Sobol points")
+            Integration::Sampled { sobol, points, shifts, preintegrated } => {
+                let (runs, kind) = if sobol { ("scramblings", "Sobol") } else { ("runs", "pseudo-random") };
+                let widened = if shifts > 0 { ", widened into the tail" } else { "" };
+                let preintegrated = if preintegrated { ", with the kink integrated out" } else { "" };
+                format!("{SCRAMBLINGS} {runs} of {points} {kind} points{preintegrated}{widened}")
+            }
+            Integration::Exact => {
+                return "no simulation, since a barrier cancels the payoff on every path".into();
             }
             Integration::SparseGrid { points } => format!("a sparse grid of {points} points"),
         };
         format!("{} on {steps} steps{extrapolated}; {integration}", self.scheme)
+    }
+
+    /// What was found in the model, which routes that ruled out, and what the witness saw, one sentence each.
+    /// They are for people, and their wording may change.
+    pub fn findings(&self) -> &[String] {
+        &self.findings
     }
 
     /// All the work of the call up to this solution, pilot runs included.
@@ -93,16 +137,12 @@ impl Solution {
 
 impl fmt::Display for Solution {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{} ± {:.1e}",
-            Rounded { value: self.value(), error: self.error_bound() },
-            self.error_bound()
-        )?;
+        f.write_str(&self.brief())?;
         if f.alternate() {
             write!(f, "\n  bias {:.1e}, integration {:.1e}", self.bias_bound(), self.integration_bound())?;
             self.observed_order().map_or(Ok(()), |order| write!(f, ", observed order {order:.1}"))?;
             write!(f, "\n  {}", self.method())?;
+            self.findings.iter().try_for_each(|finding| write!(f, "\n  - {finding}"))?;
         }
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
     }

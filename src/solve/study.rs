@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::assessment::{Evidence, Measured};
-use super::policy::{SCRAMBLINGS, STUDENT};
+use super::assessment::Measured;
+use super::policy::{FIRST_POINTS, SCRAMBLINGS, STUDENT};
 use super::sampling::Sampling;
 use crate::error::{Error, Result, require};
 use crate::grid::Uniform;
@@ -60,13 +60,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
 }
 
 fn study(setup: &Setup, most_steps: usize, points: usize) -> Result<Study> {
-    let levels: Vec<_> = (0..=most_steps.ilog2() as usize)
-        .map(|group| Level { refinement: 1 << group, group, weight: 1.0 })
-        .collect();
+    let levels = Level::apart(&(0..=most_steps.ilog2()).map(|level| 1 << level).collect::<Vec<_>>());
     let simulation = setup.simulation(&Uniform::new(1), &levels, Needs::default())?;
     require_feasible(points as f64 * SCRAMBLINGS as f64, simulation.steps_per_sample())?;
     let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
-    let mut sampling = Sampling::new(&paths, DEFAULT_SEED, vec![0.0; levels.len()]);
+    let mut sampling = Sampling::new(&paths, DEFAULT_SEED, FIRST_POINTS);
     while sampling.points < points as u64 {
         sampling.double()?;
     }

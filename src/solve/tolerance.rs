@@ -18,12 +18,19 @@ pub(super) struct Goal {
     relative: Option<f64>,
     pub(super) budget: u64,
     pub(super) seed: u64,
+    /// Whether the user has named the scheme.
+    pub(super) scheme_given: bool,
 }
 
 impl Goal {
     pub(super) fn validate(self) -> Result<()> {
         self.absolute.map_or(Ok(()), |tolerance| require_positive("absolute tolerance", tolerance))?;
         self.relative.map_or(Ok(()), |tolerance| require_positive("relative tolerance", tolerance))
+    }
+
+    /// A goal with this absolute tolerance alone.
+    pub(super) fn within(self, tolerance: f64) -> Self {
+        Self { absolute: Some(tolerance), relative: None, ..self }
     }
 
     /// The largest bound that is good enough for `value`.
@@ -41,6 +48,7 @@ impl Tolerance {
                 relative: None,
                 budget: policy::DEFAULT_BUDGET,
                 seed: DEFAULT_SEED,
+                scheme_given: false,
             },
             scheme: Automatic,
         }
@@ -69,8 +77,8 @@ impl<S> Tolerance<S> {
         Self { goal: Goal { seed, ..self.goal }, ..self }
     }
 
-    /// Uses this scheme, and leaves the rest to the driver.
+    /// Uses this scheme, unless it would not converge to the model's equation. The solution then says what ran.
     pub fn scheme<T: Scheme>(self, scheme: T) -> Tolerance<T> {
-        Tolerance { goal: self.goal, scheme }
+        Tolerance { goal: Goal { scheme_given: true, ..self.goal }, scheme }
     }
 }

@@ -18,3 +18,4 @@ mod sampling;
 mod sensitivities;
 mod solve;
 mod trees;
+mod trust;

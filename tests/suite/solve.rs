@@ -1,4 +1,4 @@
-//! The tolerance driver and the sparse grid. `benches/coverage.rs` is the full study.
+//! `solve` and the sparse grid on the reference cases. `trust` has the problems that are not smooth.
 
 use approx::assert_relative_eq;
 use weak_sde::models::*;

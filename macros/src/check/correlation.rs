@@ -45,17 +45,20 @@ pub(super) fn apply(entries: &[Entry], fields: Vec<Field>, names: &Names) -> (Ve
         return (fields, Vec::new());
     }
     let within = |size: Expr, bound: f64, allowed: String| {
-        let margin = Expr::number(bound) - Expr::call(Function::Abs, &[size]);
-        (!margin.depends_on(Dependence::ALL)).then_some(Condition { margin, strict: false, allowed })
+        // A curve's value at a knot is rebuilt from an intercept and a slope, with some rounding.
+        let slack = if size.depends_on(Dependence::TIME) { 1e-9 } else { 0.0 };
+        let margin = Expr::number(bound + slack) - Expr::call(Function::Abs, &[size]);
+        Condition { margin, strict: false, allowed }
     };
     let in_range = |entry: &Entry| {
-        within(
-            entry.value,
-            1.0,
-            format!("such that the correlation {} is between -1 and 1", names.show(entry.value)),
-        )
+        let shown = if entry.value.depends_on(Dependence::TIME) {
+            String::new()
+        } else {
+            names.show(entry.value) + " "
+        };
+        within(entry.value, 1.0, format!("such that the correlation {shown}is between -1 and 1"))
     };
-    let mut conditions: Vec<_> = entries.iter().filter_map(in_range).collect();
+    let mut conditions: Vec<_> = entries.iter().map(in_range).collect();
 
     let drivers = fields.len();
     let (mut factor, mut inverse_pivots) = (vec![vec![Expr::ZERO; drivers]; drivers], Vec::new());
@@ -74,17 +77,9 @@ pub(super) fn apply(entries: &[Entry], fields: Vec<Field>, names: &Names) -> (Ve
         factor[i][j] = if i == j { sealed.sqrt() } else { sealed * inverse_pivots[j] };
         if i > 1 && j > 0 {
             let miss = left - factor[i][j].sealed() * factor[j][j].sealed();
-            conditions.extend(
-                (left != Expr::ZERO && left != Expr::ONE)
-                    .then(|| {
-                        within(
-                            miss,
-                            1e-7,
-                            "such that the correlation matrix is positive semi-definite".into(),
-                        )
-                    })
-                    .flatten(),
-            );
+            conditions.extend((left != Expr::ZERO && left != Expr::ONE).then(|| {
+                within(miss, 1e-7, "such that the correlation matrix is positive semi-definite".into())
+            }));
         }
     }
     let mixed = |j: usize| {

@@ -199,6 +199,10 @@ fn requirement(comparison: &syn::Expr, scope: &mut Scope) -> Option<Condition> {
 }
 
 impl Condition {
+    pub(crate) fn is_timed(&self) -> bool {
+        self.margin.depends_on(Dependence::TIME)
+    }
+
     /// The parameters that the condition is about.
     pub(crate) fn parameters(&self) -> Vec<usize> {
         let parameter =

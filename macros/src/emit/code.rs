@@ -135,7 +135,7 @@ impl<'a> Code<'a> {
         }
         let (exponent, logarithm) = (self.value(*exponent), self.call("private::ln_of_base", &[&base]));
         let power = self.bind(format!("S::exp({exponent} * {logarithm})"));
-        self.call("private::power_at_zero", &[&base, &exponent, &power])
+        self.call("S::guarded_power", &[&base, &exponent, &power])
     }
 
     fn integer_power(&mut self, base: String, power: i32) -> String {

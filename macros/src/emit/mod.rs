@@ -14,7 +14,7 @@ use syn::{DeriveInput, Ident};
 use self::code::Code;
 use self::prepared::Prepared;
 use crate::analysis::{Analysis, report};
-use crate::check::{Parameter, System};
+use crate::check::{Condition, Parameter, System};
 
 fn hidden_module(analysis: &Analysis) -> String {
     let Analysis { system, splitting, .. } = analysis;
@@ -37,19 +37,30 @@ fn hidden_module(analysis: &Analysis) -> String {
         use ::weak_sde::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem}};
         use ::weak_sde::scalar::Scalar;
         const N: usize = {}; const D: usize = {}; const P: usize = {};
-        {items} {}",
+        {items} {} {}",
         system.drift.len(),
         system.drivers.len(),
         system.parameters.len(),
-        conditions(system),
+        conditions(system, false),
+        conditions(system, true),
     )
 }
 
-fn conditions(system: &System) -> String {
+/// A function that checks the conditions which vary with the time `t`, or those which do not.
+fn conditions(system: &System, timed: bool) -> String {
     let (mut code, mut checks) = (Code::new(None), String::new());
-    for condition in &system.conditions {
-        let named = |index: usize| format!("({:?}, parameters[{index}])", system.names.parameters[index]);
-        let named: Vec<_> = condition.parameters().into_iter().map(named).collect();
+    for condition in system.conditions.iter().filter(|condition| condition.is_timed() == timed) {
+        let named = |index: usize| {
+            let name = &system.names.parameters[index];
+            match system.parameters[index] {
+                Parameter::Intercept(_) => {
+                    Some(format!("({name:?}, parameters[{index}] + parameters[{}] * t)", index + 1))
+                }
+                Parameter::Slope(_) => None,
+                _ => Some(format!("({name:?}, parameters[{index}])")),
+            }
+        };
+        let named: Vec<_> = condition.parameters().into_iter().filter_map(named).collect();
         let (margin, relation) = (code.value(condition.margin), if condition.strict { ">" } else { ">=" });
         checks += &format!(
             "private::check_condition({margin} {relation} 0.0, &[{}], {:?})?;",
@@ -57,8 +68,10 @@ fn conditions(system: &System) -> String {
             condition.allowed
         );
     }
-    let body = code.finish(&format!("{checks} Ok(())"));
-    format!("pub fn check(parameters: &[f64; P]) -> Result<(), ::weak_sde::Error> {{ type S = f64; {body} }}")
+    let (name, body) = (if timed { "check_at" } else { "check" }, code.finish(&format!("{checks} Ok(())")));
+    format!(
+        "pub fn {name}(parameters: &[f64; P], t: f64) -> Result<(), ::weak_sde::Error> {{ type S = f64; {body} }}"
+    )
 }
 
 /// Its span is that of the name in the equation, where a field of the wrong type is then reported.
@@ -111,6 +124,11 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
         }
     });
 
+    let check_throughout = system.conditions.iter().any(Condition::is_timed).then(|| quote! {
+        let knots = <Self as #system_trait>::breakpoints(self);
+        ::weak_sde::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), t))?;
+    });
+
     Ok(quote! {
         #[allow(unused, clippy::all, clippy::pedantic, clippy::nursery)]
         const _: () = {
@@ -125,6 +143,11 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
             fn __at(model: &#name, span: #span) -> __sde::Main<f64> {
                 __sde::Main::at_instant(&__parameters(model, span, #change::NONE))
             }
+            fn __check(model: &#name, change: #change) -> ::core::result::Result<(), ::weak_sde::Error> {
+                let values = __parameters(model, __origin(), change);
+                ::weak_sde::__private::check_finite(&[#(#names),*], &values)?;
+                __sde::check(&values, 0.0)
+            }
             #[inline(always)]
             fn __origin() -> #span { #span::new(0.0, 0.0) }
 
@@ -136,12 +159,12 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
                 #main #shifted #residual #factor
 
                 fn validate(&self) -> ::core::result::Result<(), ::weak_sde::Error> {
-                    <Self as #system_trait>::__validate_perturbed(self, #change::NONE)
+                    __check(self, #change::NONE)
                 }
-                fn __validate_perturbed(&self, change: #change) -> ::core::result::Result<(), ::weak_sde::Error> {
-                    let values = __parameters(self, __origin(), change);
-                    ::weak_sde::__private::check_finite(&[#(#names),*], &values)?;
-                    __sde::check(&values)
+                fn __validate_perturbed(&self, change: #change, span: #span) -> ::core::result::Result<(), ::weak_sde::Error> {
+                    __check(self, change)?;
+                    #check_throughout
+                    ::core::result::Result::Ok(())
                 }
                 fn coordinate_name(&self, coordinate: usize) -> ::std::string::String {
                     [#(#states),*].get(coordinate).copied().unwrap_or_default().into()

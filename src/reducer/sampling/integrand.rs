@@ -1,7 +1,7 @@
 //! A simulation as a function of independent normals and uniforms.
 
 use crate::error::Result;
-use crate::noise::{PathConstruction, SharedPaths};
+use crate::noise::{CounterStream, PathConstruction, SharedPaths, invert_normal};
 use crate::reducer::simulation::{Outcome, Paths, Simulation, Walk};
 use crate::scalar::Block;
 
@@ -49,6 +49,14 @@ impl<'a> PathIntegrand<'a> {
         self.simulation.outputs()
     }
 
+    /// Block number `block` of the pseudo-random inputs that checks and probes use.
+    pub(crate) fn probe_inputs(&self, block: u64) -> Vec<Block> {
+        let mut inputs = vec![Block::ZERO; self.inputs()];
+        CounterStream::new(0).fill(self.simulation.set, block, &mut inputs);
+        invert_normal(self.simulation.set, &mut inputs[..self.normals()]);
+        inputs
+    }
+
     pub(crate) fn runner(&self) -> Runner<'_> {
         let grids = self.simulation.grids();
         let longest =
@@ -88,6 +96,19 @@ impl Runner<'_> {
         &mut self,
         inputs: &[Block],
         count: usize,
+        visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
+    ) -> Result<()> {
+        self.run_pausing(inputs, count, &[], |_, _| {}, visit)
+    }
+
+    /// As `run`, but walks on the last grid pause after each of the increasing numbers of steps in `pauses`.
+    /// `at_pause` is shown the pause's position in that list, and the state.
+    pub(crate) fn run_pausing(
+        &mut self,
+        inputs: &[Block],
+        count: usize,
+        pauses: &[usize],
+        mut at_pause: impl FnMut(usize, &[Block]),
         mut visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
     ) -> Result<()> {
         let PathIntegrand { simulation, paths: shared } = self.integrand;
@@ -98,7 +119,15 @@ impl Runner<'_> {
             let noise = shared.on_grid(simulation.set, grid, &self.fine, &mut self.coarse);
             while let Some(walk) = walks.next_if(|walk| walk.grid() == grid) {
                 walk.restart(paths, count);
-                walk.advance(paths, 0..walk.steps(), noise)?;
+                let (mut done, rows) = (0, simulation.noise_shape().rows());
+                for (index, &pause) in
+                    pauses.iter().enumerate().filter(|_| grid + 1 == simulation.grids().len())
+                {
+                    walk.advance(paths, done..pause, &noise[done * rows..pause * rows])?;
+                    at_pause(index, &paths.rows[..simulation.coordinates]);
+                    done = pause;
+                }
+                walk.advance(paths, done..walk.steps(), &noise[done * rows..])?;
                 for payoff in 0..simulation.payoffs() {
                     walk.outcome(paths, payoff, &mut outcome)?;
                     visit(walk, payoff, &outcome, &paths.rows[..simulation.coordinates]);

@@ -1,12 +1,16 @@
 //! The engine under the reducers that treat a simulation as a function of independent normals.
 
+mod aligned;
 mod design;
 mod integrand;
 mod moments;
 mod sampler;
+mod widened;
 
+pub(crate) use aligned::Aligned;
 pub use design::Shardable;
 pub(crate) use design::{Design, Designed, averages};
 pub(crate) use integrand::{Antithetic, Evaluator, Integrand, PathIntegrand, Runner};
 pub(crate) use moments::Moments;
 pub(crate) use sampler::{CHUNK, Points, Sampler, halves, merge_each, require_feasible};
+pub(crate) use widened::Widened;

@@ -49,12 +49,22 @@ pub(crate) fn compile<'a, const TANGENT: bool, M: VectorFieldSystem<N, D>, const
     model: &'a M,
     contexts: &[StepContext],
 ) -> Box<dyn Kernel + 'a> {
-    let step = |&context: &StepContext| Confined {
+    let step = |context: StepContext| Confined {
         step: scheme.prepare(model, context),
         model: prepared(model, context.span),
         span: context.span,
     };
-    Box::new(Steps::<_, _, N, D, TANGENT>(contexts.iter().map(step).collect()))
+    kernel_of::<TANGENT, _, _, N, D>(contexts.iter().copied().map(step).collect())
+}
+
+pub(crate) fn kernel_of<'a, const TANGENT: bool, T, P, const N: usize, const D: usize>(
+    steps: Vec<Confined<T, P, D>>,
+) -> Box<dyn Kernel + 'a>
+where
+    T: Step<N> + 'a,
+    P: VectorFieldSystem<N, D> + 'a,
+{
+    Box::new(Steps::<_, _, N, D, TANGENT>(steps))
 }
 
 struct Steps<T, P, const N: usize, const D: usize, const TANGENT: bool>(Vec<Confined<T, P, D>>);

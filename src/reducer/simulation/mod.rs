@@ -5,18 +5,22 @@
 
 mod crossing;
 mod kernel;
+mod recorded;
 mod setup;
 mod tally;
 mod walk;
 mod watch;
 
-pub(crate) use kernel::{Compile, Kernel, Unperturbed, compile};
+pub(crate) use kernel::{Compile, Kernel, Unperturbed, compile, kernel_of};
+pub(crate) use recorded::Recorded;
 pub(crate) use setup::{Level, Needs, Setup, Tangent, Variation};
 pub(crate) use tally::Counts;
 pub(crate) use walk::Outcome;
 pub use walk::{Paths, Walk};
 pub use watch::Progress;
 pub(crate) use watch::{Observer, Watch};
+
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::noise::NoiseShape;
@@ -41,15 +45,23 @@ pub struct Simulation<'a> {
 }
 
 /// A payoff whose number of coordinates has been checked and forgotten.
+#[derive(Clone)]
 pub(crate) struct Claim<'a> {
     pub(crate) terms: Terms<'a>,
-    contract: Box<dyn Contract<0> + 'a>,
+    pub(crate) contract: Arc<dyn Contract<0> + Send + 'a>,
 }
 
 impl Simulation<'_> {
     /// The random numbers that each step takes.
     pub fn noise_shape(&self) -> NoiseShape {
         self.plan.shape
+    }
+
+    /// Whether a closure or a fold may hide kinks and jumps that no payoff has declared.
+    pub(crate) fn has_opaque_payoff(&self) -> bool {
+        self.claims
+            .iter()
+            .any(|claim| claim.terms.shape == crate::payoff::Shape::Plain || !claim.terms.dates.is_empty())
     }
 
     /// How many payoffs there are.

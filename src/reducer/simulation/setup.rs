@@ -1,29 +1,35 @@
 //! Lays out a simulation: its grids, the dates on them, and a kernel for each walk.
 
+use std::sync::Arc;
+
 use super::walk::Route;
 use super::{Claim, Compile, Simulation, Watch};
 use crate::error::{Result, require, require_at_least, require_finite};
-use crate::grid::{Grid, Span, nearest, require_inside, times_through};
+use crate::grid::{Grid, Span, margin, nearest, require_inside, times_through};
 use crate::model::{Boundary, Perturbation, Process, VectorFieldSystem};
+use crate::noise::NoiseShape;
 use crate::payoff::{Contract, Payoff, Shape, Terms};
 use crate::scalar::{Block, InstructionSet};
 use crate::scheme::{Plan, Scheme, StepContext};
 
 /// A problem with its scheme and payoffs, before any grid is chosen.
+#[derive(Clone)]
 pub(crate) struct Setup<'a> {
     pub(crate) set: InstructionSet,
     pub(crate) plan: Plan,
-    /// Another plan, if the scheme has one that keeps the factors apart and is continuous.
-    pub(crate) separated: Option<Plan>,
+    /// The scheme's plan as it would have it, and with the square-root factors kept apart, as barriers need.
+    pub(crate) plans: [Plan; 2],
     pub(crate) start: Vec<f64>,
     pub(crate) span: Span,
     pub(crate) claims: Vec<Claim<'a>>,
     /// The quantities wanted of each payoff, as sums over variations of the problem.
     pub(crate) variations: Vec<Variation>,
     pub(crate) quantities: usize,
-    pub(crate) watch: Option<Watch<'a>>,
-    breakpoints: Vec<f64>,
-    compiler: &'a dyn Compile,
+    pub(crate) watch: Option<Arc<Watch<'a>>>,
+    pub(crate) breakpoints: Vec<f64>,
+    /// Whether steps stop as close to a breakpoint as rounding allows, which a tall and narrow pulse needs.
+    pub(crate) hugs_breakpoints: bool,
+    pub(crate) compiler: &'a dyn Compile,
 }
 
 /// The problem with its start or a parameter moved, or followed by forward differentiation.
@@ -34,6 +40,13 @@ pub(crate) struct Variation {
     pub(crate) tangent: Option<Tangent>,
     /// The quantities that it counts towards, each with its coefficient.
     pub(crate) terms: Vec<(usize, f64)>,
+}
+
+impl Variation {
+    /// The problem as it is, for the first quantity.
+    pub(crate) fn none(start: &[f64]) -> Self {
+        Self { start: start.to_vec(), change: Perturbation::NONE, tangent: None, terms: vec![(0, 1.0)] }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +63,17 @@ pub(crate) struct Level {
     pub(crate) refinement: usize,
     pub(crate) group: usize,
     pub(crate) weight: f64,
+}
+
+impl Level {
+    /// A level for each refinement, with its results kept apart.
+    pub(crate) fn apart(refinements: &[usize]) -> Vec<Self> {
+        refinements
+            .iter()
+            .enumerate()
+            .map(|(group, &refinement)| Self { refinement, group, weight: 1.0 })
+            .collect()
+    }
 }
 
 /// See the constants of `Reducer`.
@@ -119,29 +143,23 @@ impl<'a> Setup<'a> {
             (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
             Ok(plan)
         };
-        let plan = plan_with(payoffs.iter().any(|payoff| !payoff.terms().knocks.is_empty()))?;
-        let separated = Some(plan_with(true)?)
-            .filter(|other| other.moment_matched && !plan.moment_matched && !other.switches);
+        let plans = [plan_with(false)?, plan_with(true)?];
+        let plan = plans[usize::from(payoffs.iter().any(|payoff| !payoff.terms().knocks.is_empty()))];
         let (start, span) = (process.start().to_vec(), process.span());
 
         let claims: Vec<_> = payoffs
             .iter()
-            .map(|payoff| Claim { terms: payoff.terms(), contract: Box::new(Forget(payoff)) })
+            .map(|payoff| Claim { terms: payoff.terms(), contract: Arc::new(Forget(payoff)) })
             .collect();
         claims.iter().try_for_each(|claim| check_terms(&claim.terms, N, span))?;
         let breakpoints = process.model().breakpoints();
         breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
 
-        let itself = Variation {
-            start: start.clone(),
-            change: Perturbation::NONE,
-            tangent: None,
-            terms: vec![(0, 1.0)],
-        };
+        let itself = Variation::none(&start);
         Ok(Self {
             set: InstructionSet::detect(),
             plan,
-            separated,
+            plans,
             start,
             span,
             claims,
@@ -149,8 +167,27 @@ impl<'a> Setup<'a> {
             quantities: 1,
             watch: None,
             breakpoints,
+            hugs_breakpoints: false,
             compiler,
         })
+    }
+
+    /// The same problem, stepped by other kernels.
+    pub(crate) fn stepped_by(&self, plan: Plan, compiler: &'a dyn Compile) -> Self {
+        let NoiseShape { drivers, uniforms, .. } = self.plan.shape;
+        let plan = Plan { shape: NoiseShape { drivers, uniforms, ..plan.shape }, ..plan };
+        Self { plan, plans: [plan; 2], compiler, ..self.clone() }
+    }
+
+    /// Whether the scheme has a second plan, which keeps the factors apart and is continuous.
+    pub(crate) fn can_separate(&self) -> bool {
+        let [own, separated] = self.plans;
+        separated.moment_matched && !own.moment_matched && !separated.switches
+    }
+
+    /// Takes the plan that keeps the factors apart if that is wanted, or if there are barriers.
+    pub(crate) fn choose_plan(&mut self, separated: bool) {
+        self.plan = self.plans[usize::from(separated || self.has_barriers())];
     }
 
     pub(crate) fn has_barriers(&self) -> bool {
@@ -168,9 +205,20 @@ impl<'a> Setup<'a> {
         levels: &[Level],
         needs: Needs,
     ) -> Result<Simulation<'_>> {
-        let (dates, mut grids, mut routes) = (self.dates(), Vec::new(), Vec::new());
+        let dates = self.dates();
+        self.simulation_on(&|refinement| times_through(grid, self.span, &dates, refinement), levels, needs)
+    }
+
+    /// `times` gives the grid of each refinement, which must pass through the dates.
+    pub(crate) fn simulation_on(
+        &self,
+        times: &dyn Fn(usize) -> Result<Vec<f64>>,
+        levels: &[Level],
+        needs: Needs,
+    ) -> Result<Simulation<'_>> {
+        let (mut grids, mut routes) = (Vec::new(), Vec::new());
         for level in levels {
-            let schedule = self.schedule(times_through(grid, self.span, &dates, level.refinement)?);
+            let schedule = self.schedule(times(level.refinement)?);
             let mut contexts = self.contexts(&schedule, needs.reads_states || self.has_barriers());
             for variant in 0..self.plan.variants {
                 contexts.iter_mut().for_each(|context| context.variant = variant);
@@ -207,7 +255,7 @@ impl<'a> Setup<'a> {
             grids,
             routes,
             tally: Default::default(),
-            watch: self.watch.as_ref(),
+            watch: self.watch.as_deref(),
         })
     }
 
@@ -227,20 +275,22 @@ impl<'a> Setup<'a> {
 
     fn contexts(&self, Schedule { times, fixings }: &Schedule, every_state_read: bool) -> Vec<StepContext> {
         let (steps, gap) = (times.len() - 1, self.span.resolution());
-        let (mut at_breakpoint, mut joined) = (vec![false; steps + 1], vec![!every_state_read; steps + 1]);
+        let (mut margins, mut joined) = (vec![0.0f64; steps + 1], vec![!every_state_read; steps + 1]);
         for &time in &self.breakpoints {
             let k = nearest(times, time);
-            at_breakpoint[k] |= (times[k] - time).abs() <= gap;
-            joined[k] &= !at_breakpoint[k];
+            let offset = (times[k] - time).abs();
+            if offset <= gap {
+                margins[k] =
+                    margins[k].max(if self.hugs_breakpoints { offset + margin(time) } else { 2.0 * gap });
+                joined[k] = false;
+            }
         }
         for k in fixings.iter().map(|fixing| fixing.after_steps).chain([0, steps]) {
             joined[k] = false;
         }
         // A step stops a hair short of a breakpoint, so that it sees the fields of its own side only.
         let span = |k: usize| {
-            let margin = |end: usize| {
-                if at_breakpoint[end] { (2.0 * gap).min((times[k + 1] - times[k]) / 4.0) } else { 0.0 }
-            };
+            let margin = |end: usize| margins[end].min((times[k + 1] - times[k]) / 4.0);
             Span::new(times[k] + margin(k), times[k + 1] - margin(k + 1))
         };
         let context = |k| StepContext {

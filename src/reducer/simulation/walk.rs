@@ -278,8 +278,7 @@ impl<'a> Walk<'a> {
         let state = &rows[..self.simulation.coordinates];
         let memory = rows.get(self.memory(payoff)..).unwrap_or_default();
         self.simulation.claims[payoff].contract.underlying(state, memory, &mut values[..count]);
-        // Not `all`, whose early exit would stop the loop from vectorising.
-        if values[..count].iter().fold(true, |finite, value| finite & (value.abs() <= f64::MAX)) {
+        if values.is_finite(count) {
             return Ok(());
         }
         let path = values.iter().position(|value| !value.is_finite()).unwrap_or(0);

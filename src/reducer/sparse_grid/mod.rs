@@ -1,15 +1,15 @@
 //! Deterministic quadrature over the Gaussian noise.
 
 mod lines;
+mod scan;
 mod series;
 mod smolyak;
 mod survey;
 
 pub(crate) use lines::Lines;
 pub(crate) use smolyak::Smolyak;
-pub(crate) use survey::{Fit, Survey};
+pub(crate) use survey::{Fit, MAX_DIMENSIONS, Survey};
 
-use self::survey::MAX_DIMENSIONS;
 use super::sampling::{Integrand, PathIntegrand};
 use super::{AnyPayoff, Average, Reducer, Simulation};
 use crate::error::{Error, Result, require, require_within};
@@ -83,7 +83,8 @@ impl Reducer for SparseGrid {
         let negligible = |means: &[f64], errors: &[f64]| {
             means.iter().zip(errors).all(|(mean, error)| *error <= 1e-9 * mean.abs())
         };
-        let lines = has_kink(&paths).then(|| survey.lines(survey.leading_axis(), negligible)).transpose()?;
+        let lines =
+            has_kink(&paths).then(|| survey.lines(survey.leading_axis(), 0, 1, negligible)).transpose()?;
         let integrand = lines.as_ref().map_or(&paths as &dyn Integrand, |fit| &fit.lines);
         let mut grid = Smolyak::new(integrand, survey.axes.columns_range(usize::from(lines.is_some())..))?;
         let mut grew = Ok(true);

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Lines;
 use crate::error::Result;
-use crate::noise::{CounterStream, gauss_hermite, invert_normal, principal_axes};
+use crate::noise::{CounterStream, invert_normal, principal_axes};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::scalar::Block;
@@ -14,17 +14,17 @@ pub(crate) const MAX_DIMENSIONS: usize = 256;
 const RADIUS: f64 = 1.5;
 const GRADIENT_STEP: f64 = 1e-4;
 const NODE_COUNTS: [usize; 9] = [6, 8, 10, 13, 16, 22, 30, 42, 60];
-/// Three rules that fill one block and reach 7 to 8 deviations.
-const PROBE_RULES: [usize; 3] = [18, 21, 25];
 
 pub(crate) struct Survey<'a> {
-    paths: &'a PathIntegrand<'a>,
+    pub(super) paths: &'a PathIntegrand<'a>,
     /// 64 points in mirrored pairs, with every uniform at its median.
     points: Vec<Block>,
     /// The eigenvectors of E[∇u ∇uᵀ] over the payoffs' underlyings u, as columns, largest first.
     pub(crate) axes: DMatrix<f64>,
     /// A typical gradient of each coordinate of the final state.
     state_gradients: DMatrix<f64>,
+    /// How far each payoff's underlying moves for one deviation of the noise.
+    pub(super) spreads: Vec<f64>,
 }
 
 pub(crate) struct Fit<'a> {
@@ -111,7 +111,13 @@ impl<'a> Survey<'a> {
         let state_gradients = DMatrix::from_fn(dimensions, simulation.coordinates, |k, coordinate| {
             gradients[payoffs + coordinate].row(k).sum()
         });
-        Ok(Self { paths, points, axes: principal_axes(spread), state_gradients })
+        let walks = simulation.walks().filter(|walk| walk.grid() == finest).count() as f64;
+        let size = |gradient: &DMatrix<f64>| {
+            gradient.norm() / (2.0 * dimensions as f64).sqrt() / GRADIENT_STEP / walks
+        };
+        let spreads =
+            gradients[..payoffs].iter().map(size).map(|size| if size > 0.0 { size } else { 1.0 }).collect();
+        Ok(Self { paths, points, axes: principal_axes(spread), state_gradients, spreads })
     }
 
     pub(crate) fn leading_axis(&self) -> &[f64] {
@@ -132,11 +138,14 @@ impl<'a> Survey<'a> {
         Some(DVector::from(axis).try_normalize(0.4)?.data.into())
     }
 
-    /// Preintegration along `direction` with the fewest nodes whose error is `small_enough`, or with the
-    /// most. `small_enough` sees each output's mean and mean error on the survey's points.
+    /// Preintegration along `direction` with the fewest nodes, from `fewest` up, whose error is `small_enough`, or with the
+    /// most. `small_enough` sees each output's mean and mean error on the survey's points. The error is the largest
+    /// distance from the next `confirming` rules.
     pub(crate) fn lines<'b>(
         &'b self,
         direction: &'b [f64],
+        fewest: usize,
+        confirming: usize,
         small_enough: impl Fn(&[f64], &[f64]) -> bool,
     ) -> Result<Fit<'b>> {
         let mut cost = 0;
@@ -148,56 +157,49 @@ impl<'a> Survey<'a> {
             Ok((lines, outputs))
         };
         let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / Block::LEN as f64;
-        let mut coarse = attempt(NODE_COUNTS[0])?;
-        for nodes in &NODE_COUNTS[1..] {
-            let fine = attempt(*nodes)?;
-            let means: Vec<_> = fine.1.iter().map(|row| mean(&mut row.iter().copied())).collect();
-            let errors: Vec<_> = coarse
-                .1
-                .iter()
-                .zip(&fine.1)
-                .map(|(a, b)| mean(&mut a.iter().zip(b.iter()).map(|(a, b)| (a - b).abs())))
-                .collect();
+        let mut rules = Vec::new();
+        for nodes in NODE_COUNTS.into_iter().filter(|&nodes| nodes >= fewest) {
+            rules.push(attempt(nodes)?);
+            let Some(index) = rules.len().checked_sub(confirming + 1) else { continue };
+            let (coarse, finest) = (&rules[index].1, &rules[rules.len() - 1].1);
+            let means: Vec<_> = finest.iter().map(|row| mean(&mut row.iter().copied())).collect();
+            let distance =
+                |a: &Block, b: &Block| mean(&mut a.iter().zip(b.iter()).map(|(a, b)| (a - b).abs()));
+            let error = |output: usize| {
+                rules[index + 1..]
+                    .iter()
+                    .map(|(_, finer)| distance(&coarse[output], &finer[output]))
+                    .reduce(f64::max)
+                    .unwrap_or(0.0)
+            };
+            let errors: Vec<_> = (0..coarse.len()).map(error).collect();
             if small_enough(&means, &errors) {
-                return Ok(Fit { lines: coarse.0, errors: Some(errors), cost });
+                return Ok(Fit { lines: rules.swap_remove(index).0, errors: Some(errors), cost });
             }
-            coarse = fine;
         }
-        Ok(Fit { lines: coarse.0, errors: None, cost })
+        Ok(Fit { lines: rules.swap_remove(rules.len() - 1).0, errors: None, cost })
     }
 
-    /// For each output, how far three fine Gauss–Hermite rules disagree on its smooth part, at worst over
-    /// lines in the directions that move the underlyings and the state. It is rounding for a smooth
-    /// function, and about the mass beyond a kink or jump, even one that no grid point would reach.
-    pub(crate) fn roughness(&self) -> Result<Vec<f64>> {
-        let (simulation, mut runner) = (self.paths.simulation, self.paths.runner());
-        let nodes: Vec<_> = PROBE_RULES.iter().flat_map(|&count| gauss_hermite(count)).collect();
-        let mut roughness = vec![0.0f64; self.paths.outputs()];
-        let directions = self.axes.column_iter().take(3).chain(self.state_gradients.column_iter());
-        for (index, direction) in
-            directions.filter_map(|direction| DVector::from(direction).try_normalize(0.0)).enumerate()
-        {
-            let (mut inputs, mut parts) = (self.points.clone(), vec![Block::ZERO; roughness.len()]);
-            let along: f64 = direction
-                .iter()
-                .zip(&self.points)
-                .map(|(share, row)| share * row[2 * index % Block::LEN])
-                .sum();
-            for (row, share) in inputs.iter_mut().zip(&direction) {
-                let base = row[2 * index % Block::LEN] - along * share;
-                row.iter_mut().zip(&nodes).for_each(|(input, node)| *input = base + node.0 * share);
-            }
-            runner.run(&inputs, Block::LEN, |walk, payoff, outcome, _| {
-                walk.targets().iter().for_each(|&(channel, factor)| {
-                    parts[channel * simulation.payoffs() + payoff].add_scaled(factor, &outcome.amount)
-                });
-            })?;
-            for (worst, part) in roughness.iter_mut().zip(parts) {
-                let mut terms = part.iter().zip(&nodes).map(|(value, node)| value * node.1);
-                let [a, b, c] = PROBE_RULES.map(|count| terms.by_ref().take(count).sum::<f64>());
-                *worst = worst.max((a - c).abs()).max((b - c).abs());
-            }
-        }
-        Ok(roughness)
+    /// Each output of `lines`, averaged over the survey's points.
+    pub(crate) fn means(&self, lines: &Lines) -> Result<Vec<f64>> {
+        let mut outputs = vec![Block::ZERO; self.paths.outputs()];
+        lines.evaluator().evaluate(&mut self.points.clone(), Block::LEN, &mut outputs)?;
+        Ok(outputs.iter().map(|row| row.iter().sum::<f64>() / Block::LEN as f64).collect())
+    }
+
+    /// Points of the survey, each with a direction of length 1 in which to leave it: first those that move the
+    /// underlyings most, and then one for each coordinate of the final state.
+    pub(super) fn probe_lines(&self, axes: usize) -> impl Iterator<Item = (Vec<f64>, DVector<f64>)> {
+        let directions = self.axes.column_iter().take(axes).chain(self.state_gradients.column_iter());
+        let directions = directions.filter_map(|direction| DVector::from(direction).try_normalize(0.0));
+        directions.enumerate().map(|(index, direction)| self.line_through(index, direction))
+    }
+
+    /// The line in `direction` through the survey's point number `index`, from its place nearest the origin.
+    pub(super) fn line_through(&self, index: usize, direction: DVector<f64>) -> (Vec<f64>, DVector<f64>) {
+        let mut base: Vec<_> = self.points.iter().map(|row| row[2 * index % Block::LEN]).collect();
+        let along: f64 = direction.iter().zip(&base).map(|(share, x)| share * x).sum();
+        base.iter_mut().zip(&direction).for_each(|(x, share)| *x -= along * share);
+        (base, direction)
     }
 }

@@ -1,43 +1,89 @@
 //! The deterministic route: a sparse grid for each time grid, all kept and refined as the tolerance needs.
 //!
-//! It is trusted only on evidence. Probes must find the integrand smooth, each sparse grid must keep
-//! converging, and the values must agree with a first run of randomised points.
+//! It is trusted only on evidence. No path may come to a switch, probes must find the payoff smooth, each sparse
+//! grid must keep converging, and the values must agree with a first run of randomised points.
 
 use elsa::FrozenVec;
 
-use super::assessment::{Evidence, Layout, Measured};
-use super::ledger::{Ledger, Next};
-use super::policy::*;
-use super::resolution::Skewed;
-use super::sampling::Sampling;
-use super::solution::Integration;
+use super::Route;
 use crate::error::Result;
 use crate::noise::PathConstruction;
+use crate::pilot::{Feature, Shape};
 use crate::reducer::sampling::{Integrand, PathIntegrand};
-use crate::reducer::simulation::{Level, Needs, Setup};
-use crate::reducer::sparse_grid::{Fit, Lines, Smolyak, Survey, has_kink, require_suitable};
+use crate::reducer::simulation::{Level, Needs};
+use crate::reducer::sparse_grid::{MAX_DIMENSIONS, Smolyak, Survey, has_kink};
+use crate::solve::assessment::{Evidence, Expansion, Layout, Measured};
+use crate::solve::ledger::{Ledger, Next};
+use crate::solve::policy::*;
+use crate::solve::rays::Rays;
+use crate::solve::refinement::{Ending, Refinement, fit_lines, may_be_smooth};
+use crate::solve::solution::Integration;
+use crate::solve::stage::Stage;
+use crate::solve::task::Task;
 
-/// Whether nothing in the scheme or the payoffs' terms rules out a smooth integrand.
-pub(super) fn may_be_smooth(paths: &PathIntegrand) -> bool {
-    require_suitable(paths).is_ok() && !paths.simulation.plan.weighted && !paths.simulation.plan.switches
-}
+pub(in crate::solve) struct Quadrature;
 
-/// Preintegration whose error on the `watched` outputs is within `share` of the tolerance, with a bound on
-/// its error in every output.
-pub(super) fn fit_lines<'a>(
-    ledger: &mut Ledger,
-    survey: &'a Survey,
-    direction: &'a [f64],
-    watched: &[usize],
-    share: f64,
-) -> Result<Option<(Lines<'a>, Vec<f64>)>> {
-    let allowed = |mean: f64| (share * ledger.goal.allowed(mean)).max(ROUNDING * mean.abs());
-    let Fit { lines, errors, cost } = survey.lines(direction, |means, errors| {
-        watched.iter().all(|&output| errors[output] <= allowed(means[output]))
-    })?;
-    ledger.spent += cost as u64;
-    // The errors are distances from the next finer rule, which has some of its own.
-    Ok(errors.map(|errors| (lines, errors.into_iter().map(|error| 2.0 * error).collect())))
+impl Route for Quadrature {
+    fn name(&self) -> &'static str {
+        "the sparse grid"
+    }
+
+    /// The probes measure what absorption and declared factors do to the integrand.
+    fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
+        match feature.shape {
+            Shape::Absorption | Shape::Wall { .. } => feature.misleads(&task.setup.plan),
+            _ => true,
+        }
+    }
+
+    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
+        let (setup, declined) = (&task.setup, |reason: &str| Ok(Ending::Declined(reason.into())));
+        let refinement =
+            Refinement { first_points: TRIAL_POINTS, ..Refinement::new(task, setup.clone(), ignored) };
+        let (plan, steps) = (setup.plan, refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1]);
+        if setup.has_barriers() || plan.weighted || plan.switches || plan.shape.signs > 0 {
+            return declined("barriers or the scheme's own switches make the payoff rough in the noise");
+        } else if steps * plan.shape.normals() > MAX_DIMENSIONS {
+            return declined("a path takes too many random numbers");
+        }
+
+        let mut is_close = false;
+        let attempt = refinement.with_stage(ledger, &[1, 2, 4], false, |stage, ledger| {
+            let (before, is_opaque) = (ledger.spent, stage.paths.simulation.has_opaque_payoff());
+            let mut next = stage.round(ledger)?;
+            // So few points give no answer of their own, and are too weak a check on a closure.
+            while stage.sampling.points < FIRST_POINTS
+                && (is_opaque
+                    || next == Next::OtherRoute
+                    || ledger.shortfall(&ledger.latest) <= 4.0 * SAMPLING_IS_CLOSE)
+            {
+                next = stage.round(ledger)?;
+            }
+            let cost = ledger.spent - before;
+            let shortfall = ledger.shortfall(&ledger.latest);
+            is_close = shortfall <= SAMPLING_IS_CLOSE;
+            if is_close || next == Next::OtherRoute {
+                return Ok(next);
+            }
+            if is_opaque && stage.has_constant_payoff() {
+                return Ok(Next::MorePoints);
+            }
+            let sampling_would_cost = (cost as f64 * libm::pow(shortfall, SAMPLING_EXPONENT)) as u64;
+            let limit = ledger.spent + sampling_would_cost.max(FREE_TRIAL).min(ledger.left() / 2);
+            Attempt { stage, limit, shortfall }.run(ledger)
+        });
+        match attempt {
+            Ok(next @ (Next::Stop | Next::NarrowerBump | Next::OtherRoute | Next::NoLines)) => {
+                Ok(refinement.ending(next))
+            }
+            Ok(_) if is_close => declined("sampling is close to the tolerance already"),
+            // Its nodes go further out than any sample, where the model need not be defined.
+            Err(error) if !error.is_blow_up() => Err(error),
+            _ => declined(
+                "the payoff is not smooth enough in the noise for it to converge sooner than sampling",
+            ),
+        }
+    }
 }
 
 /// One time grid's sparse grid.
@@ -127,41 +173,41 @@ impl Evidence for Ladder<'_> {
         })
     }
 
-    fn is_smooth(&self) -> bool {
-        true
-    }
-
     fn unseen(&self, output: usize) -> f64 {
         self.rungs.iter().rev().take(2).map(|rung| rung.unseen[output % self.width]).fold(0.0, f64::max)
     }
 }
 
-/// What the route starts from.
-pub(super) struct Attempt<'a, 'b> {
-    pub(super) setup: &'a Setup<'a>,
-    pub(super) grid: &'a Skewed,
-    pub(super) pilot: &'a Sampling<'b>,
-    pub(super) pilot_layout: Layout<'a>,
-    pub(super) magnification: f64,
+struct Attempt<'a, 'b> {
+    /// A first run of randomised points.
+    stage: &'a Stage<'b>,
     /// What `ledger.spent` may come to.
-    pub(super) limit: u64,
+    limit: u64,
+    /// The first run's bound, as a multiple of the tolerance.
+    shortfall: f64,
 }
 
 impl Attempt<'_, '_> {
-    /// Any `Next` but `Stop` and `NarrowerBump` hands the problem over to sampling.
-    pub(super) fn run(&self, ledger: &mut Ledger) -> Result<Next> {
+    /// `MorePoints` hands the problem over to sampling.
+    fn run(&self, ledger: &mut Ledger) -> Result<Next> {
+        let Refinement { task, setup, grid: first_grid, .. } = self.stage.refinement;
         // Each rung borrows from all of these, which only grow.
         let simulations = FrozenVec::new();
         let integrands = FrozenVec::new();
         let surveys = FrozenVec::new();
         let lines = FrozenVec::new();
-        let (payoffs, mut share) = (self.pilot_layout.payoffs, 0.5);
+        let (payoffs, mut share) = (self.stage.layout.payoffs, 0.5);
         let (mut ladder, mut kept) =
-            (Ladder { rungs: Vec::new(), width: self.pilot_layout.quantities * payoffs }, Vec::new());
+            (Ladder { rungs: Vec::new(), width: self.stage.layout.quantities * payoffs }, Vec::new());
+        let allowances: Vec<_> = (0..payoffs).map(|payoff| self.stage.allowance(payoff)).collect();
+        let out_of_reach: Vec<_> = (0..payoffs).map(|payoff| self.stage.beyond(payoff, KINK_REACH)).collect();
+        // The probes have shown that paths are not absorbed often enough to lower the order.
+        let expansion = Expansion { ceiling: f64::INFINITY, ..self.stage.refinement.expansion() };
+        let (mut detail, mut nodes) = (Vec::new(), None);
         for (level, &refinement) in QUADRATURE_REFINEMENTS.iter().enumerate() {
-            let simulation = simulations.push_get(Box::new(self.setup.simulation(
-                self.grid,
-                &[Level { refinement, group: 0, weight: 1.0 }],
+            let simulation = simulations.push_get(Box::new(setup.simulation_on(
+                &|refinement| first_grid.times(refinement),
+                &Level::apart(&[refinement]),
                 Needs::default(),
             )?));
             let paths = integrands
@@ -171,6 +217,9 @@ impl Attempt<'_, '_> {
             }
             ledger.spent += Survey::cost(paths) as u64;
             let survey = surveys.push_get(Box::new(Survey::new(paths)?));
+            if level == 0 {
+                detail = self.fine_detail(survey, paths, ledger)?;
+            }
             let (mut integrand, mut line_errors) = (paths as &dyn Integrand, vec![0.0; ladder.width]);
             if has_kink(paths) {
                 let Some((fitted, errors)) = fit_lines(
@@ -179,10 +228,12 @@ impl Attempt<'_, '_> {
                     survey.leading_axis(),
                     &Vec::from_iter(0..payoffs),
                     LINE_SHARE,
+                    nodes,
                 )?
                 else {
                     break;
                 };
+                nodes = Some(fitted.nodes());
                 (integrand, line_errors) = (lines.push_get(Box::new(fitted)), errors);
             }
             let grid = Smolyak::new(integrand, survey.axes.columns_range(usize::from(has_kink(paths))..))?;
@@ -190,12 +241,15 @@ impl Attempt<'_, '_> {
             let roughness = survey.roughness()?.into_iter().enumerate();
             let unseen: Vec<_> = roughness
                 .map(|(output, roughness)| {
-                    ROUGHNESS_SAFETY * roughness + OUT_OF_REACH * self.pilot.range(output)
+                    ROUGHNESS_SAFETY * roughness.max(detail[output]) + out_of_reach[output % payoffs]
                 })
                 .collect();
-            if grid.integral()[..payoffs].iter().zip(&unseen).any(|(&value, &unseen)| {
-                unseen > (3.0 * MINOR_SHARE * ledger.goal.allowed(value)).max(NEAR_ROUNDING * value.abs())
-            }) {
+            if grid.integral()[..payoffs].iter().zip(&unseen).zip(&allowances).any(
+                |((&value, &unseen), allowance)| {
+                    unseen + allowance.shared_bias
+                        > (3.0 * MINOR_SHARE * ledger.goal.allowed(value)).max(NEAR_ROUNDING * value.abs())
+                },
+            ) {
                 break;
             }
             let fewest_points = POINTS_PER_DIMENSION * (grid.points() / 2);
@@ -205,7 +259,7 @@ impl Attempt<'_, '_> {
                 fewest_points,
                 line_errors,
                 unseen,
-                magnification: self.magnification,
+                magnification: task.quantity.magnification,
                 progress: Vec::new(),
             });
             kept.push(simulation);
@@ -213,7 +267,7 @@ impl Attempt<'_, '_> {
                 continue;
             }
 
-            let layout = Layout { refinements: &QUADRATURE_REFINEMENTS[..=level], ..self.pilot_layout };
+            let layout = Layout { refinements: &QUADRATURE_REFINEMENTS[..=level], ..self.stage.layout };
             loop {
                 let mut grew = false;
                 for rung in &mut ladder.rungs {
@@ -226,10 +280,10 @@ impl Attempt<'_, '_> {
                     return Ok(Next::MorePoints);
                 }
                 let points = ladder.rungs.iter().map(|rung| rung.grid.points()).sum();
+                let integration = Integration::SparseGrid { points };
                 let solutions =
-                    ledger.solutions(&kept, layout, &ladder, Integration::SparseGrid { points })?;
-                let next = ledger.judge(&solutions);
-                ledger.keep(solutions);
+                    ledger.solutions(&kept, layout, &ladder, expansion, &allowances, integration)?;
+                let next = ledger.judge(solutions);
                 match next {
                     Next::MorePoints if grew || share > LINE_SHARE => share /= 2.5,
                     Next::MorePoints | Next::FinerGrid => break,
@@ -240,8 +294,20 @@ impl Attempt<'_, '_> {
         Ok(Next::MorePoints)
     }
 
+    /// Payoffs are closures, which may hide anything between two nodes. They are the same on every grid, so they
+    /// are scanned on the coarsest, and the more finely the further the tolerance is beyond a sample's.
+    fn fine_detail(&self, survey: &Survey, paths: &PathIntegrand, ledger: &mut Ledger) -> Result<Vec<f64>> {
+        let is_opaque = paths.simulation.has_opaque_payoff();
+        let rays = if is_opaque { Rays::new(paths, &mut ledger.spent)?.outwards } else { Vec::new() };
+        let (fewest, far) = if is_opaque { OPAQUE_SCAN } else { DECLARED_SCAN };
+        let wanted = fewest * (self.shortfall / far).clamp(1.0, 8.0);
+        let count = (wanted as usize).min(ledger.left() as usize / 4 / paths.cost());
+        ledger.spent += (count * paths.cost()) as u64;
+        survey.fine_detail(count, &rays)
+    }
+
     fn agrees(&self, ladder: &Ladder, layout: Layout) -> bool {
-        let shared = self.pilot_layout.refinements.iter().enumerate().filter_map(|(sampled, refinement)| {
+        let shared = self.stage.layout.refinements.iter().enumerate().filter_map(|(sampled, refinement)| {
             Some((sampled, layout.refinements.binary_search(refinement).ok()?))
         });
         shared.flat_map(|levels| (0..layout.payoffs).map(move |payoff| (levels, payoff))).all(
@@ -250,9 +316,9 @@ impl Attempt<'_, '_> {
                     ladder.measure(&[(layout.output(level, 0, payoff), 1.0)]),
                     layout.output(sampled, 0, payoff),
                 );
-                let sampled = self.pilot.measure(&[(output, 1.0)]);
+                let sampled = self.stage.measure(&[(output, 1.0)]);
                 (exact.value - sampled.value).abs()
-                    <= exact.error + CROSS_CHECK * (sampled.error + self.pilot.unseen(output))
+                    <= exact.error + CROSS_CHECK * (sampled.error + self.stage.unseen(output))
             },
         )
     }

@@ -1,0 +1,113 @@
+//! A model's fields with its sizes forgotten, so that the inspection is compiled only once.
+
+use super::Switch;
+use crate::grid::{Span, merge};
+use crate::model::{Boundary, Calculus, Perturbation, Process, VectorFieldSystem};
+use crate::scalar::trace::{Graph, Times, Traced, record};
+
+/// A closure of the time is read at about this many times, and between them where it has changed.
+const LOOKUP_TIMES: f64 = 4096.0;
+
+/// The time, and then the coordinates. These are also the inputs of a [`Piece`]'s graphs.
+pub(crate) type Point = Vec<f64>;
+
+type Fields<'a> = dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a;
+
+/// The fields between two of the model's own breakpoints.
+pub(crate) struct Piece<'a> {
+    pub(crate) span: Span,
+    /// Its outputs are the drift, and then the field of each driver.
+    pub(crate) graph: Graph,
+    pub(crate) switches: Vec<Switch>,
+    fields: Box<Fields<'a>>,
+}
+
+impl Piece<'_> {
+    /// The Itô drift, and then the field of each driver.
+    pub(crate) fn fields(&self, point: &[f64]) -> Vec<f64> {
+        (self.fields)(point)
+    }
+
+    /// The Itô drift of one coordinate, and the rate at which its variance grows.
+    pub(crate) fn motion(&self, point: &[f64], coordinate: usize) -> [f64; 2] {
+        let fields = self.fields(point);
+        let noise = fields[coordinate..].iter().step_by(point.len() - 1).skip(1);
+        [fields[coordinate], noise.map(|loading| loading * loading).sum()]
+    }
+}
+
+pub(crate) struct Equations<'a> {
+    pub(crate) start: Vec<f64>,
+    pub(crate) span: Span,
+    pub(crate) calculus: Calculus,
+    pub(crate) boundaries: Vec<Boundary>,
+    /// The coordinates that the model declares to be square-root factors.
+    pub(crate) factors: Vec<usize>,
+    pub(crate) pieces: Vec<Piece<'a>>,
+    name: Box<dyn Fn(usize) -> String + Sync + 'a>,
+}
+
+impl<'a> Equations<'a> {
+    pub(crate) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        process: &Process<'a, M, N, D>,
+        change: Perturbation,
+    ) -> Self {
+        let (model, whole) = (process.model(), process.span());
+        let piece = |ends: &[f64]| {
+            let span = Span::new(ends[0], ends[1]);
+            let model = model.__prepared::<f64>(span, change);
+            let reads = (LOOKUP_TIMES * span.duration() / whole.duration()).max(8.0) as u32;
+            let graph = record(Some(Times { ends: [span.start(), span.end()], reads }), || {
+                let (t, x) = (Traced::input(0), std::array::from_fn(|k| Traced::input(k + 1)));
+                let noise = (0..D).flat_map(|driver| model.diffusion(driver, t, &x));
+                model.drift(t, &x).into_iter().chain(noise).collect()
+            });
+            let fields = Box::new(move |point: &[f64]| {
+                let (t, x) = (point[0], std::array::from_fn(|k| point[k + 1]));
+                let mut fields = Vec::with_capacity(N * (D + 1));
+                fields.extend(model.drift_in(Calculus::Ito, t, &x));
+                (0..D).for_each(|driver| fields.extend(model.diffusion(driver, t, &x)));
+                fields
+            });
+            Piece { span, switches: Switch::all(&graph, N), graph, fields }
+        };
+        let factor = |index| model.square_root_factor(index, whole.at(0.5)).coordinate;
+        Self {
+            start: process.start().to_vec(),
+            span: whole,
+            calculus: M::CALCULUS,
+            boundaries: M::STRUCTURE.boundaries.to_vec(),
+            factors: (0..M::STRUCTURE.square_root_factors).map(factor).collect(),
+            pieces: merge(whole, &model.breakpoints(), &[]).windows(2).map(piece).collect(),
+            name: Box::new(|coordinate| model.coordinate_name(coordinate)),
+        }
+    }
+
+    pub(crate) fn name(&self, coordinate: usize) -> String {
+        (self.name)(coordinate)
+    }
+
+    pub(crate) fn piece_index(&self, t: f64) -> usize {
+        self.pieces.partition_point(|piece| piece.span.end() <= t).min(self.pieces.len() - 1)
+    }
+
+    pub(crate) fn piece(&self, t: f64) -> &Piece<'a> {
+        &self.pieces[self.piece_index(t)]
+    }
+
+    /// The start state at the time `t`.
+    pub(crate) fn start_at(&self, t: f64) -> Point {
+        [&[t], &self.start[..]].concat()
+    }
+
+    /// A state near the start at the time `t`. A term that happens to vanish at the start does not there.
+    pub(crate) fn near_start_at(&self, t: f64) -> Point {
+        let nudged = |size: f64| {
+            let moved =
+                |(k, &x): (usize, &f64)| x + size * (1.0 + k as f64 / 7.0) * if x == 0.0 { 1.0 } else { x };
+            [t].into_iter().chain(self.start.iter().enumerate().map(moved)).collect::<Point>()
+        };
+        let is_defined = |point: &Point| self.piece(t).fields(point).iter().all(|field| field.is_finite());
+        [0.0137, -0.0137].into_iter().map(nudged).find(is_defined).unwrap_or_else(|| self.start_at(t))
+    }
+}

@@ -1,0 +1,16 @@
+//! What the equations of any model show before a path is run: where the fields switch, where the domain
+//! ends, and what happens quickly in time.
+
+mod equations;
+mod factor;
+mod line;
+mod switch;
+mod timeline;
+mod wall;
+
+pub(crate) use equations::{Equations, Piece, Point};
+pub(crate) use factor::FoundFactor;
+pub(crate) use line::{Cell, Line};
+pub(crate) use switch::{Kind, Switch};
+pub(crate) use timeline::Timeline;
+pub(crate) use wall::Wall;

@@ -1,0 +1,14 @@
+//! A scalar that records its operations, and the ways to run what it has recorded.
+//!
+//! Fields and steps are generic over [`Scalar`](super::Scalar), so running one on [`Traced`] numbers gives
+//! its expression graph, whether it was derived or written by hand.
+
+mod graph;
+mod interval;
+mod program;
+mod traced;
+
+pub(crate) use graph::{Binary, Graph, Id, Node, Reads, Unary};
+pub(crate) use interval::Interval;
+pub(crate) use program::Program;
+pub(crate) use traced::{Times, Traced, record};

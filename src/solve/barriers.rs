@@ -1,0 +1,114 @@
+//! What is known of a barrier before any route is run.
+
+use super::policy::ROUGH_ORDER;
+use crate::error::{Error, Result};
+use crate::model::inspection::{Equations, Kind, Wall};
+use crate::payoff::Knock;
+use crate::pilot::{Exploration, Feature, Inspected, Shape};
+use crate::reducer::simulation::Setup;
+
+/// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
+/// each payoff's place in the user's call, and loses the same entries.
+pub(super) fn settle(
+    setup: &mut Setup,
+    positions: &mut Vec<usize>,
+    is_touched: impl Fn(Knock) -> Option<bool>,
+) {
+    let mut alive = Vec::new();
+    for claim in &mut setup.claims {
+        let mut knocks = std::mem::take(&mut claim.terms.knocks);
+        // A path that has touched one level has touched every nearer one on the same side.
+        let implies = |far: &Knock, near: &Knock| {
+            (far.coordinate, far.side) == (near.coordinate, near.side)
+                && far.side * (near.level - far.level) >= 0.0
+        };
+        let is_impossible = |knock: &Knock| {
+            is_touched(*knock) == Some(!knock.knocks_in)
+                || knock.knocks_in && knocks.iter().any(|other| !other.knocks_in && implies(knock, other))
+        };
+        alive.push(!knocks.iter().any(is_impossible));
+        while let Some(knock) = knocks.pop() {
+            let covers = |other: &Knock| {
+                other.knocks_in == knock.knocks_in
+                    && if knock.knocks_in { implies(other, &knock) } else { implies(&knock, other) }
+            };
+            if is_touched(knock).is_none() && !knocks.iter().chain(&claim.terms.knocks).any(covers) {
+                claim.terms.knocks.insert(0, knock);
+            }
+        }
+    }
+    let kept = std::mem::take(&mut setup.claims).into_iter().zip(std::mem::take(positions)).zip(alive);
+    (setup.claims, *positions) = kept.filter_map(|(claim, alive)| alive.then_some(claim)).unzip();
+}
+
+pub(super) fn touched_at_start(start: &[f64], knock: Knock) -> Option<bool> {
+    (knock.side * (start[knock.coordinate] - knock.level) <= 0.0).then_some(true)
+}
+
+/// The wall that paths approach as they approach the barrier.
+pub(super) fn wall_behind(inspected: &Inspected, knock: Knock) -> Option<Wall> {
+    inspected
+        .walls()
+        .iter()
+        .copied()
+        .find(|wall| (wall.coordinate, wall.side) == (knock.coordinate, knock.side))
+}
+
+/// A barrier is never touched if it lies beyond a wall that holds, or on one that repels.
+pub(super) fn out_of_reach(inspected: &Inspected, found: &Exploration, knock: Knock) -> Option<bool> {
+    let wall = wall_behind(inspected, knock).filter(|wall| wall.distance(knock.level) <= 0.0)?;
+    let range = found.ranges[knock.coordinate];
+    let holds = wall.distance(range.low).min(wall.distance(range.high)) >= 0.0 && found.failure.is_none();
+    let least = if knock.level == wall.level { 1.0 - 1e-6 } else { 0.0 };
+    (holds && found.repulsion(inspected.equations(), wall).low >= least).then_some(false)
+}
+
+/// The highest order that the barriers allow, or an error if it is too low to be of use.
+///
+/// A step cannot tell whether a path within its reach has touched a wall. Where Feller's ratio is r, the paths that
+/// come so close and do not touch are a share h^(1 − r) of all.
+pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, setup: &Setup) -> Result<f64> {
+    let mut order = f64::INFINITY;
+    for &knock in setup.claims.iter().flat_map(|claim| &claim.terms.knocks) {
+        let Some(wall) = wall_behind(inspected, knock).filter(|wall| wall.level == knock.level) else {
+            continue;
+        };
+        let ratio = found.repulsion(inspected.equations(), wall);
+        if ratio.low >= 0.0 && 1.0 - ratio.high < ROUGH_ORDER {
+            let place = Feature::place(inspected.equations(), knock.coordinate, knock.level);
+            return Err(Error::unsupported(
+                format!(
+                    "the barrier at {place} is on the edge of the domain, where steps cannot tell a touch from a near miss"
+                ),
+                "move the barrier inside",
+            ));
+        }
+        order = ROUGH_ORDER;
+    }
+    let is_kinked = |feature: &Feature| feature.shape == Shape::Noise(Kind::Kink) && feature.distance == 0.0;
+    Ok(if setup.has_barriers() && found.features.iter().any(is_kinked) { order.min(1.0) } else { order })
+}
+
+/// The steps in the whole span that keep a path close to the bridge between its grid points.
+///
+/// A changing drift bends the path by b′h²/8, and a bridge does not bend. That is harmless while it is less than
+/// the noise of a step, or far less than the distance by which paths clear or cross the level.
+pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration) -> f64 {
+    let mut longest = f64::INFINITY;
+    for (knock, clearance) in &found.clearances {
+        let margin = clearance.mean.abs().max((clearance.squares / clearance.count as f64).sqrt());
+        let (mut bend, mut variance, mut count) = (0.0f64, 0.0, 0.0);
+        for point in found.snapshots.iter().flat_map(|snapshot| &snapshot[..4]) {
+            // The rate at which the drift changes as the drift itself carries the path on.
+            let (piece, lapse) = (equations.piece(point[0]), 1e-7 * equations.span.duration());
+            let velocity = [1.0].into_iter().chain(piece.fields(point));
+            let later: Vec<_> = point.iter().zip(velocity).map(|(x, rate)| x + rate * lapse).collect();
+            let [[drift, own], [next, _]] =
+                [point, &later].map(|point| piece.motion(point, knock.coordinate));
+            (bend, variance, count) = (bend.max(((next - drift) / lapse).abs()), variance + own, count + 1.0);
+        }
+        let within_noise = libm::pow(8.0 * (variance / count).sqrt() / bend, 2.0 / 3.0);
+        longest = longest.min(within_noise.max((2.0 * margin / bend).sqrt()));
+    }
+    equations.span.duration() / longest
+}

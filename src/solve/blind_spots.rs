@@ -1,0 +1,231 @@
+//! Detail in a payoff that is finer than the steps can place a path.
+//!
+//! Within a step's reach of a wall, a scheme has only the mean and the variance right. A coordinate with little
+//! noise is off by a bias that may be larger than its spread. If the payoff jumps in such a stretch, all grids
+//! can land on the same wrong side. Beside a jump of the noise the density jumps too, and all grids smear it over
+//! a step's reach. So the payoff is shown five states across the stretch, and its fourth
+//! difference, which a smooth payoff hardly has, counts as bias.
+
+use std::sync::Arc;
+
+use super::barriers::wall_behind;
+use super::task::Task;
+use crate::error::{Result, unless_blown_up};
+use crate::model::inspection::Point;
+use crate::noise::{PathConstruction, dot, normal_cdf, normal_density};
+use crate::payoff::{Contract, Terms};
+use crate::pilot::Shape;
+use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
+use crate::reducer::simulation::{Claim, Level, Needs, Setup};
+use crate::scalar::Block;
+
+const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+/// The blocks of paths that are counted beside a wall.
+const WALL_BLOCKS: u64 = 4;
+
+/// What a payoff is shown of one coordinate.
+#[derive(Clone, Copy)]
+enum Sight {
+    /// Its value, plus this.
+    Shifted(f64),
+    /// The first number, plus a share of the second that grows from path to path.
+    Placed(f64, f64),
+}
+
+type View = Vec<Sight>;
+
+/// A payoff that sees the state through a view.
+struct Viewing<'a> {
+    payoff: Arc<dyn Contract<0> + Send + 'a>,
+    view: View,
+}
+
+impl Viewing<'_> {
+    fn seen(&self, state: &[Block]) -> Vec<Block> {
+        let seen = |(row, &sight): (&Block, &Sight)| match sight {
+            Sight::Shifted(shift) => Block::from_fn(|path| row[path] + shift),
+            Sight::Placed(place, range) => {
+                Block::from_fn(|path| place + range * (path + 1) as f64 / Block::LEN as f64)
+            }
+        };
+        state.iter().zip(&self.view).map(seen).collect()
+    }
+}
+
+impl Contract<0> for Viewing<'_> {
+    fn terms(&self) -> Terms<'_> {
+        self.payoff.terms()
+    }
+    fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
+        self.payoff.observe(index, time, &self.seen(state), memory, paths);
+    }
+    fn underlying(&self, state: &[Block], memory: &[Block], values: &mut [f64]) {
+        self.payoff.underlying(&self.seen(state), memory, values);
+    }
+}
+
+/// For each payoff, its fourth difference over five views, on a block of paths on the grid `times`.
+/// It is `None` if a payoff is not defined in some view, which no path need take.
+fn fourth_differences(
+    setup: &Setup,
+    times: &[f64],
+    view: impl Fn(f64) -> View,
+    spent: &mut u64,
+) -> Result<Option<Vec<Block>>> {
+    let mut claims = Vec::new();
+    for (claim, place) in setup.claims.iter().flat_map(|claim| (0..5).map(move |place| (claim, place))) {
+        let (mut claim, view) = (claim.clone(), view(f64::from(place) / 4.0));
+        for knock in &mut claim.terms.knocks {
+            if let Sight::Shifted(shift) = view[knock.coordinate] {
+                knock.level -= shift;
+            }
+        }
+        claims.push(Claim { contract: Arc::new(Viewing { payoff: claim.contract, view }), ..claim });
+    }
+    let setup = Setup { claims, ..setup.clone() };
+    let simulation = setup.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), Needs::default())?;
+    let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
+    let mut outputs = vec![Block::ZERO; paths.outputs()];
+    *spent += (Block::LEN * paths.cost()) as u64;
+    let ran =
+        unless_blown_up(paths.evaluator().evaluate(&mut paths.probe_inputs(0), Block::LEN, &mut outputs))?;
+    let difference = |views: &[Block]| {
+        let mut sum = Block::ZERO;
+        views.iter().zip(FOURTH_DIFFERENCE).for_each(|(values, factor)| sum.add_scaled(factor, values));
+        sum
+    };
+    Ok(ran.map(|()| outputs[..setup.claims.len()].chunks(5).map(difference).collect()))
+}
+
+/// For each payoff, the bias that the grids of `paths` may share.
+pub(super) fn shared_bias(
+    task: &Task,
+    setup: &Setup,
+    paths: &PathIntegrand,
+    spent: &mut u64,
+) -> Result<Vec<f64>> {
+    let (grids, found, count) = (paths.simulation.grids(), &task.pilot.found, setup.start.len());
+    let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; setup.claims.len()]);
+    let h = finest.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
+    let walls = found.features.iter().filter_map(|feature| match feature.shape {
+        Shape::Wall { wall, .. } => Some((wall, normal_cdf(-feature.distance))),
+        _ => None,
+    });
+    let walls: Vec<_> = walls.collect();
+
+    // The final values of each coordinate, on the second finest grid and on the finest.
+    let (mut ends, mut runner) = ([vec![Vec::new(); count], vec![Vec::new(); count]], paths.runner());
+    for block in 0..if walls.is_empty() { 1 } else { WALL_BLOCKS } {
+        *spent += (Block::LEN * paths.cost()) as u64;
+        runner.run(&paths.probe_inputs(block), Block::LEN, |walk, payoff, _, state| {
+            if let Some(level) = (walk.grid() + 2).checked_sub(grids.len()).filter(|_| payoff == 0) {
+                ends[level]
+                    .iter_mut()
+                    .zip(state)
+                    .for_each(|(values, row)| values.extend_from_slice(&row[..]));
+            }
+        })?;
+    }
+    let mut add = |share: f64, view: &dyn Fn(f64) -> View| {
+        let differences = fourth_differences(setup, finest, view, spent)?;
+        bias.iter_mut().zip(differences.iter().flatten()).for_each(|(bias, difference)| {
+            *bias += share * Moments::of(difference.iter().copied()).mean.abs()
+        });
+        Result::<bool>::Ok(differences.is_some())
+    };
+
+    for &(wall, chance) in &walls {
+        // Paths that stay on a wall are where they should be.
+        let (layer, absorbs) = (wall.layer(h), found.repulsion(task.inspected.equations(), wall).high == 0.0);
+        let is_blurred = |x: &&f64| wall.distance(**x) < layer && !(absorbs && wall.distance(**x) <= 0.0);
+        let values = &ends[1][wall.coordinate];
+        let share = (values.iter().filter(is_blurred).count() as f64 / values.len() as f64)
+            .max(chance / values.len() as f64);
+        // A payoff may single out the wall itself, or be infinite there.
+        for nearest in [0.0, (1e-12 * layer).max(f64::EPSILON * wall.level.abs())] {
+            let at = |place: f64| wall.level + wall.side * (place * layer).max(nearest);
+            if add(share, &|place| {
+                (0..count)
+                    .map(|k| {
+                        if k == wall.coordinate { Sight::Placed(at(place), 0.0) } else { Sight::Shifted(0.0) }
+                    })
+                    .collect()
+            })? {
+                break;
+            }
+        }
+    }
+
+    let drift_of_quiet = |k: usize| {
+        let [coarse, fine] = [0, 1].map(|level| Moments::of(ends[level][k].iter().copied()));
+        // The variations of a sensitivity start apart, so the spread is that of one of them.
+        let spread =
+            (Moments::of(ends[1][k][..Block::LEN].iter().copied()).squares / Block::LEN as f64).sqrt();
+        Some(fine.mean - coarse.mean).filter(|change| change.abs() > spread / 2.0).unwrap_or(0.0)
+    };
+    let changes: Vec<_> = (0..count).map(drift_of_quiet).collect();
+    if changes.iter().any(|&change| change != 0.0) {
+        add(1.0, &|place| {
+            changes.iter().map(|change| Sight::Shifted((4.0 * place - 1.0) * change)).collect()
+        })?;
+    }
+
+    let mut at_jumps = vec![0.0f64; bias.len()];
+    for sides in &found.noise_jumps {
+        let own = beside_jump(task, setup, finest, sides, &ends[1], spent)?;
+        at_jumps.iter_mut().zip(own).for_each(|(worst, own)| *worst = worst.max(own));
+    }
+
+    for ((bias, claim), at_jump) in bias.iter_mut().zip(&setup.claims).zip(at_jumps) {
+        *bias += at_jump;
+        let is_blurred = |&knock| {
+            let wall = wall_behind(task.inspected, knock)
+                .filter(|wall| walls.iter().any(|(met, chance)| met == wall && *chance > 0.01));
+            wall.is_some_and(|wall| (f64::MIN_POSITIVE..wall.layer(h)).contains(&wall.distance(knock.level)))
+        };
+        if claim.terms.knocks.iter().any(is_blurred) {
+            *bias = f64::INFINITY;
+        }
+    }
+    Ok(bias)
+}
+
+/// For each payoff, the bias from its detail within a step of the jump between `sides`, but not right on it. The
+/// grid is `times`, and `ends` has the final values of each coordinate.
+fn beside_jump(
+    task: &Task,
+    setup: &Setup,
+    times: &[f64],
+    sides: &[Point; 2],
+    ends: &[Vec<f64>],
+    spent: &mut u64,
+) -> Result<Vec<f64>> {
+    let (count, mut bias) = (ends.len(), vec![0.0; setup.claims.len()]);
+    let [before, after] = sides.each_ref().map(|side| task.inspected.equations().piece(side[0]).fields(side));
+    let by_variance = |(a, b)| if dot(a, a) < dot(b, b) { (a, b) } else { (b, a) };
+    let change = |&(low, high): &(&[f64], &[f64])| dot(high, high) - dot(low, low);
+    let drivers = before.chunks(count).zip(after.chunks(count)).skip(1).map(by_variance);
+    let Some((low, high)) = drivers.max_by(|a, b| change(a).total_cmp(&change(b))) else { return Ok(bias) };
+    let contrast = change(&(low, high)) / (dot(high, high) + dot(low, low));
+
+    // Distances from the jump are measured along the driver that jumps most, in deviations of the last step.
+    let root = (times[times.len() - 1] - times[times.len() - 2]).sqrt();
+    let middle = |k: usize| sides[0][k + 1].midpoint(sides[1][k + 1]);
+    let distance = |path: usize| {
+        (0..count).map(|k| (ends[k][path] - middle(k)) * high[k]).sum::<f64>() / dot(high, high) / root
+    };
+    let distances = Moments::of((0..ends[0].len()).map(distance));
+    let spread = (distances.squares / distances.count as f64).sqrt().max(1.0);
+    let share = contrast * normal_density(distances.mean / spread) / spread;
+    for reach in [-root / 2.0, root / 2.0].into_iter().filter(|_| share > 0.0) {
+        let view = |place: f64| {
+            (0..count).map(|k| Sight::Placed(middle(k) + place * reach * high[k], reach * high[k])).collect()
+        };
+        for (bias, difference) in
+            bias.iter_mut().zip(fourth_differences(setup, times, view, spent)?.iter().flatten())
+        {
+            *bias += share * Moments::of(difference.iter().map(|value| value.abs())).mean;
+        }
+    }
+    Ok(bias)
+}

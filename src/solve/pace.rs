@@ -1,0 +1,182 @@
+//! The coarsest grid worth trying. On steps much longer than a model's own time scales, all grids can
+//! agree on a wrong value, and no comparison between them would show it.
+
+use nalgebra::DMatrix;
+
+use super::policy::*;
+use crate::error::{Result, require_within};
+use crate::grid::{MAX_STEPS, Span};
+use crate::model::inspection::Point;
+use crate::pilot::{Inspected, Snapshot};
+
+/// A grid, with all its refinements. It has a number of nearly equal steps in each cell of a timeline.
+#[derive(Clone)]
+pub(super) struct FirstGrid {
+    cuts: Vec<f64>,
+    pub(super) steps: Vec<usize>,
+    /// See `GRID_SKEW`.
+    skew: f64,
+}
+
+impl FirstGrid {
+    pub(super) fn total(&self) -> usize {
+        self.steps.iter().sum()
+    }
+
+    /// A grid of the same fineness, whose times are all different inside the cells.
+    pub(super) fn mirrored(self) -> Self {
+        Self { skew: -self.skew, ..self }
+    }
+
+    /// Equal fractions give equal bits, so that the grids of different refinements nest exactly.
+    pub(super) fn times(&self, refinement: usize) -> Result<Vec<f64>> {
+        require_within(
+            "the number of steps that the model's time scales call for",
+            self.total() as f64 * refinement as f64,
+            MAX_STEPS as f64,
+            "shorten the horizon, or average the fast coordinate out of the model",
+        )?;
+        let mut times = vec![self.cuts[0]];
+        for (ends, steps) in self.cuts.windows(2).zip(self.steps.iter().map(|steps| steps * refinement)) {
+            let fractions = (1..=steps).map(|k| k as f64 / steps as f64);
+            times.extend(fractions.map(|s| Span::new(ends[0], ends[1]).at(s + self.skew * s * (1.0 - s))));
+        }
+        // A cell may be too narrow for `f64` to hold all its times.
+        times.dedup_by(|later, earlier| later <= earlier);
+        Ok(times)
+    }
+}
+
+/// How fast a model moves in each cell of a timeline.
+#[derive(Clone)]
+pub(super) struct Pace {
+    cuts: Vec<f64>,
+    /// For each cell, one over the fastest time scale of the drift, and of the noise.
+    rates: Vec<[f64; 2]>,
+    /// The steps in the whole span that narrow features and barriers call for.
+    pub(super) fewest_steps: f64,
+}
+
+impl Pace {
+    /// The pace at the start and in the `snapshots`, as the steps of `grid` feel it.
+    pub(super) fn read(inspected: &Inspected, grid: &FirstGrid, snapshots: &[Snapshot]) -> Self {
+        let equations = inspected.equations();
+        let work = grid.steps.len() * equations.start.len() * equations.pieces[0].graph.outputs.len();
+        let states = (4096 / work.max(1)).max(2);
+        let in_cell = |(cell, ends): (usize, &[f64])| {
+            let (middle, h) = (ends[0].midpoint(ends[1]), (ends[1] - ends[0]) / grid.steps[cell] as f64);
+            let own = snapshots.iter().filter(|snapshot| (ends[0]..ends[1]).contains(&snapshot[0][0]));
+            let mut readings: Vec<Vec<Point>> =
+                own.map(|snapshot| snapshot.iter().take(states).cloned().collect()).collect();
+            if let Some(later) = snapshots
+                .iter()
+                .find(|snapshot| snapshot[0][0] >= middle)
+                .or(snapshots.last())
+                .filter(|_| readings.is_empty())
+            {
+                readings
+                    .push(later.iter().take(states).map(|point| [&[middle], &point[1..]].concat()).collect());
+            }
+            if cell == 0 || snapshots.is_empty() {
+                readings.push(vec![equations.start_at(middle)]);
+            }
+            let rates = readings.iter().map(|points| rates(inspected, points, h));
+            rates.fold([0.0f64; 2], |most, rates| [most[0].max(rates[0]), most[1].max(rates[1])])
+        };
+        Self {
+            cuts: grid.cuts.clone(),
+            rates: grid.cuts.windows(2).enumerate().map(in_cell).collect(),
+            fewest_steps: 0.0,
+        }
+    }
+
+    /// A model that does not move.
+    pub(super) fn still(cuts: &[f64]) -> Self {
+        Self { cuts: cuts.to_vec(), rates: vec![[0.0; 2]; cuts.len() - 1], fewest_steps: 0.0 }
+    }
+
+    /// The grid whose steps are no longer than `longest` time scales of the drift and of the noise. In the
+    /// whole span, the noise may call for `most_for_noise` steps, and there are at least `fewest`.
+    pub(super) fn grid(&self, longest: [f64; 2], most_for_noise: f64, fewest: f64) -> FirstGrid {
+        let whole = self.cuts[self.cuts.len() - 1] - self.cuts[0];
+        let steps = |(ends, [drift, noise]): (&[f64], &[f64; 2])| {
+            let (length, share) = (ends[1] - ends[0], (ends[1] - ends[0]) / whole);
+            let for_noise = (noise * length / longest[1]).min((most_for_noise * share).max(4.0));
+            let steps =
+                (drift * length / longest[0]).max(for_noise).max(fewest.max(self.fewest_steps) * share);
+            (steps - 1e-6).ceil().clamp(1.0, 1e12) as usize
+        };
+        FirstGrid {
+            cuts: self.cuts.clone(),
+            steps: self.cuts.windows(2).zip(&self.rates).map(steps).collect(),
+            skew: GRID_SKEW,
+        }
+    }
+}
+
+/// The slopes of all fields in each coordinate at `point`, taken over the distance of one step. Derivatives
+/// would overstate a steep ramp that a step crosses at once.
+fn secants(inspected: &Inspected, point: &Point, h: f64) -> Vec<f64> {
+    let (piece, count) = (inspected.equations().piece(point[0]), point.len() - 1);
+    let (here, mut slopes) = (piece.fields(point), Vec::new());
+    for k in 0..count {
+        let variance: f64 = here[k..].iter().step_by(count).skip(1).map(|loading| loading * loading).sum();
+        let reach =
+            ((variance * h).sqrt() + 2.0 * here[k].abs() * h).max(1e-6 * point[k + 1].abs()).max(1e-100);
+        let [(low, below), (high, above)] = [-reach, reach].map(|offset| {
+            let mut moved = point.clone();
+            moved[k + 1] += offset;
+            for wall in inspected.walls().iter().filter(|wall| wall.coordinate == k) {
+                let halfway = wall.level.midpoint(point[k + 1]);
+                moved[k + 1] =
+                    if wall.distance(moved[k + 1]) < wall.distance(halfway) { halfway } else { moved[k + 1] };
+            }
+            (moved[k + 1], piece.fields(&moved))
+        });
+        let slope = |(below, above): (f64, f64)| {
+            Some(((above - below) / (high - low)).abs()).filter(|slope| slope.is_finite())
+        };
+        slopes.extend(below.into_iter().zip(above).map(|ends| slope(ends).unwrap_or(0.0)));
+    }
+    slopes
+}
+
+/// The rate of the drift on the fast paths among `points`, and that of the noise on a typical one.
+fn rates(inspected: &Inspected, points: &[Point], h: f64) -> [f64; 2] {
+    let slopes: Vec<_> = points.iter().map(|point| secants(inspected, point, h)).collect();
+    let (count, mut entries) = (points[0].len() - 1, vec![0.0; points.len()]);
+    let fields = slopes[0].len() / (count * count).max(1);
+    let mut rate = |field: usize, rank: usize| {
+        spectral_radius(DMatrix::from_fn(count, count, |row, k| {
+            entries
+                .iter_mut()
+                .zip(&slopes)
+                .for_each(|(entry, slopes)| *entry = slopes[(k * fields + field) * count + row]);
+            *entries.select_nth_unstable_by(rank, f64::total_cmp).1
+        }))
+    };
+    let drift = rate(0, points.len() * 7 / 8);
+    [drift, (1..fields).map(|field| rate(field, points.len() / 2).powi(2)).fold(0.0, f64::max)]
+}
+
+/// ‖J⁶⁴‖^(1/64), which does not depend much on the coordinates' units.
+fn spectral_radius(mut power: DMatrix<f64>) -> f64 {
+    if power.upper_triangle() == power || power.lower_triangle() == power {
+        return power
+            .diagonal()
+            .iter()
+            .filter(|entry| entry.is_finite())
+            .fold(0.0, |top, entry| entry.abs().max(top));
+    }
+    let mut radius = 1.0;
+    for squarings in 0..=6 {
+        let size = power.amax();
+        if !size.is_normal() {
+            return 0.0;
+        }
+        radius *= (0..squarings).fold(size, |root, _| root.sqrt());
+        power /= size;
+        power = DMatrix::from_fn(power.nrows(), power.ncols(), |i, j| power.row(i).tr_dot(&power.column(j)));
+    }
+    radius
+}

@@ -1,0 +1,174 @@
+//! The pilot of a solve, run again on finer steps until they are short against all that it has seen.
+
+use super::barriers::steps_for_barriers;
+use super::ledger::Ledger;
+use super::narrows::Narrows;
+use super::pace::{FirstGrid, Pace};
+use super::policy::*;
+use crate::error::{Error, Result};
+use crate::grid::MAX_STEPS;
+use crate::model::inspection::{Kind, Timeline};
+use crate::model::{Boundary, Calculus};
+use crate::pilot::{Exploration, Feature, Inspected, Shape};
+use crate::reducer::simulation::Setup;
+use crate::scalar::Block;
+
+/// A block of paths for each. The later ones are run only if there is a switch for them to find.
+const PUSHES: [f64; 11] = [0.0, 0.0, 0.0, 0.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0];
+const PUSHES_WITHOUT_SWITCHES: usize = 6;
+/// The pilot's steps are at most this share of the first steps in Itô form.
+const FINENESS: f64 = 0.5;
+const FEWEST_STEPS: f64 = 16.0;
+/// Paths that blow up on this many grids, each four times as fine as the last, are left to the routes to report.
+const MOST_FAILURES: usize = 4;
+/// Paths that are unstable make a model look faster than it is, so a grid grows by no more than this at a time.
+const MOST_GROWTH: usize = 8;
+/// The mean of a lognormal coordinate sits σ√T deviations out. Beyond this many its square overflows there, and
+/// ordinary paths have collapsed to the second number times their start.
+const MOST_DEVIATIONS: f64 = 26.0;
+const COLLAPSED: f64 = 1e-140;
+
+pub(super) struct Pilot {
+    pub(super) found: Exploration,
+    pace: Pace,
+    /// The share of the fields that no grid will see, in time or in the state.
+    pub(super) lost_share: f64,
+    /// Whether any noise acts on the paths.
+    pub(super) is_noisy: bool,
+}
+
+/// The grid that a pilot needs. It is `None` if `grid` is fine enough, or cannot be made finer.
+fn finer(grid: &FirstGrid, pace: &Pace, most_for_noise: f64) -> Option<FirstGrid> {
+    let fewest = FEWEST_STEPS.max(pace.fewest_steps);
+    let mut wanted =
+        pace.grid(LONGEST_ITO_STEP.map(|longest| FINENESS * longest), most_for_noise / FINENESS, fewest);
+    let is_short = wanted.steps.iter().zip(&grid.steps).any(|(wanted, has)| 3 * wanted > 4 * has);
+    wanted
+        .steps
+        .iter_mut()
+        .zip(&grid.steps)
+        .for_each(|(wanted, &has)| *wanted = (*wanted).clamp(has, MOST_GROWTH * has));
+    (is_short && wanted.total() <= MAX_STEPS).then_some(wanted)
+}
+
+/// The noise's time scale shrinks with the steps at an edge or a jump, so it must not be followed there.
+fn most_steps_for_noise(features: &[Feature]) -> f64 {
+    let is_sharp = |feature: &Feature| !matches!(feature.shape, Shape::Drift(_) | Shape::Noise(Kind::Kink));
+    if features.iter().any(|feature| feature.distance == 0.0 && is_sharp(feature)) {
+        MOST_STEPS_FOR_NOISE
+    } else {
+        MOST_ITO_STEPS_FOR_NOISE
+    }
+}
+
+impl Pilot {
+    pub(super) fn run(
+        inspected: &Inspected,
+        setup: &Setup,
+        timeline: &Timeline,
+        ledger: &mut Ledger,
+    ) -> Result<Self> {
+        let equations = inspected.equations();
+        let mut grid = Pace::still(&timeline.cuts).grid(LONGEST_STEP, 0.0, FEWEST_STEPS);
+        while let Some(better) = finer(&grid, &Pace::read(inspected, &grid, &[]), MOST_STEPS_FOR_NOISE) {
+            grid = better;
+        }
+        let at_start = Pace::read(inspected, &grid, &[]);
+        // A model that is too stiff for any route is refused before its pilot is run.
+        at_start.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0).times(1 << (FEWEST_LEVELS - 1))?;
+
+        let has_switches = equations
+            .pieces
+            .iter()
+            .flat_map(|piece| &piece.switches)
+            .any(|switch| switch.reads().coordinates.is_some());
+        let may_clamp = equations.boundaries.iter().any(|&boundary| boundary != Boundary::None);
+        let pushes = if has_switches || may_clamp { &PUSHES[..] } else { &PUSHES[..PUSHES_WITHOUT_SWITCHES] };
+        let mut failures = 0;
+        loop {
+            ledger.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
+            let mut found = Exploration::new(inspected, setup, &grid.times(1)?, pushes)?;
+            let (mut pace, mut lost_share) = (at_start.clone(), timeline.lost_share);
+            if found.failure.is_some() {
+                failures += 1;
+                let cost = 4 * pushes.len() * Block::LEN * grid.total();
+                if failures < MOST_FAILURES
+                    && 4 * grid.total() <= MAX_STEPS
+                    && (cost as u64) < ledger.left() / 4
+                {
+                    grid.steps.iter_mut().for_each(|steps| *steps *= 4);
+                    continue;
+                }
+            } else {
+                let narrows = Narrows::find(
+                    inspected,
+                    &mut found,
+                    &timeline.cuts,
+                    equations.span.duration() / grid.total() as f64,
+                )?;
+                pace = Pace::read(inspected, &grid, &found.snapshots);
+                pace.fewest_steps = narrows.steps.max(steps_for_barriers(equations, &found));
+                lost_share += narrows.lost_share;
+                if let Some(better) = finer(&grid, &pace, most_steps_for_noise(&found.features)) {
+                    grid = better;
+                    continue;
+                }
+            }
+            let probes = found.snapshots.iter().map(|snapshot| snapshot[0].clone());
+            let early = timeline.cuts.windows(2).map(|ends| equations.start_at(ends[0].midpoint(ends[1])));
+            let is_noisy = probes.chain(early).any(|point| {
+                equations.piece(point[0]).fields(&point)[point.len() - 1..]
+                    .iter()
+                    .any(|&loading| loading != 0.0)
+            });
+            let pilot = Self { found, pace, lost_share, is_noisy };
+            pilot.require_well_posed(inspected)?;
+            return Ok(pilot);
+        }
+    }
+
+    /// Refuses what no route can give a meaning or a bound to.
+    fn require_well_posed(&self, inspected: &Inspected) -> Result<()> {
+        let equations = inspected.equations();
+        for feature in self.found.features.iter().filter(|feature| feature.distance == 0.0) {
+            let remedy = match feature.shape {
+                Shape::Drift(Kind::Pole) | Shape::Noise(Kind::Pole) => {
+                    "guard the expression, as with `max(x, 0)` under a root, or change the variables so that it stays finite"
+                }
+                Shape::Noise(Kind::Jump) if equations.calculus == Calculus::Stratonovich => {
+                    "a Stratonovich equation has no one meaning there, so write it in Itô form"
+                }
+                _ => continue,
+            };
+            return Err(Error::unsupported(format!("{feature}, where the paths go"), remedy));
+        }
+        for wall in inspected
+            .walls()
+            .iter()
+            .filter(|wall| wall.lognormal_variance() * equations.span.duration() > MOST_DEVIATIONS.powi(2))
+        {
+            let (range, start) = (self.found.ranges[wall.coordinate], equations.start[wall.coordinate]);
+            if wall.distance(range.low).min(wall.distance(range.high)) < COLLAPSED * wall.distance(start) {
+                return Err(Error::unsupported(
+                    format!(
+                        "{} has a volatility of {:.3}, which leaves its mean in a tail too heavy for any sample",
+                        equations.name(wall.coordinate),
+                        wall.lognormal_variance().sqrt()
+                    ),
+                    "check its units, since 30% is written 0.3, or shorten the horizon",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The first grid for a scheme of flows.
+    pub(super) fn first_grid(&self) -> FirstGrid {
+        self.pace.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0)
+    }
+
+    /// The first grid for the step in Itô form.
+    pub(super) fn first_ito_grid(&self) -> FirstGrid {
+        self.pace.grid(LONGEST_ITO_STEP, most_steps_for_noise(&self.found.features), FEWEST_ITO_STEPS)
+    }
+}

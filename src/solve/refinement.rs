@@ -1,0 +1,290 @@
+//! The refinement that all sampling routes share: more points, finer grids or a wider sample, until the bound fits.
+
+use super::assessment::{Expansion, Layout};
+use super::blind_spots::shared_bias;
+use super::forecast::Forecast;
+use super::leading::leading;
+use super::ledger::{Ledger, Next};
+use super::pace::FirstGrid;
+use super::policy::*;
+use super::rays::Rays;
+use super::sampling::Sampling;
+use super::stage::{Checks, Stage};
+use super::tails::Tails;
+use super::task::Task;
+use crate::error::{Error, Limit, Result};
+use crate::grid::MAX_STEPS;
+use crate::noise::PathConstruction;
+use crate::pilot::Feature;
+use crate::reducer::sampling::{Aligned, Integrand, PathIntegrand, Widened};
+use crate::reducer::simulation::{Level, Needs, Setup};
+use crate::reducer::sparse_grid::{Fit, Lines, Survey, has_kink, require_suitable};
+
+/// How a route has ended. What it has found is in the ledger.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Ending {
+    /// It has met the tolerance, or done all that can be done.
+    Finished,
+    /// It does not suit the problem, for this reason.
+    Declined(String),
+    /// The quantity is a difference whose bump is too wide.
+    BumpTooWide,
+}
+
+/// A wider sample costs several paths for each point, so it is kept only if its first round pays for that.
+#[derive(Clone, Copy, PartialEq)]
+enum Widening {
+    Untried,
+    /// It must beat the plain sample's `Stage::inefficiency`.
+    OnTrial(f64),
+    Kept,
+    Dropped,
+}
+
+impl Widening {
+    fn is_on(self) -> bool {
+        matches!(self, Self::OnTrial(_) | Self::Kept)
+    }
+}
+
+pub(super) struct Refinement<'a> {
+    pub(super) task: &'a Task<'a>,
+    pub(super) setup: Setup<'a>,
+    pub(super) grid: FirstGrid,
+    /// The highest order that the steps can be relied on to keep.
+    pub(super) order: f64,
+    /// The nearest feature that the steps get wrong. Its reach goes into the bound.
+    pub(super) ignored: Option<&'a Feature>,
+    pub(super) preintegrated: bool,
+    /// Whether tails and blind spots are checked, and a hopeless tolerance is given up early.
+    pub(super) thorough: bool,
+    /// The points of each scrambling in the first round.
+    pub(super) first_points: u64,
+}
+
+/// Whether nothing in the scheme or the payoffs' terms rules out a smooth integrand.
+pub(super) fn may_be_smooth(paths: &PathIntegrand) -> bool {
+    require_suitable(paths).is_ok() && !paths.simulation.plan.weighted && !paths.simulation.plan.switches
+}
+
+/// Preintegration whose error on the `watched` outputs is within `share` of the tolerance, with a bound on
+/// its error in every output. The search starts at `known_nodes`, if a like problem has needed so many.
+pub(super) fn fit_lines<'a>(
+    ledger: &mut Ledger,
+    survey: &'a Survey,
+    direction: &'a [f64],
+    watched: &[usize],
+    share: f64,
+    known_nodes: Option<usize>,
+) -> Result<Option<(Lines<'a>, Vec<f64>)>> {
+    let allowed = |mean: f64| (share * ledger.goal.allowed(mean)).max(ROUNDING * mean.abs());
+    let (fewest, confirming) = known_nodes.map_or((0, CONFIRMING_RULES), |nodes| (nodes, 1));
+    let Fit { lines, errors, cost } = survey.lines(direction, fewest, confirming, |means, errors| {
+        watched.iter().all(|&output| errors[output] <= allowed(means[output]))
+    })?;
+    ledger.spent += cost as u64;
+    // The errors are distances from finer rules, which have some of their own.
+    Ok(errors.map(|errors| (lines, errors.into_iter().map(|error| 2.0 * error).collect())))
+}
+
+impl<'a> Refinement<'a> {
+    /// The problem of `task` under `setup`, by steps that get `ignored` wrong.
+    pub(super) fn new(task: &'a Task<'a>, setup: Setup<'a>, ignored: Option<&'a Feature>) -> Self {
+        let (grid, order) = match setup.plan.ito_form {
+            true => (
+                task.pilot.first_ito_grid(),
+                task.order_ceiling().min(if task.features().is_empty() { f64::INFINITY } else { 1.0 }),
+            ),
+            false => (task.pilot.first_grid(), task.order_ceiling()),
+        };
+        Self {
+            task,
+            setup,
+            grid,
+            order,
+            ignored,
+            preintegrated: task.quantity.preintegrated,
+            thorough: true,
+            first_points: FIRST_POINTS,
+        }
+    }
+
+    pub(super) fn expansion(&self) -> Expansion {
+        Expansion {
+            plan: self.setup.plan,
+            ceiling: self.order,
+            in_roots: self.task.noise_jumps(),
+            truncation_share: self.task.truncation_share(),
+        }
+    }
+
+    pub(super) fn run(&self, ledger: &mut Ledger) -> Result<Ending> {
+        let mut refinements: Vec<usize> = (0..FEWEST_LEVELS).map(|level| 1 << level).collect();
+        let (mut widening, mut tail_tries) = (Widening::Untried, TAIL_TRIES);
+        loop {
+            let finest = refinements[refinements.len() - 1];
+            let next = self.with_stage(ledger, &refinements, widening.is_on(), |stage, ledger| {
+                self.sample(stage, ledger, &mut widening)
+            });
+            if matches!(next, Ok(Next::FinerGrid)) && ledger.limited_by == Limit::Tail {
+                tail_tries -= 1;
+            }
+            match next {
+                Ok(Next::FinerGrid) if tail_tries > 0 => {
+                    refinements.push(2 * finest);
+                    refinements.drain(..refinements.len().saturating_sub(MOST_LEVELS));
+                }
+                Ok(Next::Resample) => {}
+                Ok(next) => return Ok(self.ending(next)),
+                Err(error) if error.is_blow_up() && widening.is_on() => widening = Widening::Dropped,
+                // Long steps can blow up, or carry a path out of the payoff's domain, where short ones do not.
+                Err(error)
+                    if error.is_blow_up()
+                        && refinements[0] < FINEST_RESCUE
+                        && (refinements[0] < SURE_RESCUE || self.affords(ledger, 2 * finest)) =>
+                {
+                    ledger.best.clear();
+                    refinements.iter_mut().for_each(|refinement| *refinement *= 2);
+                }
+                Err(Error::TooLarge { .. }) if !ledger.best.is_empty() => return Ok(Ending::Finished),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    pub(super) fn ending(&self, next: Next) -> Ending {
+        match (next, self.ignored) {
+            (Next::NarrowerBump, _) => Ending::BumpTooWide,
+            (Next::OtherRoute, Some(feature)) => {
+                Ending::Declined(format!("{feature}, and too many paths come there for this tolerance"))
+            }
+            (Next::OtherRoute | Next::NoLines, _) => {
+                Ending::Declined("the payoff's kink cannot be integrated out".into())
+            }
+            _ => Ending::Finished,
+        }
+    }
+
+    fn affords(&self, ledger: &Ledger, refinement: usize) -> bool {
+        let (steps, setup) = (self.grid.total() * refinement, &self.setup);
+        steps <= MAX_STEPS / 8
+            && (2 * steps * setup.plan.variants * setup.variations.len() * SCRAMBLINGS) as u64 * FIRST_POINTS
+                <= ledger.left()
+    }
+
+    /// Samples one set of grids until the tolerance is met, the budget is spent, or something must change.
+    fn sample(&self, stage: &mut Stage, ledger: &mut Ledger, widening: &mut Widening) -> Result<Next> {
+        let mut forecast = Forecast::new(ledger.spent);
+        loop {
+            let next = stage.round(ledger)?;
+            if !matches!(next, Next::MorePoints | Next::FinerGrid) {
+                return Ok(next);
+            }
+            let was_on = widening.is_on();
+            *widening = match *widening {
+                Widening::Untried if stage.is_limited_by_tail(ledger) => {
+                    Widening::OnTrial(stage.inefficiency(ledger))
+                }
+                Widening::OnTrial(plain) if stage.inefficiency(ledger) > plain => Widening::Dropped,
+                Widening::OnTrial(_) => Widening::Kept,
+                settled => settled,
+            };
+            if widening.is_on() != was_on {
+                return Ok(Next::Resample);
+            }
+            let is_hopeless = forecast.update(
+                ledger,
+                self.order,
+                self.grid.total() * stage.layout.refinements[stage.layout.refinements.len() - 1],
+            );
+            if is_hopeless && self.thorough
+                || next == Next::MorePoints && stage.sampling.cost() > ledger.left()
+            {
+                return Ok(Next::Stop);
+            } else if next == Next::FinerGrid {
+                return Ok(next);
+            }
+        }
+    }
+
+    /// Sets up the sampling of one set of grids, and hands it to `work`.
+    pub(super) fn with_stage(
+        &self,
+        ledger: &mut Ledger,
+        refinements: &[usize],
+        widened: bool,
+        work: impl FnOnce(&mut Stage, &mut Ledger) -> Result<Next>,
+    ) -> Result<Next> {
+        let setup = &self.setup;
+        let simulation = &setup.simulation_on(
+            &|refinement| self.grid.times(refinement),
+            &Level::apart(refinements),
+            Needs::default(),
+        )?;
+        let few_steps = self.thorough && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
+        let construction =
+            if few_steps { PathConstruction::PrincipalComponents } else { PathConstruction::BrownianBridge };
+        let paths = &PathIntegrand::new(simulation, construction)?;
+        let layout = Layout { refinements, quantities: setup.quantities, payoffs: simulation.payoffs() };
+        // The checks may cost as much as the first round.
+        let rounds = if self.thorough { 2 } else { 1 };
+        ledger
+            .require("a first estimate", rounds * self.first_points * (SCRAMBLINGS * paths.cost()) as u64)?;
+
+        let (survey, direction, lines);
+        let (mut integrand, mut line_error) = (paths as &dyn Integrand, 0.0);
+        if self.preintegrated {
+            if !(may_be_smooth(paths) && has_kink(paths))
+                || 2 * Survey::most_cost(paths) as u64 > ledger.left()
+            {
+                return Ok(Next::NoLines);
+            }
+            ledger.spent += Survey::cost(paths) as u64;
+            survey = Survey::new(paths)?;
+            direction = survey.leading_axis_avoiding(self.task.rough_directions);
+            let Some(direction) = &direction else { return Ok(Next::NoLines) };
+            let values: Vec<_> = (0..refinements.len()).map(|level| layout.output(level, 0, 0)).collect();
+            let Some((fitted, errors)) =
+                fit_lines(ledger, &survey, direction, &values, MINOR_SHARE / 2.0, None)?
+            else {
+                return Ok(Next::NoLines);
+            };
+            // Extrapolation mixes the grids, so the worst of them counts.
+            line_error = values.iter().map(|&output| errors[output]).fold(0.0, f64::max);
+            // The lines stand in for the underlying, so they must not pass over a narrow feature of it.
+            let scanned = DECLARED_SCAN.0 as usize;
+            ledger.spent += (scanned * paths.cost()) as u64;
+            let (detail, means) = (survey.fine_detail(scanned, &[])?, survey.means(&fitted)?);
+            let finest = layout.finest(0);
+            if detail[finest] > MINOR_SHARE * ledger.goal.allowed(means[finest]) {
+                return Ok(Next::NoLines);
+            }
+            (lines, line_error) = (fitted, line_error + detail[finest]);
+            integrand = &lines;
+        }
+
+        let (rays, centres, wide, aligned);
+        let (mut checks, mut shifts) = (None, 0);
+        if self.thorough {
+            rays = Rays::new(paths, &mut ledger.spent)?;
+            let mut tails = Tails::new(integrand, &rays.outwards, layout, &mut ledger.spent)?;
+            if widened {
+                let places = tails.shifts();
+                (shifts, centres) = (places.len(), tails.centres);
+                wide = Widened::new(integrand, places, &centres);
+                integrand = &wide;
+                tails = Tails::new(integrand, &rays.outwards, layout, &mut ledger.spent)?;
+            }
+            if !self.preintegrated
+                && let Some(direction) = leading(paths, &rays.at_origin, &mut ledger.spent)?
+            {
+                aligned = Aligned::new(integrand, &direction);
+                integrand = &aligned;
+            }
+            let shared_bias = shared_bias(self.task, setup, paths, &mut ledger.spent)?;
+            checks = Some(Checks { tails, shared_bias, outside: Vec::new() });
+        }
+        let sampling = Sampling::new(integrand, ledger.goal.seed, self.first_points);
+        work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, ledger)
+    }
+}

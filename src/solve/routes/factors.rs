@@ -1,0 +1,94 @@
+//! Sampling at order 2 where paths come to the edge of a square root that the model has not declared as a factor,
+//! such as `sqrt(r + 0.01)`, `pow(r, g)` with g = 0.5, or a guarded root written by hand.
+
+use super::Route;
+use crate::error::Result;
+use crate::model::inspection::{FoundFactor, Kind, Point};
+use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::pilot::{Feature, Inspected, Shape};
+use crate::reducer::simulation::{Compile, Kernel, Recorded};
+use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
+use crate::solve::ledger::Ledger;
+use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::task::Task;
+
+pub(super) struct FoundFactors<'a, M, const N: usize, const D: usize>(pub(super) &'a Process<'a, M, N, D>);
+
+/// The factors of each version of the model, if all have the same ones.
+fn factors(task: &Task) -> Option<Vec<Vec<FoundFactor>>> {
+    let (found, inspected) = (&task.pilot.found, task.inspected);
+    let early = inspected
+        .equations()
+        .pieces
+        .iter()
+        .map(|piece| inspected.equations().near_start_at(piece.span.at(0.43)));
+    let probes: Vec<Point> =
+        found.snapshots.iter().flat_map(|snapshot| &snapshot[..8]).cloned().chain(early).collect();
+    let versions = inspected.versions.iter().map(|version| {
+        version.walls.iter().filter_map(|&wall| FoundFactor::new(&version.equations, wall, &probes)).collect()
+    });
+    let versions: Vec<Vec<_>> = versions.collect();
+    let is_opaque = inspected.equations().pieces.iter().any(|piece| {
+        piece.graph.is_opaque()
+            || piece
+                .switches
+                .iter()
+                .any(|switch| switch.levels.len() > 1 && switch.reads().coordinates.is_some())
+    });
+    let are_alike = versions.iter().all(|factors| factors.len() == versions[0].len());
+    (are_alike && !is_opaque && !versions[0].is_empty()).then_some(versions)
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Route for FoundFactors<'_, M, N, D> {
+    fn name(&self) -> &'static str {
+        "the step for square-root factors"
+    }
+
+    fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
+        match feature.shape {
+            Shape::Wall { wall, .. } => {
+                factors(task).is_none_or(|factors| factors[0].iter().all(|factor| factor.wall != wall))
+            }
+            Shape::Absorption | Shape::Drift(Kind::Kink) => false,
+            _ => true,
+        }
+    }
+
+    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
+        let Some(factors) = factors(task).filter(|_| !task.quantity.needs_smooth_steps()) else {
+            return Ok(Ending::Declined("no square-root factor was found".into()));
+        };
+        let compiler = WithFactors::<M, N, D> { model: self.0.model(), inspected: task.inspected, factors };
+        Refinement::new(
+            task,
+            task.setup.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler),
+            ignored,
+        )
+        .run(ledger)
+    }
+}
+
+struct WithFactors<'a, M, const N: usize, const D: usize> {
+    model: &'a M,
+    inspected: &'a Inspected<'a>,
+    /// For each version of the model.
+    factors: Vec<Vec<FoundFactor>>,
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compile for WithFactors<'_, M, N, D> {
+    fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
+        let version = self.inspected.version_index(change);
+        let prepared = |span| self.model.__prepared::<f64>(span, change);
+        let step = |context @ StepContext { span, .. }: StepContext| {
+            let equations = &self.inspected.versions[version].equations;
+            let factors =
+                self.factors[version].iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
+            Confined::<_, _, D> {
+                step: NinomiyaVictoir::factor_step::<_, N, D>(prepared, factors, context),
+                model: prepared(span),
+                span,
+            }
+        };
+        Box::new(Recorded::new::<_, N>(contexts, step, self.inspected.kernel(contexts, change, false)))
+    }
+}

@@ -1,0 +1,30 @@
+//! Sampling under the scheme that the user has named, or else under [`Automatic`](crate::Automatic).
+
+use super::Route;
+use crate::error::Result;
+use crate::model::inspection::Kind;
+use crate::pilot::{Feature, Shape};
+use crate::solve::ledger::Ledger;
+use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::task::Task;
+
+pub(super) struct ChosenScheme;
+
+impl Route for ChosenScheme {
+    fn name(&self) -> &'static str {
+        "the first choice of scheme"
+    }
+
+    fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
+        // Flows do converge across these, but at no better order than the far cheaper step in Itô form.
+        let is_slow =
+            matches!(feature.shape, Shape::Noise(Kind::Kink) | Shape::Drift(Kind::Jump | Kind::Root));
+        feature.misleads(&task.setup.plan)
+            || task.quantity.follows_tangents() && feature.hides_from_tangents(&task.setup.plan)
+            || is_slow && !task.scheme_given
+    }
+
+    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
+        Refinement::new(task, task.setup.clone(), ignored).run(ledger)
+    }
+}

@@ -1,0 +1,149 @@
+//! Sampling on one set of grids: from the points run so far to a solution for each payoff.
+
+use super::assessment::{Assessment, Evidence, Layout, Measured};
+use super::ledger::{Allowance, Ledger, Next};
+use super::policy::*;
+use super::refinement::Refinement;
+use super::sampling::Sampling;
+use super::solution::Integration;
+use super::tails::Tails;
+use crate::error::Result;
+use crate::payoff::Shape;
+use crate::reducer::sampling::PathIntegrand;
+
+/// What a sample cannot show by its own spread.
+pub(super) struct Checks<'a> {
+    pub(super) tails: Tails<'a>,
+    /// For each payoff, a bias that all the grids may share.
+    pub(super) shared_bias: Vec<f64>,
+    /// For each payoff, the part of its value that lies outside the range of the sample so far.
+    pub(super) outside: Vec<f64>,
+}
+
+pub(super) struct Stage<'a> {
+    pub(super) refinement: &'a Refinement<'a>,
+    pub(super) paths: &'a PathIntegrand<'a>,
+    pub(super) layout: Layout<'a>,
+    pub(super) sampling: Sampling<'a>,
+    /// A witness does without them until it disagrees.
+    pub(super) checks: Option<Checks<'a>>,
+    /// How many shifts the sample is widened by.
+    pub(super) shifts: usize,
+    /// The error of preintegration.
+    pub(super) line_error: f64,
+}
+
+impl Stage<'_> {
+    /// Doubles the points, and says what should come next.
+    pub(super) fn round(&mut self, ledger: &mut Ledger) -> Result<Next> {
+        let cost = self.sampling.cost();
+        ledger.charge("a first estimate", cost)?;
+        // Paths that blow up end the round within its first scrambling.
+        self.sampling.double().inspect_err(|_| ledger.spent -= cost - cost / SCRAMBLINGS as u64)?;
+        if let Some(Checks { tails, outside, .. }) = &mut self.checks {
+            let seen = |payoff| self.sampling.pooled(self.layout.finest(payoff));
+            *outside = (0..self.layout.payoffs).map(|payoff| tails.outside(payoff, seen(payoff))).collect();
+        }
+        let integration = Integration::Sampled {
+            sobol: self.sampling.is_sobol(),
+            points: self.sampling.points,
+            shifts: self.shifts,
+            preintegrated: self.refinement.preintegrated,
+        };
+        let allowances: Vec<_> = (0..self.layout.payoffs).map(|payoff| self.allowance(payoff)).collect();
+        let solutions = ledger.solutions(
+            &[self.paths.simulation],
+            self.layout,
+            self,
+            self.refinement.expansion(),
+            &allowances,
+            integration,
+        )?;
+        Ok(ledger.judge(solutions))
+    }
+
+    pub(super) fn allowance(&self, payoff: usize) -> Allowance {
+        let seen = self.sampling.pooled(self.layout.finest(payoff));
+        let size = seen.mean.abs() + (seen.squares / seen.count as f64).sqrt();
+        Allowance {
+            shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
+            unresolved: self.refinement.task.pilot.lost_share * size,
+            ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance)),
+        }
+    }
+
+    /// How far a payoff's value could move if all paths beyond `radius` deviations were wrong.
+    pub(super) fn beyond(&self, payoff: usize, radius: f64) -> f64 {
+        let seen = self.sampling.pooled(self.layout.finest(payoff));
+        self.checks.as_ref().map_or(0.0, |checks| checks.tails.beyond(payoff, radius, seen))
+    }
+
+    fn tail(&self, payoff: usize) -> f64 {
+        self.checks.as_ref().map_or(0.0, |checks| checks.outside[payoff])
+    }
+
+    /// Whether a payoff misses the tolerance for want of paths in a tail that a wider sample would reach.
+    pub(super) fn is_limited_by_tail(&self, ledger: &Ledger) -> bool {
+        let is_limited = |(payoff, found): (usize, &Assessment)| {
+            let (tail, is_rare) = (self.tail(payoff), self.is_rare(self.layout.finest(payoff)));
+            found.integration > ledger.goal.allowed(found.value)
+                && tail.is_finite()
+                && (is_rare || tail > found.integration / 3.0)
+        };
+        ledger.latest.iter().enumerate().any(is_limited)
+            && self.checks.as_ref().is_some_and(|checks| !checks.tails.shifts().is_empty())
+    }
+
+    /// Whether some payoff has had one value on all the noisy paths so far. Then nothing shows it to be smooth.
+    pub(super) fn has_constant_payoff(&self) -> bool {
+        let is_constant =
+            |payoff| self.sampling.pooled(self.layout.finest(payoff)).largest_deviation() == 0.0;
+        self.refinement.task.pilot.is_noisy && (0..self.layout.payoffs).any(is_constant)
+    }
+
+    /// The integration bound, as it would be for one path at the usual rate of convergence.
+    pub(super) fn inefficiency(&self, ledger: &Ledger) -> f64 {
+        let paths = (self.sampling.points * (self.shifts as u64 + 1)) as f64;
+        ledger.latest.iter().map(|found| found.integration).fold(0.0, f64::max)
+            * libm::pow(paths, SAMPLING_EXPONENT.recip())
+    }
+
+    /// The size of the rare values that decide an output, or 0 if it is not decided by a few. If every path has
+    /// given the same value, it is that of the nearest that differ, or else 1 or the output's own size.
+    fn rare_size(&self, output: usize) -> f64 {
+        let seen = self.sampling.pooled(output);
+        let largest = seen.largest_deviation();
+        if largest > 0.0 {
+            return if largest * largest > DOMINANT_SHARE * seen.squares { largest } else { 0.0 };
+        }
+        let surprise = self
+            .checks
+            .as_ref()
+            .and_then(|checks| checks.tails.first_surprise(output % self.layout.payoffs, seen.mean));
+        // That size is a guess, so it must not end a short run.
+        let doubt = (PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0).powi(2);
+        surprise.unwrap_or(f64::from(self.refinement.task.pilot.is_noisy) * doubt * seen.mean.abs().max(1.0))
+    }
+}
+
+impl Evidence for Stage<'_> {
+    fn measure(&self, terms: &[(usize, f64)]) -> Measured {
+        self.sampling.measure(terms)
+    }
+
+    fn is_rare(&self, output: usize) -> bool {
+        self.rare_size(output) > 0.0 || self.tail(output % self.layout.payoffs).is_infinite()
+    }
+
+    fn unseen(&self, output: usize) -> f64 {
+        let seen = self.sampling.pooled(output);
+        let is_continuous = matches!(
+            self.paths.simulation.claims[output % self.layout.payoffs].terms.shape,
+            Shape::Kinked { digital: false, .. }
+        );
+        let at_jump = if is_continuous { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
+        let missed =
+            (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);
+        self.line_error + missed / seen.count as f64 + self.tail(output % self.layout.payoffs)
+    }
+}

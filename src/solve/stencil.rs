@@ -1,0 +1,273 @@
+//! How one derivative is taken: which variations of the problem are run, and how they are weighed.
+//!
+//! Where the payoff is continuous along each path, the derivative is carried through the scheme by dual
+//! numbers. Elsewhere that would miss the jumps and be silently wrong, so the expectation is differenced on
+//! common noise, to fourth order.
+
+use super::policy::{NARROW_BUMP, WIDE_BUMP};
+use super::task::Quantity;
+use crate::error::{Error, Result, require};
+use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::payoff::{Shape, Terms};
+use crate::pilot::Inspected;
+use crate::reducer::simulation::{Setup, Tangent, Variation};
+use crate::scalar::{Dual, Scalar};
+use crate::scheme::Plan;
+
+/// A bump is halved at most this often, to keep it inside the domain and on its own side of the barriers.
+const MOST_HALVINGS: usize = 30;
+
+/// One quantity to compute from a payoff's expectation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sensitivity<'a> {
+    /// The expectation itself.
+    Value,
+    /// Its derivative in one coordinate of the start, counted from 0, such as a delta.
+    Start(usize),
+    /// Its second derivative in one coordinate of the start, such as a gamma.
+    StartTwice(usize),
+    /// Its derivative in a field of a derived model. For a curve, that is a parallel shift.
+    Parameter(&'a str),
+}
+
+/// Offsets in bumps, with the coefficients of the fourth-order difference.
+const FIRST: &[(f64, f64)] =
+    &[(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
+const SECOND: &[(f64, f64)] =
+    &[(-2.0, -1.0 / 12.0), (-1.0, 16.0 / 12.0), (0.0, -2.5), (1.0, 16.0 / 12.0), (2.0, -1.0 / 12.0)];
+
+#[derive(Clone, Copy)]
+enum Input {
+    Start(usize),
+    Parameter(usize),
+}
+
+impl Input {
+    /// Whether dual numbers through the plan's steps give the derivative.
+    fn has_tangent_under(self, plan: &Plan) -> bool {
+        let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0;
+        continuous && (matches!(self, Self::Start(_)) || !plan.moment_matched)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Tangent,
+    Differences { order: i32 },
+}
+
+/// How one derivative is taken.
+#[derive(Clone, Copy)]
+pub(super) struct Stencil {
+    input: Input,
+    method: Method,
+    /// Whether the payoff is preintegrated before it is sampled.
+    smoothed: bool,
+    /// The distance over which the expectation is expected to change.
+    scale: f64,
+    /// The share of `scale` to which the coordinate's own drift confines it.
+    confinement: f64,
+}
+
+impl Stencil {
+    /// `None` for the value itself.
+    pub(super) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        process: &Process<M, N, D>,
+        setup: &Setup,
+        sensitivity: Sensitivity,
+    ) -> Result<Option<Self>> {
+        let (model, start) = (process.model(), process.start());
+        let (input, name, value, scale) = match sensitivity {
+            Sensitivity::Value => return Ok(None),
+            Sensitivity::Start(k) | Sensitivity::StartTwice(k) => {
+                require(k < N, "the coordinate of a sensitivity", k, &format!("below {N}"))?;
+                let variance: f64 = (0..D)
+                    .map(|driver| model.diffusion(driver, process.span().at(0.5), start)[k].powi(2))
+                    .sum();
+                let sizes = [(variance * process.span().duration()).sqrt(), start[k].abs()];
+                (
+                    Input::Start(k),
+                    format!("the start of {}", model.coordinate_name(k)),
+                    start[k],
+                    sizes.into_iter().find(|size| size.is_normal()),
+                )
+            }
+            Sensitivity::Parameter(name) => {
+                let parameters = model.__parameters();
+                let names: Vec<_> =
+                    parameters.iter().map(|known| known.0).filter(|known| !known.is_empty()).collect();
+                let allowed = if names.is_empty() {
+                    "a field of a derived model, and this model has none".into()
+                } else {
+                    format!("one of {}", names.join(", "))
+                };
+                let index = parameters
+                    .iter()
+                    .position(|known| known.0 == name && !name.is_empty())
+                    .ok_or_else(|| Error::invalid("parameter", name, allowed))?;
+                let value = parameters[index].1;
+                (
+                    Input::Parameter(index),
+                    name.into(),
+                    value,
+                    Some(value.abs() / 2.0).filter(|size| *size > 1e-6),
+                )
+            }
+        };
+
+        let continuous = |terms: &Terms| {
+            matches!(terms.shape, Shape::Kinked { digital: false, .. })
+                && terms.dates.is_empty()
+                && terms.knocks.is_empty()
+        };
+        let method = match sensitivity {
+            Sensitivity::StartTwice(_) => Method::Differences { order: 2 },
+            _ if input.has_tangent_under(&setup.plan)
+                && setup.claims.iter().all(|claim| continuous(&claim.terms)) =>
+            {
+                Method::Tangent
+            }
+            _ => Method::Differences { order: 1 },
+        };
+        let confinement = match input {
+            Input::Start(k) => {
+                let moving = Dual::along(start, &std::array::from_fn(|j| f64::from(j == k)));
+                let reversion = -model.drift(Dual::from_f64(process.span().at(0.5)), &moving)[k].tangent();
+                if reversion > 0.0 {
+                    (reversion * process.span().duration() / 2.0).sqrt().recip().clamp(0.01, 1.0)
+                } else {
+                    1.0
+                }
+            }
+            Input::Parameter(_) => 1.0,
+        };
+        let mut stencil = Self { input, method, smoothed: false, scale: scale.unwrap_or(0.1), confinement };
+        let inspected = Inspected::new(process, []);
+        for _ in 0..MOST_HALVINGS {
+            if [-2.0, 2.0].iter().all(|offset| {
+                stencil.is_sound(process, &inspected, setup, offset * WIDE_BUMP * stencil.scale)
+            }) {
+                return Ok(Some(stencil));
+            }
+            stencil = stencil.narrower();
+        }
+        Err(Error::unsupported(
+            format!(
+                "{name} = {value} is on the edge of its domain or on a barrier, where the derivative is one-sided"
+            ),
+            "move it inside",
+        ))
+    }
+
+    /// Whether the problem is valid at `bump`, and on the same side of every barrier.
+    fn is_sound<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        &self,
+        process: &Process<M, N, D>,
+        inspected: &Inspected,
+        setup: &Setup,
+        bump: f64,
+    ) -> bool {
+        let Variation { start, change, .. } = self.variation(setup, bump, Vec::new());
+        let mut knocks = setup.claims.iter().flat_map(|claim| &claim.terms.knocks);
+        knocks.all(|knock| {
+            (start[knock.coordinate] > knock.level) == (setup.start[knock.coordinate] > knock.level)
+        }) && inspected.walls().iter().all(|wall| {
+            start[wall.coordinate] == setup.start[wall.coordinate]
+                || wall.distance(start[wall.coordinate]) >= 0.0
+        }) && process.model().__validate_perturbed(change, process.span()).is_ok()
+            && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span()).is_ok()
+    }
+
+    fn bump(&self) -> f64 {
+        self.scale * if self.method != Method::Tangent && !self.smoothed { WIDE_BUMP } else { NARROW_BUMP }
+    }
+
+    fn variation(&self, setup: &Setup, bump: f64, terms: Vec<(usize, f64)>) -> Variation {
+        let mut variation =
+            Variation { start: setup.start.clone(), change: Perturbation::NONE, tangent: None, terms };
+        match self.input {
+            Input::Start(k) => variation.start[k] += bump,
+            Input::Parameter(index) => variation.change = Perturbation { parameter: Some(index), bump },
+        }
+        variation
+    }
+
+    /// The variations that make up `quantity`.
+    pub(super) fn variations(&self, setup: &Setup, quantity: usize) -> Vec<Variation> {
+        let Method::Differences { order } = self.method else {
+            let coordinate = if let Input::Start(k) = self.input { Some(k) } else { None };
+            let tangent = Some(Tangent { coordinate, step: self.bump() * NARROW_BUMP });
+            return vec![Variation { tangent, ..self.variation(setup, 0.0, vec![(quantity, 1.0)]) }];
+        };
+        let unit = self.bump().powi(-order);
+        let point = |&(offset, factor): &(f64, f64)| {
+            self.variation(setup, offset * self.bump(), vec![(quantity, factor * unit)])
+        };
+        if order == 1 { FIRST } else { SECOND }.iter().map(point).collect()
+    }
+
+    /// The variations for the derivative. A difference takes half the bump, and its distance from the one with the
+    /// whole bump is a second quantity.
+    pub(super) fn checked_variations(&self, setup: &Setup) -> Vec<Variation> {
+        if self.follows_tangents() {
+            return self.variations(setup, 0);
+        }
+        let mut variations = self.narrower().variations(setup, 0);
+        variations.iter_mut().for_each(|variation| variation.terms.push((1, variation.terms[0].1)));
+        for mut wide in self.variations(setup, 1) {
+            wide.terms[0].1 *= -1.0;
+            match variations
+                .iter_mut()
+                .find(|known| (&known.start, known.change) == (&wide.start, wide.change))
+            {
+                Some(known) => known.terms[1].1 += wide.terms[0].1,
+                None => variations.push(wide),
+            }
+        }
+        variations
+    }
+
+    pub(super) fn follows_tangents(&self) -> bool {
+        self.method == Method::Tangent
+    }
+
+    /// The same derivative by differences.
+    pub(super) fn by_differences(self) -> Self {
+        if self.follows_tangents() { Self { method: Method::Differences { order: 1 }, ..self } } else { self }
+    }
+
+    /// The ways for `solve` to take the derivative, the fastest first. Each says whether it needs the square-root
+    /// factors kept apart. The kink is integrated out where that works, and plain differences always do.
+    pub(super) fn alternatives(mut self, setup: &Setup) -> Vec<(Self, bool)> {
+        self.scale *= self.confinement;
+        let (smoothed, mut ways) = (Self { smoothed: true, ..self }, Vec::new());
+        if setup.claims.iter().all(|claim| claim.terms.shape != Shape::Plain) {
+            ways.push((smoothed, false));
+            if setup.can_separate() {
+                ways.push((
+                    if matches!(self.input, Input::Start(_)) { smoothed } else { smoothed.by_differences() },
+                    true,
+                ));
+            }
+        }
+        ways.extend(self.follows_tangents().then_some((self, false)));
+        ways.push((self.by_differences(), false));
+        ways
+    }
+
+    pub(super) fn quantity(&self, setup: &Setup, separated: bool) -> Quantity {
+        let order = if let Method::Differences { order } = self.method { order } else { 2 };
+        Quantity {
+            variations: self.checked_variations(setup),
+            for_witness: Self { smoothed: false, ..self.by_differences() }.checked_variations(setup),
+            preintegrated: self.smoothed,
+            separated,
+            magnification: (2.0 * self.scale / self.bump()).powi(order),
+        }
+    }
+
+    pub(super) fn narrower(self) -> Self {
+        Self { scale: self.scale / 2.0, ..self }
+    }
+}

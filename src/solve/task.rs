@@ -1,0 +1,126 @@
+//! What a route is asked for, and all that is known when it is chosen.
+
+use super::pilot::Pilot;
+use super::policy::*;
+use crate::model::inspection::Kind;
+use crate::payoff;
+use crate::pilot::{Feature, Inspected, Shape};
+use crate::reducer::simulation::{Claim, Setup, Variation};
+
+/// A feature this many deviations away or nearer lowers the order that is relied on.
+const NEAR: f64 = 3.0;
+
+/// What is wanted of each payoff: a weighted sum of its expectations over variations of the problem.
+#[derive(Clone)]
+pub(super) struct Quantity {
+    /// If they make a second sum, it measures the truncation error of the first.
+    pub(super) variations: Vec<Variation>,
+    /// The same for the witness, which follows no tangents and integrates out no kinks.
+    pub(super) for_witness: Vec<Variation>,
+    /// Whether the payoff's kink must be integrated out before it is sampled.
+    pub(super) preintegrated: bool,
+    /// Whether square-root factors must take steps of their own.
+    pub(super) separated: bool,
+    /// The size of the numbers that are subtracted to make the sum, over its own.
+    pub(super) magnification: f64,
+}
+
+impl Quantity {
+    pub(super) fn expectation(start: &[f64]) -> Self {
+        let variations = vec![Variation::none(start)];
+        Self {
+            for_witness: variations.clone(),
+            variations,
+            preintegrated: false,
+            separated: false,
+            magnification: 1.0,
+        }
+    }
+
+    pub(super) fn follows_tangents(&self) -> bool {
+        self.variations.iter().any(|variation| variation.tangent.is_some())
+    }
+
+    /// Whether it rests on steps that are smooth in the start and the noise.
+    pub(super) fn needs_smooth_steps(&self) -> bool {
+        self.preintegrated || self.follows_tangents()
+    }
+}
+
+/// `setup`, made to compute the sums of `variations`.
+pub(super) fn varied<'a>(setup: Setup<'a>, variations: &[Variation]) -> Setup<'a> {
+    let sums =
+        variations.iter().flat_map(|variation| &variation.terms).map(|term| term.0 + 1).max().unwrap_or(1);
+    Setup { variations: variations.to_vec(), quantities: sums, ..setup }
+}
+
+pub(super) struct Task<'a> {
+    /// The problem under the scheme that the user or [`Automatic`](super::Automatic) has chosen.
+    pub(super) setup: Setup<'a>,
+    pub(super) scheme_given: bool,
+    pub(super) quantity: &'a Quantity,
+    pub(super) inspected: &'a Inspected<'a>,
+    pub(super) pilot: Pilot,
+    /// The highest order that the barriers allow.
+    pub(super) barrier_order: f64,
+    /// The combinations of drivers that move square-root factors, along which little is smooth.
+    pub(super) rough_directions: &'a [Vec<f64>],
+}
+
+impl Task<'_> {
+    pub(super) fn features(&self) -> &[Feature] {
+        &self.pilot.found.features
+    }
+
+    /// The nearest of the features that a route `cannot_handle`.
+    pub(super) fn nearest(&self, cannot_handle: impl Fn(&Feature) -> bool) -> Option<&Feature> {
+        self.features()
+            .iter()
+            .filter(|feature| cannot_handle(feature))
+            .min_by(|a, b| a.distance.total_cmp(&b.distance))
+    }
+
+    /// The highest order that any scheme can be relied on to keep.
+    pub(super) fn order_ceiling(&self) -> f64 {
+        let order = |feature: &Feature| match feature.shape {
+            Shape::Wall { .. } => f64::INFINITY,
+            Shape::Drift(_) if self.may_detect_touches() => ROUGH_ORDER,
+            Shape::Drift(Kind::Kink) => FASTEST_ORDER,
+            Shape::Noise(Kind::Kink | Kind::Jump) | Shape::Drift(Kind::Jump | Kind::Root) => 1.0,
+            _ => ROUGH_ORDER,
+        };
+        self.features()
+            .iter()
+            .filter(|feature| feature.distance <= NEAR)
+            .map(order)
+            .fold(self.barrier_order, f64::min)
+    }
+
+    /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. It can if it may
+    /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
+    fn may_detect_touches(&self) -> bool {
+        let is_continuous = |claim: &Claim| {
+            matches!(claim.terms.shape, payoff::Shape::Kinked { digital: false, .. })
+                && claim.terms.knocks.is_empty()
+        };
+        let found = &self.pilot.found;
+        let has_atom = |k: usize| {
+            let mut points = found.snapshots.iter().rev().take(2).flatten();
+            found.ranges[k].width() > 0.0 && points.any(|point| point[k + 1] == self.setup.start[k])
+        };
+        !self.setup.claims.iter().all(is_continuous) && (0..self.setup.start.len()).any(has_atom)
+    }
+
+    pub(super) fn noise_jumps(&self) -> bool {
+        self.features()
+            .iter()
+            .any(|feature| feature.distance <= NEAR && feature.shape == Shape::Noise(Kind::Jump))
+    }
+
+    pub(super) fn truncation_share(&self) -> f64 {
+        let is_crossed = |feature: &Feature| {
+            feature.distance == 0.0 && matches!(feature.shape, Shape::Drift(_) | Shape::Noise(_))
+        };
+        TRUNCATION_SHARE[usize::from(self.features().iter().any(is_crossed))]
+    }
+}

@@ -1,0 +1,74 @@
+//! The witness: a second opinion on every answer, by the step in Itô form on grids and points of its own.
+//!
+//! It shares no derivative, flow or quadrature with the fast routes. It is far less accurate than they are, so it
+//! catches an answer that is wrong in kind, and adds nothing to one that is right.
+
+use super::ledger::Ledger;
+use super::policy::*;
+use super::refinement::Refinement;
+use super::solution::Solution;
+use super::task::{Task, varied};
+use crate::error::{Error, Result};
+use crate::noise::mix;
+
+pub(super) enum Testimony {
+    /// Its result for the first payoff.
+    Agrees(String),
+    /// The first answer that it disputes, and its own result for that payoff.
+    Contradicts([String; 2]),
+    /// Its paths blew up, its grids did not converge, or the budget did not cover it.
+    Silent,
+}
+
+/// Each answer and its result, where the two bounds do not explain their distance.
+fn disputes<'a>(answers: &'a [Solution], results: &'a [Solution]) -> impl Iterator<Item = [&'a Solution; 2]> {
+    answers.iter().zip(results).map(<[_; 2]>::from).filter(|&pair @ [answer, result]| {
+        gap(pair) > answer.error_bound() + WITNESS_SLACK * result.error_bound()
+    })
+}
+
+fn gap([answer, result]: [&Solution; 2]) -> f64 {
+    (answer.value() - result.value()).abs()
+}
+
+/// Checks the ledger's best answers, which took `work` path-steps.
+pub(super) fn hear(task: &Task, ledger: &mut Ledger, work: u64) -> Result<Testimony> {
+    let setup = varied(task.inspected.in_ito_form(&task.setup), &task.quantity.for_witness);
+    let mut refinement = Refinement {
+        preintegrated: false,
+        thorough: false,
+        first_points: TRIAL_POINTS,
+        ..Refinement::new(task, setup, None)
+    };
+    refinement.grid = refinement.grid.mirrored();
+    let first_estimate = (refinement.grid.total()
+        * ((1 << FEWEST_LEVELS) - 1)
+        * task.quantity.for_witness.len()
+        * SCRAMBLINGS) as u64
+        * TRIAL_POINTS;
+    let (mut goal, mut budget) = (ledger.goal, first_estimate.max(work / WITNESS_PARTS));
+    loop {
+        (goal.seed, goal.budget) = (mix(!goal.seed), budget.min(ledger.left()));
+        let mut own = Ledger::new(goal);
+        let ran = refinement.run(&mut own);
+        ledger.spent += own.spent;
+        match ran {
+            Err(error) if error.is_blow_up() || matches!(error, Error::TooLarge { .. }) => own.best.clear(),
+            other => drop(other?),
+        }
+        let is_bounded =
+            !own.best.is_empty() && own.best.iter().all(|result| result.error_bound().is_finite());
+        let least_gap = disputes(&ledger.best, &own.best).map(gap).reduce(f64::min);
+        match (disputes(&ledger.best, &own.best).next(), refinement.thorough) {
+            (None, _) if is_bounded => return Ok(Testimony::Agrees(own.best[0].brief())),
+            (None, true) => return Ok(Testimony::Silent),
+            (Some(pair), true) => return Ok(Testimony::Contradicts(pair.map(Solution::brief))),
+            // A quick look is wrong more often than the answer is, so it must look again, harder.
+            (_, false) => {
+                goal = goal.within(least_gap.map_or(f64::MAX, |gap| gap / 4.0));
+                budget = (SECOND_HEARING.0 * work).max(SECOND_HEARING.1).max(16 * first_estimate);
+                (refinement.thorough, refinement.first_points) = (true, FIRST_POINTS);
+            }
+        }
+    }
+}

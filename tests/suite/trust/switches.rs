@@ -1,0 +1,86 @@
+//! Fields with a kink or a jump in the state.
+
+use weak_sde::Warning;
+
+use super::*;
+use crate::common::assert_near;
+use crate::common::references::{first, normal_cdf};
+use crate::solve::assert_covers;
+
+model!(Kinked: state(s), ds = (0.2 + 0.5 * max(1 - s, 0)) * s * dw);
+model!(Vee: state(x), dx = (1 + 0.5 * abs(x)) * dw);
+model!(BangBang: state(x), dx = -3 * min(max(1e9 * x, -1), 1) * dt + dw);
+
+/// A share whose volatility is 0.3 below `self.0`, and 0.2 above.
+pub struct TwoRegimes(pub f64);
+
+impl VectorFieldSystem<1, 1> for TwoRegimes {
+    const CALCULUS: Calculus = Calculus::Ito;
+
+    #[inline(always)]
+    fn drift<S: Scalar>(&self, _: S, _: &[S; 1]) -> [S; 1] {
+        [S::zero()]
+    }
+
+    #[inline(always)]
+    fn diffusion<S: Scalar>(&self, _: usize, _: S, &[x]: &[S; 1]) -> [S; 1] {
+        [S::select(x.less_than(S::from_f64(self.0)), S::from_f64(0.3), S::from_f64(0.2)) * x]
+    }
+}
+
+#[test]
+fn fields_may_jump() {
+    assert_solves((&TwoRegimes(1.0), [1.0], 1.0), &first, 1.0, 1e-3);
+    assert_solves((&BangBang {}, [0.5], 3.0), &square, 1.0 / 18.0, 2e-2);
+}
+
+#[test]
+fn a_switch_that_no_path_reaches_costs_no_digits() {
+    let expected = crate::common::references::black(1.0, 1.05, 0.04);
+    assert!(
+        !assert_solves((&TwoRegimes(0.01), [1.0], 1.0), &Call::new(first, 1.05), expected, 1e-7).is_random()
+    );
+}
+
+#[test]
+fn the_delta_of_a_forward_is_one_under_a_kinked_noise() {
+    fn check(model: &impl VectorFieldSystem<1, 1>, start: f64) {
+        let problem = Problem::new(model, [start], 1.0).unwrap();
+        let (forward, delta) = (Call::new(first, -1e3), [Sensitivity::Start(0)]);
+        for seed in SEEDS {
+            assert_covers(
+                &problem.solve_sensitivities(&forward, &delta, within(1e-2).seed(seed)).unwrap()[0],
+                1.0,
+                1e-2,
+            );
+        }
+        let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(64), Sobol::new(1 << 10));
+        assert_near(&problem.estimate_sensitivities(&forward, &delta, &pipeline).unwrap()[0], 1.0, 1e-2);
+    }
+    check(&Kinked {}, 1.0);
+    check(&Vee {}, 0.1);
+}
+
+#[test]
+fn estimate_names_a_scheme_that_does_not_converge() {
+    let problem = Problem::new(&TwoRegimes(1.0), [1.0], 1.0).unwrap();
+    let (grid, points) = (Uniform::new(16), Sobol::new(1 << 8));
+    let by_flows = problem.estimate(&first, &Pipeline::new(NinomiyaVictoir::new(), grid, points)).unwrap();
+    assert!(
+        matches!(by_flows.warnings(), [Warning::NotConvergent { scheme: "Ninomiya–Victoir", cause, .. }] if cause.contains("jump")),
+        "{by_flows}"
+    );
+    let by_euler = problem.estimate(&first, &Pipeline::new(EulerMaruyama::new(), grid, points)).unwrap();
+    assert_eq!(by_euler.warnings(), []);
+    assert_near(&by_euler, 1.0, 0.0);
+}
+
+#[test]
+fn a_touch_that_is_read_from_an_integral_has_order_one_half() {
+    #[derive(VectorFields)]
+    #[sde(ito, state(x, a), noise(w), dx = dw, da = max(x - 1, 0) * dt)]
+    struct Excess;
+
+    let touched = Digital::new(|x: &[f64; 2]| x[1], 0.0);
+    assert_solves((&Excess, [0.0; 2], 1.0), &touched, 2.0 * normal_cdf(-1.0), 8e-3);
+}
