@@ -11,6 +11,13 @@ pub enum Shape {
     Kinked { strike: f64, side: f64, digital: bool },
 }
 
+impl Shape {
+    /// Whether the payoff is known not to jump as its underlying moves.
+    pub(crate) fn is_continuous(self) -> bool {
+        matches!(self, Self::Kinked { digital: false, .. })
+    }
+}
+
 /// A level that a coordinate must not touch, or must.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Knock {

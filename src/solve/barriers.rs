@@ -96,7 +96,7 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, setu
 pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration) -> f64 {
     let mut longest = f64::INFINITY;
     for (knock, clearance) in &found.clearances {
-        let margin = clearance.mean.abs().max((clearance.squares / clearance.count as f64).sqrt());
+        let margin = clearance.mean.abs().max(clearance.deviation());
         let (mut bend, mut variance, mut count) = (0.0f64, 0.0, 0.0);
         for point in found.snapshots.iter().flat_map(|snapshot| &snapshot[..4]) {
             // The rate at which the drift changes as the drift itself carries the path on.

@@ -159,8 +159,7 @@ pub(super) fn shared_bias(
     let drift_of_quiet = |k: usize| {
         let [coarse, fine] = [0, 1].map(|level| Moments::of(ends[level][k].iter().copied()));
         // The variations of a sensitivity start apart, so the spread is that of one of them.
-        let spread =
-            (Moments::of(ends[1][k][..Block::LEN].iter().copied()).squares / Block::LEN as f64).sqrt();
+        let spread = Moments::of(ends[1][k][..Block::LEN].iter().copied()).deviation();
         Some(fine.mean - coarse.mean).filter(|change| change.abs() > spread / 2.0).unwrap_or(0.0)
     };
     let changes: Vec<_> = (0..count).map(drift_of_quiet).collect();
@@ -215,7 +214,7 @@ fn beside_jump(
         (0..count).map(|k| (ends[k][path] - middle(k)) * high[k]).sum::<f64>() / dot(high, high) / root
     };
     let distances = Moments::of((0..ends[0].len()).map(distance));
-    let spread = (distances.squares / distances.count as f64).sqrt().max(1.0);
+    let spread = distances.deviation().max(1.0);
     let share = contrast * normal_density(distances.mean / spread) / spread;
     for reach in [-root / 2.0, root / 2.0].into_iter().filter(|_| share > 0.0) {
         let view = |place: f64| {

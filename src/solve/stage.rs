@@ -8,7 +8,6 @@ use super::sampling::Sampling;
 use super::solution::Integration;
 use super::tails::Tails;
 use crate::error::Result;
-use crate::payoff::Shape;
 use crate::reducer::sampling::PathIntegrand;
 
 /// What a sample cannot show by its own spread.
@@ -64,7 +63,7 @@ impl Stage<'_> {
 
     pub(super) fn allowance(&self, payoff: usize) -> Allowance {
         let seen = self.sampling.pooled(self.layout.finest(payoff));
-        let size = seen.mean.abs() + (seen.squares / seen.count as f64).sqrt();
+        let size = seen.mean.abs() + seen.deviation();
         Allowance {
             shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
             unresolved: self.refinement.task.pilot.lost_share * size,
@@ -137,10 +136,8 @@ impl Evidence for Stage<'_> {
 
     fn unseen(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
-        let is_continuous = matches!(
-            self.paths.simulation.claims[output % self.layout.payoffs].terms.shape,
-            Shape::Kinked { digital: false, .. }
-        );
+        let is_continuous =
+            self.paths.simulation.claims[output % self.layout.payoffs].terms.shape.is_continuous();
         let at_jump = if is_continuous { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);

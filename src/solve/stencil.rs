@@ -116,11 +116,8 @@ impl Stencil {
             }
         };
 
-        let continuous = |terms: &Terms| {
-            matches!(terms.shape, Shape::Kinked { digital: false, .. })
-                && terms.dates.is_empty()
-                && terms.knocks.is_empty()
-        };
+        let continuous =
+            |terms: &Terms| terms.shape.is_continuous() && terms.dates.is_empty() && terms.knocks.is_empty();
         let method = match sensitivity {
             Sensitivity::StartTwice(_) => Method::Differences { order: 2 },
             _ if input.has_tangent_under(&setup.plan)

@@ -3,7 +3,6 @@
 use super::pilot::Pilot;
 use super::policy::*;
 use crate::model::inspection::Kind;
-use crate::payoff;
 use crate::pilot::{Feature, Inspected, Shape};
 use crate::reducer::simulation::{Claim, Setup, Variation};
 
@@ -99,10 +98,8 @@ impl Task<'_> {
     /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. It can if it may
     /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
     fn may_detect_touches(&self) -> bool {
-        let is_continuous = |claim: &Claim| {
-            matches!(claim.terms.shape, payoff::Shape::Kinked { digital: false, .. })
-                && claim.terms.knocks.is_empty()
-        };
+        let is_continuous =
+            |claim: &Claim| claim.terms.shape.is_continuous() && claim.terms.knocks.is_empty();
         let found = &self.pilot.found;
         let has_atom = |k: usize| {
             let mut points = found.snapshots.iter().rev().take(2).flatten();

@@ -40,6 +40,11 @@ impl Moments {
         (self.most - self.mean).max(self.mean - self.least)
     }
 
+    /// The root mean square distance from the mean.
+    pub(crate) fn deviation(self) -> f64 {
+        (self.squares / self.count as f64).sqrt()
+    }
+
     pub(crate) fn standard_error(self) -> Option<f64> {
         (self.count > 1).then(|| (self.squares / (self.count - 1) as f64 / self.count as f64).sqrt())
     }
