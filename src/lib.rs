@@ -4,6 +4,7 @@
 extern crate self as weak_sde;
 
 pub mod algebra;
+mod engine;
 mod error;
 pub mod grid;
 pub mod integrator;
@@ -19,9 +20,9 @@ pub mod scheme;
 mod solve;
 mod warning;
 
+pub use engine::Progress;
 pub use error::{Count, Error, Limit};
 pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Shard};
-pub use reducer::simulation::Progress;
 pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use warning::Warning;
 pub use weak_sde_macros::VectorFields;

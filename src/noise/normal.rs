@@ -1,6 +1,6 @@
 //! The standard normal distribution and its inverse, vectorised.
 
-use crate::scalar::{Block, InstructionSet, Job, Mask, Scalar, Vector, polynomial};
+use crate::scalar::{Block, InstructionSet, Mask, Scalar, Vector, Vectorised, polynomial};
 
 // Wichura's algorithm AS 241 (1988): numerators and denominators for the centre and two tail ranges.
 const CENTRE: [[f64; 8]; 2] = [
@@ -134,7 +134,7 @@ pub(crate) fn invert_normal(set: InstructionSet, rows: &mut [Block]) {
 
 struct Invert<'a>(&'a mut [Block]);
 
-impl Job for Invert<'_> {
+impl Vectorised for Invert<'_> {
     type Output = ();
 
     /// Only 15% of the numbers fall in the costly tails, so those are set aside and done densely.

@@ -1,7 +1,6 @@
 //! Continuously monitored barriers.
 
-use super::{Contract, Knock, Payoff, Terms};
-use crate::scalar::Block;
+use super::{Contract, Knock, Payoff, ToContract};
 
 /// A payoff that is cancelled, or brought to life, when a coordinate touches a level at any time.
 ///
@@ -36,19 +35,11 @@ impl<P> Barrier<P> {
     }
 }
 
-impl<P: Payoff<N>, const N: usize> Contract<N> for Barrier<P> {
-    fn terms(&self) -> Terms<'_> {
-        let mut terms = self.payoff.terms();
-        terms.knocks.push(self.knock);
-        terms
-    }
-
-    fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
-        self.payoff.observe(index, time, state, memory, paths);
-    }
-
-    fn underlying(&self, state: &[Block], memory: &[Block], values: &mut [f64]) {
-        self.payoff.underlying(state, memory, values);
+impl<P: Payoff<N>, const N: usize> ToContract<N> for Barrier<P> {
+    fn contract(&self) -> Contract<'_> {
+        let mut contract = self.payoff.contract();
+        contract.knocks.push(self.knock);
+        contract
     }
 }
 

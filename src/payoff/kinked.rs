@@ -1,8 +1,6 @@
 //! Payoffs with one kink or jump, in a smooth function of the state.
 
-use super::contract::on_each_path;
-use super::{Contract, Payoff, Shape, TerminalPayoff, Terms};
-use crate::scalar::Block;
+use super::{Contract, Payoff, Shape, TerminalPayoff, ToContract};
 
 macro_rules! kinked_payoff {
     ($(#[$doc:meta])* $name:ident, side: $side:literal, digital: $digital:literal) => {
@@ -24,13 +22,10 @@ macro_rules! kinked_payoff {
             }
         }
 
-        impl<U: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Contract<N> for $name<U> {
-            fn terms(&self) -> Terms<'_> {
-                Terms::terminal(Shape::Kinked { strike: self.strike, side: self.side, digital: $digital })
-            }
-
-            fn underlying(&self, state: &[Block], _memory: &[Block], values: &mut [f64]) {
-                on_each_path(&self.underlying, state, values);
+        impl<U: Fn(&[f64; N]) -> f64 + Sync, const N: usize> ToContract<N> for $name<U> {
+            fn contract(&self) -> Contract<'_> {
+                let shape = Shape::Kinked { strike: self.strike, side: self.side, digital: $digital };
+                Contract::terminal(shape, &self.underlying)
             }
         }
 

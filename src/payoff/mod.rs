@@ -6,11 +6,9 @@ mod kinked;
 mod observed;
 
 pub use barrier::Barrier;
-pub(crate) use contract::{Contract, Knock, Shape, Terms};
+pub(crate) use contract::{Contract, Knock, Shape, ToContract};
 pub use kinked::{Call, Digital, Put};
 pub use observed::{Observation, Observed};
-
-use crate::scalar::Block;
 
 /// A function of a path in `N` coordinates.
 ///
@@ -21,7 +19,7 @@ use crate::scalar::Block;
     message = "`{Self}` is not a payoff on {N} coordinates",
     note = "pass a reference to a closure `|x: &[f64; {N}]| ..` that returns `f64`, or to a `Call`, `Put` or `Digital`"
 )]
-pub trait Payoff<const N: usize>: Contract<N> {}
+pub trait Payoff<const N: usize>: ToContract<N> {}
 
 /// A payoff of the final state alone.
 #[diagnostic::on_unimplemented(
@@ -30,13 +28,9 @@ pub trait Payoff<const N: usize>: Contract<N> {}
 )]
 pub trait TerminalPayoff<const N: usize>: Payoff<N> {}
 
-impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> Contract<N> for F {
-    fn terms(&self) -> Terms<'_> {
-        Terms::terminal(Shape::Plain)
-    }
-
-    fn underlying(&self, state: &[Block], _memory: &[Block], values: &mut [f64]) {
-        contract::on_each_path(self, state, values);
+impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> ToContract<N> for F {
+    fn contract(&self) -> Contract<'_> {
+        Contract::terminal(Shape::Plain, self)
     }
 }
 
@@ -47,15 +41,9 @@ impl<F: Fn(&[f64; N]) -> f64 + Sync, const N: usize> TerminalPayoff<N> for F {}
 
 macro_rules! through_reference {
     ($trait:ident) => {
-        impl<const N: usize> Contract<N> for &dyn $trait<N> {
-            fn terms(&self) -> Terms<'_> {
-                (**self).terms()
-            }
-            fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
-                (**self).observe(index, time, state, memory, paths);
-            }
-            fn underlying(&self, state: &[Block], memory: &[Block], values: &mut [f64]) {
-                (**self).underlying(state, memory, values);
+        impl<const N: usize> ToContract<N> for &dyn $trait<N> {
+            fn contract(&self) -> Contract<'_> {
+                (**self).contract()
             }
         }
         impl<const N: usize> Payoff<N> for &dyn $trait<N> {}

@@ -1,7 +1,9 @@
 //! Payoffs that look at the path on given dates.
 
+use std::sync::Arc;
+
 use super::contract::gather;
-use super::{Contract, Payoff, TerminalPayoff, Terms};
+use super::{Contract, Payoff, TerminalPayoff, ToContract};
 use crate::scalar::Block;
 
 /// The path on one of a payoff's dates.
@@ -59,28 +61,31 @@ impl<F, P: TerminalPayoff<K>, const K: usize> Observed<F, P, K> {
     }
 }
 
-impl<F, P, const N: usize, const K: usize> Contract<N> for Observed<F, P, K>
+impl<F, P, const N: usize, const K: usize> ToContract<N> for Observed<F, P, K>
 where
     F: Fn(&mut [f64; K], &Observation<N>) + Sync,
     P: TerminalPayoff<K>,
 {
-    fn terms(&self) -> Terms<'_> {
-        Terms { dates: &self.dates, memory: &self.initial, ..self.payoff.terms() }
-    }
-
-    fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
-        let (state, memory) = (&state[..N], &mut memory[..K]);
-        for path in 0..paths.min(Block::LEN) {
-            let mut remembered = gather(memory, path);
-            (self.fold)(&mut remembered, &Observation { index, time, state: gather(state, path) });
-            for k in 0..K {
-                memory[k][path] = remembered[k];
+    fn contract(&self) -> Contract<'_> {
+        let fold = |index: usize, state: &[Block], memory: &mut [Block], paths: usize| {
+            let (time, state, memory) = (self.dates[index], &state[..N], &mut memory[..K]);
+            for path in 0..paths.min(Block::LEN) {
+                let mut remembered = gather(memory, path);
+                (self.fold)(&mut remembered, &Observation { index, time, state: gather(state, path) });
+                for k in 0..K {
+                    memory[k][path] = remembered[k];
+                }
             }
+        };
+        let Contract { shape, underlying, .. } = self.payoff.contract();
+        Contract {
+            shape,
+            underlying: Arc::new(move |_, memory, values| underlying(memory, &[], values)),
+            fold: Some(Arc::new(fold)),
+            dates: &self.dates,
+            memory: &self.initial,
+            knocks: Vec::new(),
         }
-    }
-
-    fn underlying(&self, _state: &[Block], memory: &[Block], values: &mut [f64]) {
-        self.payoff.underlying(memory, &[], values);
     }
 }
 

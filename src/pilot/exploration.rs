@@ -5,13 +5,13 @@
 
 use super::pushes::Pushes;
 use super::{Feature, Inspected, Shape};
+use crate::engine::{Level, Pricer, ReducerNeeds, Scenario, Walk};
 use crate::error::{Error, Result};
 use crate::model::Boundary;
 use crate::model::inspection::{Equations, Kind, Point, Switch, Wall};
 use crate::noise::{CounterStream, invert_normal};
 use crate::payoff::Knock;
 use crate::reducer::sampling::Moments;
-use crate::reducer::simulation::{Level, Needs, Setup, Variation, Walk};
 use crate::scalar::trace::{Interval, Program};
 use crate::scalar::{Block, InstructionSet};
 
@@ -44,23 +44,23 @@ pub(crate) struct Exploration {
 
 impl Exploration {
     /// Runs a block of paths on the grid `times` for each of the increasing `pushes`.
-    pub(crate) fn new(inspected: &Inspected, setup: &Setup, times: &[f64], pushes: &[f64]) -> Result<Self> {
-        let knocks = setup.claims.iter().flat_map(|claim| &claim.terms.knocks);
+    pub(crate) fn new(inspected: &Inspected, pricer: &Pricer, times: &[f64], pushes: &[f64]) -> Result<Self> {
+        let knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
         let mut found = Self {
             features: Vec::new(),
             noise_jumps: Vec::new(),
             snapshots: Vec::new(),
-            ranges: setup.start.iter().map(|&x| Interval::point(x)).collect(),
+            ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
             clearances: knocks.map(|&knock| (knock, Moments::default())).collect(),
             failure: None,
         };
-        let setup = Setup {
-            claims: Vec::new(),
-            variations: vec![Variation::none(&setup.start)],
-            ..inspected.in_ito_form(setup)
+        let pricer = Pricer {
+            contracts: Vec::new(),
+            scenarios: vec![Scenario::base(&pricer.start)],
+            ..inspected.in_ito_form(pricer)
         };
-        let needs = Needs { atoms: false, reads_states: true };
-        let simulation = setup.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
+        let needs = ReducerNeeds { atoms: false, reads_states: true };
+        let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
         let tripwires = inspected
             .equations()
             .pieces
@@ -68,7 +68,7 @@ impl Exploration {
             .map(|piece| piece.switches.iter().filter_map(Tripwire::new).collect());
         let mut explorer = Explorer {
             inspected,
-            setup: &setup,
+            pricer: &pricer,
             tripwires: tripwires.collect(),
             found: &mut found,
             distance: 0.0,
@@ -148,7 +148,7 @@ impl<'a> Tripwire<'a> {
 
 struct Explorer<'a> {
     inspected: &'a Inspected<'a>,
-    setup: &'a Setup<'a>,
+    pricer: &'a Pricer<'a>,
     /// For each piece of the span.
     tripwires: Vec<Vec<Tripwire<'a>>>,
     found: &'a mut Exploration,
@@ -162,9 +162,9 @@ fn point(t: f64, state: &[Block], path: usize) -> Point {
 
 impl Explorer<'_> {
     fn run(&mut self, walk: Walk, block: u64, push: f64) -> Result<()> {
-        let (set, shape, times) = (self.setup.set, self.setup.plan.shape, walk.times());
+        let (set, shape, times) = (self.pricer.set, self.pricer.plan.shape, walk.times());
         let (coordinates, steps, stream) =
-            (self.setup.start.len(), walk.steps(), CounterStream::new(0).branch(block));
+            (self.pricer.start.len(), walk.steps(), CounterStream::new(0).branch(block));
         let pushes =
             (push > 0.0 && shape.drivers > 0).then(|| Pushes::new(push, shape.drivers, times, stream));
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);
@@ -219,9 +219,9 @@ impl Explorer<'_> {
                 continue;
             }
             if switch.reads().time || tripwire.sides[0].is_none() {
-                tripwire.look(self.setup.set, times[0], states[0], registers);
+                tripwire.look(self.pricer.set, times[0], states[0], registers);
             }
-            let Some(path) = tripwire.look(self.setup.set, times[1], states[1], registers) else { continue };
+            let Some(path) = tripwire.look(self.pricer.set, times[1], states[1], registers) else { continue };
             let [from, to] = [0, 1].map(|end| point(times[end], states[end], path));
             let (crossing, [drift, noise]) = switch.examine(&equations.pieces[index], &from, &to);
             let [first, last] = switch.reads().coordinates.unwrap_or_default();

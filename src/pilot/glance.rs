@@ -1,11 +1,11 @@
 //! A short pilot of a fixed size, for `estimate`, which does what it is told but must not be silent.
 
 use super::{Exploration, Feature, Inspect, Inspected, Shape};
+use crate::engine::Pricer;
 use crate::error::Result;
 use crate::grid::{Uniform, times_through};
 use crate::model::inspection::{Equations, Kind, Switch};
 use crate::model::{Boundary, Perturbation};
-use crate::reducer::simulation::Setup;
 use crate::warning::Warning;
 
 /// Long steps blow up on a stiff model, which then gets the next count.
@@ -25,7 +25,7 @@ fn is_declared(equations: &Equations, switch: &Switch) -> bool {
 /// The features that paths meet. No path is run unless a switch of the state `matters`.
 pub(crate) fn glance(
     process: &dyn Inspect,
-    setup: &Setup,
+    pricer: &Pricer,
     matters: fn(&Switch) -> bool,
 ) -> Result<Vec<Feature>> {
     let equations = process.equations(Perturbation::NONE);
@@ -35,12 +35,12 @@ pub(crate) fn glance(
     }) {
         return Ok(Vec::new());
     }
-    let (inspected, setup) = (Inspected::of(process, equations), Setup { watch: None, ..setup.clone() });
+    let (inspected, pricer) = (Inspected::of(process, equations), Pricer { meter: None, ..pricer.clone() });
     let explore = |steps| {
         Exploration::new(
             &inspected,
-            &setup,
-            &times_through(&Uniform::new(steps), setup.span, &setup.breakpoints, 1)?,
+            &pricer,
+            &times_through(&Uniform::new(steps), pricer.span, &pricer.breakpoints, 1)?,
             &PUSHES,
         )
     };
@@ -58,12 +58,12 @@ pub(crate) fn glance(
     Ok(found.features.iter().filter(is_touched).cloned().collect())
 }
 
-/// A warning if the scheme of `setup` may converge to another equation than the model's.
-pub(crate) fn nonconvergence(process: &dyn Inspect, setup: &Setup) -> Result<Option<Warning>> {
-    if setup.plan.ito_form {
+/// A warning if the scheme of `pricer` may converge to another equation than the model's.
+pub(crate) fn nonconvergence(process: &dyn Inspect, pricer: &Pricer) -> Result<Option<Warning>> {
+    if pricer.plan.ito_form {
         return Ok(None);
     }
-    let features = glance(process, setup, |switch| switch.in_noise)?;
-    let cause = features.iter().find(|feature| feature.misleads(&setup.plan));
-    Ok(cause.map(|feature| Warning::NotConvergent { scheme: setup.plan.name, cause: feature.to_string() }))
+    let features = glance(process, pricer, |switch| switch.in_noise)?;
+    let cause = features.iter().find(|feature| feature.misleads(&pricer.plan));
+    Ok(cause.map(|feature| Warning::NotConvergent { scheme: pricer.plan.name, cause: feature.to_string() }))
 }

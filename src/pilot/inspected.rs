@@ -1,8 +1,8 @@
 //! A model with what its inspection has found, and its kernels in Itô form.
 
+use crate::engine::{Compiler, Kernel, Pricer, kernel_of};
 use crate::model::inspection::{Equations, Wall};
 use crate::model::{Perturbation, Process, VectorFieldSystem};
-use crate::reducer::simulation::{Compile, Kernel, Setup, kernel_of};
 use crate::scheme::ito::{self, ItoStep};
 use crate::scheme::{Confined, StepContext};
 
@@ -84,13 +84,13 @@ impl<'a> Inspected<'a> {
         self.versions.iter().position(|version| version.change == change).unwrap_or(0)
     }
 
-    /// The problem of `setup`, stepped in Itô form.
-    pub(crate) fn in_ito_form<'b>(&'b self, setup: &Setup<'b>) -> Setup<'b> {
-        setup.stepped_by(ito::plan(), self)
+    /// The problem of `pricer`, stepped in Itô form.
+    pub(crate) fn in_ito_form<'b>(&'b self, pricer: &Pricer<'b>) -> Pricer<'b> {
+        pricer.stepped_by(ito::plan(), self)
     }
 }
 
-impl Compile for Inspected<'_> {
+impl Compiler for Inspected<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].walls)
     }

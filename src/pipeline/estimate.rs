@@ -2,8 +2,8 @@
 
 use std::fmt;
 
+use crate::engine::Diagnostics;
 use crate::error::{Error, Result, require};
-use crate::reducer::simulation::Counts;
 use crate::reducer::{Average, Simulation};
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
@@ -18,12 +18,12 @@ pub struct Estimate {
 }
 
 impl Warning {
-    pub(crate) fn clamping(counts: Counts) -> Option<Self> {
+    pub(crate) fn clamping(counts: Diagnostics) -> Option<Self> {
         (counts.clamped > 0).then_some(Self::Clamped { count: counts.clamped, path_steps: counts.path_steps })
     }
 
     /// Weights dominate when one extreme path alone moves the mean by half a standard error.
-    pub(crate) fn dominance(counts: Counts, samples: f64, standard_error: f64) -> Option<Self> {
+    pub(crate) fn dominance(counts: Diagnostics, samples: f64, standard_error: f64) -> Option<Self> {
         let (contribution, weight) = counts.heaviest;
         (contribution / samples > standard_error / 2.0).then_some(Self::DominantWeights { weight })
     }
@@ -40,7 +40,7 @@ impl Estimate {
         let cancelled = simulation.require_not_cancelled().is_err();
         Self::from_averages(
             averages,
-            simulation.counts(),
+            *simulation.diagnostics(),
             simulation.steps_per_sample(),
             simulation.set,
             cancelled,
@@ -49,7 +49,7 @@ impl Estimate {
 
     pub(super) fn from_averages(
         averages: Vec<Average>,
-        counts: Counts,
+        counts: Diagnostics,
         steps_per_sample: usize,
         set: InstructionSet,
         cancelled: bool,

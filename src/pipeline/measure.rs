@@ -1,13 +1,13 @@
 //! The discrete measures that recombination builds.
 
 use super::{Pipeline, Problem};
+use crate::engine::{ReducerNeeds, Unperturbed};
 use crate::error::{Error, Result};
 use crate::grid::Grid;
 use crate::model::VectorFieldSystem;
 use crate::payoff::TerminalPayoff;
 use crate::reducer::Recombination;
 use crate::reducer::recombination::{Cloud, Evolution};
-use crate::reducer::simulation::{Needs, Unperturbed};
 use crate::scheme::Scheme;
 
 /// The law of the state at one grid time, as weighted points.
@@ -53,8 +53,9 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         pipeline: &Pipeline<impl Scheme, impl Grid, Recombination>,
     ) -> Result<Vec<Measure<N>>> {
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
-        let mut setup = self.setup(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
-        let simulation = pipeline.simulation(&mut setup, Needs { atoms: true, reads_states: true })?;
+        let mut pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let simulation =
+            pipeline.simulation(&mut pricer, ReducerNeeds { atoms: true, reads_states: true })?;
         let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
             return Err(Error::unsupported(
                 "this pipeline combines several trees, so it has no one measure",

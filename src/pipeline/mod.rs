@@ -16,11 +16,11 @@ pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
 pub use shard::Shard;
 
+use crate::engine::{Pricer, ReducerNeeds, Simulation};
 use crate::error::{Result, require};
 use crate::grid::Grid;
 use crate::pilot::{Inspect, nonconvergence};
 use crate::reducer::Reducer;
-use crate::reducer::simulation::{Needs, Setup, Simulation};
 use crate::scalar::InstructionSet;
 use crate::scheme::Scheme;
 
@@ -50,16 +50,20 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         Self { set, ..self }
     }
 
-    pub(crate) fn simulation<'a>(&self, setup: &'a mut Setup, needs: Needs) -> Result<Simulation<'a>> {
+    pub(crate) fn simulation<'a>(
+        &self,
+        pricer: &'a mut Pricer,
+        needs: ReducerNeeds,
+    ) -> Result<Simulation<'a>> {
         require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
-        setup.set = self.set;
-        setup.simulation(&self.grid, &self.romberg.levels(&setup.plan)?, needs)
+        pricer.set = self.set;
+        pricer.simulation(&self.grid, &self.romberg.levels(&pricer.plan)?, needs)
     }
 
-    pub(crate) fn run(&self, process: &dyn Inspect, mut setup: Setup) -> Result<Vec<Estimate>> {
-        let warning = nonconvergence(process, &setup)?;
+    pub(crate) fn run(&self, process: &dyn Inspect, mut pricer: Pricer) -> Result<Vec<Estimate>> {
+        let warning = nonconvergence(process, &pricer)?;
         let simulation =
-            self.simulation(&mut setup, Needs { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
+            self.simulation(&mut pricer, ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
         let estimates = Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)?;
         Ok(estimates.into_iter().map(|estimate| estimate.warned(warning.clone())).collect())
     }

@@ -4,11 +4,11 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 use super::{Estimate, Pipeline};
+use crate::engine::{Compiler, Observer, Pricer, Progress, ProgressMeter, Unperturbed};
 use crate::error::{Result, require, require_finite, require_positive};
 use crate::grid::{Grid, Span};
 use crate::model::{Process, VectorFieldSystem};
 use crate::payoff::Payoff;
-use crate::reducer::simulation::{Compile, Observer, Progress, Setup, Unperturbed, Watch};
 use crate::reducer::{Admits, Reducer};
 use crate::scheme::Scheme;
 
@@ -55,15 +55,15 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         Self { observer: Some(observer), ..self }
     }
 
-    pub(crate) fn setup<'s>(
+    pub(crate) fn pricer<'s>(
         &'s self,
         scheme: &impl Scheme,
-        compiler: &'s dyn Compile,
+        compiler: &'s dyn Compiler,
         payoffs: &'s [impl Payoff<N>],
-    ) -> Result<Setup<'s>> {
-        let mut setup = Setup::new(&self.process, scheme, compiler, payoffs)?;
-        setup.watch = self.observer.map(|observer| Watch::new(observer).into());
-        Ok(setup)
+    ) -> Result<Pricer<'s>> {
+        let mut pricer = Pricer::new(&self.process, scheme, compiler, payoffs)?;
+        pricer.meter = self.observer.map(|observer| ProgressMeter::new(observer).into());
+        Ok(pricer)
     }
 
     /// The expectation of `payoff`, by the method that `pipeline` spells out.
@@ -82,6 +82,6 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         pipeline: &Pipeline<impl Scheme, impl Grid, R>,
     ) -> Result<Vec<Estimate>> {
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
-        pipeline.run(&self.process, self.setup(&pipeline.scheme, &compiler, payoffs)?)
+        pipeline.run(&self.process, self.pricer(&pipeline.scheme, &compiler, payoffs)?)
     }
 }

@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::engine::Level;
 use crate::error::{Result, require};
-use crate::reducer::simulation::Level;
 use crate::scheme::Plan;
 
 const MAX_LEVELS: usize = 8;

@@ -8,14 +8,14 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::{Estimate, Pipeline, Problem};
+use crate::engine::{Diagnostics, ReducerNeeds, Unperturbed};
 use crate::error::{Error, Result, require};
 use crate::grid::Grid;
 use crate::model::VectorFieldSystem;
 use crate::noise::mix;
-use crate::payoff::Payoff;
+use crate::payoff::{Contract, Knock, Payoff, Shape};
 use crate::reducer::Simulation;
 use crate::reducer::sampling::{CHUNK, Design, Moments, Shardable, averages, halves, merge_each};
-use crate::reducer::simulation::{Counts, Needs, Unperturbed};
 use crate::scalar::InstructionSet;
 use crate::scheme::Scheme;
 
@@ -120,7 +120,7 @@ impl Shard {
                 "use the same problem, payoffs, pipeline and count for all, on CPUs with FMA",
             );
         }
-        let mut counts = Counts::default();
+        let mut counts = Diagnostics::default();
         for (expected, shard) in (0..).zip(&shards) {
             if shard.index < expected {
                 return refuse(shard.index, "is given twice", "give each once");
@@ -132,7 +132,7 @@ impl Shard {
             {
                 return refuse(expected, "is damaged", "run it again");
             }
-            counts.add(Counts {
+            counts.add(Diagnostics {
                 path_steps: shard.path_steps,
                 clamped: shard.clamped,
                 heaviest: shard.heaviest.map(f64::from_bits).into(),
@@ -171,6 +171,23 @@ impl Shard {
     }
 }
 
+/// A payoff in the words that format 1 hashes.
+fn describe(Contract { shape, dates, memory, knocks, .. }: &Contract) -> String {
+    let shape = match shape {
+        Shape::Plain => "Plain".into(),
+        Shape::Kinked { strike, side, digital } => {
+            format!("Kinked {{ strike: {strike:?}, side: {side:?}, digital: {digital} }}")
+        }
+    };
+    let knock = |Knock { coordinate, level, side, knocks_in }: &Knock| {
+        format!(
+            "Knock {{ coordinate: {coordinate}, level: {level:?}, side: {side:?}, knocks_in: {knocks_in} }}"
+        )
+    };
+    let knocks = knocks.iter().map(knock).collect::<Vec<_>>().join(", ");
+    format!("Terms {{ shape: {shape}, dates: {dates:?}, memory: {memory:?}, knocks: [{knocks}] }}")
+}
+
 fn pack(Moments { count, mean, squares, least, most }: &Moments) -> [u64; 5] {
     [*count, mean.to_bits(), squares.to_bits(), least.to_bits(), most.to_bits()]
 }
@@ -185,7 +202,8 @@ fn run_shard(
     design.with_sampler(simulation, |sampler| {
         // Closures and hand-written models cannot be described, so the first points' results stand for them.
         let probe = sampler.sample(0..1, 0..design.points.min(CHUNK))?;
-        let (probed, words) = (simulation.take_counts(), probe[0].iter().flat_map(pack));
+        let (probed, words) =
+            (std::mem::take(&mut *simulation.diagnostics()), probe[0].iter().flat_map(pack));
         let described = format!("{description} {:?} {}", simulation.grids(), design.seed).into_bytes();
         let Design { sobol, points, replicates, .. } = design;
         let job = Job {
@@ -222,7 +240,7 @@ fn run_shard(
         let sums: Vec<Result<Vec<_>>> = job.subtrees_of(index).into_par_iter().map(subtree).collect();
         let sums = sums.into_iter().collect::<Result<Vec<_>>>()?.concat();
         simulation.require_not_cancelled()?;
-        let Counts { path_steps, clamped, heaviest } = simulation.take_counts();
+        let Diagnostics { path_steps, clamped, heaviest } = std::mem::take(&mut *simulation.diagnostics());
         let heaviest = <[f64; 2]>::from(heaviest).map(f64::to_bits);
         Ok(Shard {
             version: FORMAT_VERSION,
@@ -249,16 +267,17 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Shard> {
         require(index < count, "the shard's index", index, &format!("below the count, {count}"))?;
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
-        let mut setup = self.setup(&pipeline.scheme, &compiler, payoffs)?;
-        let terms: Vec<_> = setup.claims.iter().map(|claim| &claim.terms).collect();
+        let mut pricer = self.pricer(&pipeline.scheme, &compiler, payoffs)?;
+        let terms: Vec<_> = pricer.contracts.iter().map(describe).collect();
         let description = format!(
-            "{} {:?} {:?} {terms:?}",
-            setup.plan.name,
-            setup.start,
-            self.process.model().__parameters()
+            "{} {:?} {:?} [{}]",
+            pricer.plan.name,
+            pricer.start,
+            self.process.model().__parameters(),
+            terms.join(", ")
         );
         run_shard(
-            &pipeline.simulation(&mut setup, Needs::default())?,
+            &pipeline.simulation(&mut pricer, ReducerNeeds::default())?,
             pipeline.reducer.design()?,
             &description,
             index as u64,

@@ -4,7 +4,6 @@ mod full_tree;
 mod monte_carlo;
 pub(crate) mod recombination;
 pub(crate) mod sampling;
-pub(crate) mod simulation;
 mod sobol;
 pub(crate) mod sparse_grid;
 mod tbba;
@@ -14,11 +13,11 @@ pub use full_tree::FullTree;
 pub use monte_carlo::MonteCarlo;
 pub use recombination::{PatchRule, Recombination, recombine, recombine_with};
 pub use sampling::Shardable;
-pub use simulation::{Paths, Simulation, Walk};
 pub use sobol::Sobol;
 pub use sparse_grid::SparseGrid;
 pub use tbba::{Filtration, Tbba};
 
+pub use crate::engine::{Paths, Simulation, Walk};
 use crate::error::Result;
 use crate::payoff::{Payoff, TerminalPayoff};
 

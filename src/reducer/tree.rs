@@ -55,7 +55,7 @@ pub(super) fn over_walks(
     let mut outputs = vec![0.0; simulation.outputs()];
     for walk in simulation.walks() {
         for (payoff, value) in expectations(walk)?.into_iter().enumerate() {
-            walk.targets().iter().for_each(|&(channel, factor)| {
+            walk.targets().for_each(|(channel, factor)| {
                 outputs[channel * simulation.payoffs() + payoff] += factor * value
             });
         }

@@ -32,7 +32,7 @@ pub enum InstructionSet {
 }
 
 /// Work that is written once for every vector width. Mark `run` with `#[inline(always)]`.
-pub(crate) trait Job {
+pub(crate) trait Vectorised {
     type Output;
     fn run<V: Vector>(self) -> Self::Output;
 }
@@ -64,27 +64,27 @@ impl InstructionSet {
         }
     }
 
-    /// Runs `job` on this instruction set, or on the target's baseline if the CPU lacks it.
+    /// Runs `work` on this instruction set, or on the target's baseline if the CPU lacks it.
     #[inline(always)]
-    pub(crate) fn dispatch<J: Job>(self, job: J) -> J::Output {
+    pub(crate) fn dispatch<J: Vectorised>(self, work: J) -> J::Output {
         #[cfg(target_arch = "x86_64")]
         {
             use fearless_simd::{Avx2, Avx512, Sse2};
             let level = Level::new();
             match (self, level.as_avx512(), level.as_avx2()) {
-                (Self::Avx512, Some(_), _) => run_on::<Avx512, Lanes<Avx512, 4>, J>(job),
-                (Self::Avx2, _, Some(_)) => run_on::<Avx2, Lanes<Avx2, 4>, J>(job),
-                (Self::Scalar, _, Some(_)) => run_on::<Avx2, f64, J>(job),
-                _ => run_on::<Sse2, Lanes<Sse2, 2>, J>(job),
+                (Self::Avx512, Some(_), _) => run_on::<Avx512, Lanes<Avx512, 4>, J>(work),
+                (Self::Avx2, _, Some(_)) => run_on::<Avx2, Lanes<Avx2, 4>, J>(work),
+                (Self::Scalar, _, Some(_)) => run_on::<Avx2, f64, J>(work),
+                _ => run_on::<Sse2, Lanes<Sse2, 2>, J>(work),
             }
         }
         #[cfg(not(target_arch = "x86_64"))]
         {
             #[cfg(target_arch = "aarch64")]
             if self == Self::Neon && self.runs_here() {
-                return run_on::<fearless_simd::Neon, Lanes<fearless_simd::Neon, 4>, J>(job);
+                return run_on::<fearless_simd::Neon, Lanes<fearless_simd::Neon, 4>, J>(work);
             }
-            job.run::<f64>()
+            work.run::<f64>()
         }
     }
 
@@ -92,7 +92,7 @@ impl InstructionSet {
     #[inline(always)]
     pub(crate) fn vectorised<T>(self, body: impl FnOnce() -> T) -> T {
         struct Plain<F>(F);
-        impl<T, F: FnOnce() -> T> Job for Plain<F> {
+        impl<T, F: FnOnce() -> T> Vectorised for Plain<F> {
             type Output = T;
             #[inline(always)]
             fn run<V: Vector>(self) -> T {
@@ -116,10 +116,10 @@ impl fmt::Display for InstructionSet {
 }
 
 #[inline(always)]
-fn run_on<T: Token, V: Vector, J: Job>(job: J) -> J::Output {
+fn run_on<T: Token, V: Vector, J: Vectorised>(work: J) -> J::Output {
     T::get().vectorize(
         #[inline(always)]
-        || job.run::<V>(),
+        || work.run::<V>(),
     )
 }
 

@@ -20,7 +20,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, MulAssign, Neg, Not, Sub
 pub use block::Block;
 pub use dual::Dual;
 pub use lanes::InstructionSet;
-pub(crate) use lanes::Job;
+pub(crate) use lanes::Vectorised;
 pub(crate) use piecewise::Piecewise;
 pub(crate) use vector::Vector;
 

@@ -48,7 +48,7 @@ impl Function {
 
 struct Apply<'a>(Function, &'a [(f64, f64)]);
 
-impl Job for Apply<'_> {
+impl Vectorised for Apply<'_> {
     type Output = Vec<f64>;
 
     #[inline(always)]

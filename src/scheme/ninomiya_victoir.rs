@@ -157,8 +157,8 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
     ) -> impl Step<N> {
         let (spans, moves) = self.moves(context, D);
         let (span, integrator, none) = (context.span, &self.integrator, Perturbation::NONE);
-        let route = if context.shape.gaussians > 0 {
-            Route::Factors(Splitting::<_, _, D, true>::new(
+        let system = if context.shape.gaussians > 0 {
+            System::Factors(Splitting::<_, _, D, true>::new(
                 |span| model.__residual::<f64>(span, none),
                 &spans,
                 &moves,
@@ -166,7 +166,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
                 integrator,
             ))
         } else if self.shifted && M::STRUCTURE.shifted {
-            Route::Shifted(Splitting::<_, _, D, false>::new(
+            System::Shifted(Splitting::<_, _, D, false>::new(
                 |span| model.__shifted::<f64>(span, none),
                 &spans,
                 &moves,
@@ -174,7 +174,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
                 integrator,
             ))
         } else {
-            Route::Plain(Splitting::<_, _, D, false>::new(
+            System::Plain(Splitting::<_, _, D, false>::new(
                 |span| model.__prepared::<f64>(span, none),
                 &spans,
                 &moves,
@@ -182,32 +182,32 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
                 integrator,
             ))
         };
-        Routed::<_, M, D>(route, PhantomData)
+        ForModel::<_, M, D>(system, PhantomData)
     }
 }
 
 /// Which of the model's systems of fields the step follows.
-enum Route<A, B, C> {
+enum System<A, B, C> {
     Plain(A),
     Shifted(B),
     Factors(C),
 }
 
-/// Knowing the model, a step compiles only the routes that the model can take.
-struct Routed<R, M, const D: usize>(R, PhantomData<M>);
+/// Knowing the model, a step compiles only the systems that the model can take.
+struct ForModel<R, M, const D: usize>(R, PhantomData<M>);
 
 impl<A: Step<N>, B: Step<N>, C: Step<N>, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N>
-    for Routed<Route<A, B, C>, M, D>
+    for ForModel<System<A, B, C>, M, D>
 {
     #[inline(always)]
     fn advance<S: Scalar>(&self, path: &mut Path<S, N>, noise: &Noise) {
         match &self.0 {
-            Route::Plain(step) => step.advance(path, noise),
-            Route::Shifted(step) if const { M::STRUCTURE.shifted } => step.advance(path, noise),
-            Route::Factors(step) if const { M::STRUCTURE.square_root_factors > 0 } => {
+            System::Plain(step) => step.advance(path, noise),
+            System::Shifted(step) if const { M::STRUCTURE.shifted } => step.advance(path, noise),
+            System::Factors(step) if const { M::STRUCTURE.square_root_factors > 0 } => {
                 step.advance(path, noise)
             }
-            _ => unreachable!("the plan takes only routes that the model has"),
+            _ => unreachable!("the plan takes only systems that the model has"),
         }
     }
 }

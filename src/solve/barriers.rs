@@ -1,22 +1,22 @@
 //! What is known of a barrier before any route is run.
 
 use super::policy::ROUGH_ORDER;
+use crate::engine::Pricer;
 use crate::error::{Error, Result};
 use crate::model::inspection::{Equations, Kind, Wall};
 use crate::payoff::Knock;
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
-use crate::reducer::simulation::Setup;
 
 /// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
 /// each payoff's place in the user's call, and loses the same entries.
 pub(super) fn settle(
-    setup: &mut Setup,
+    pricer: &mut Pricer,
     positions: &mut Vec<usize>,
     is_touched: impl Fn(Knock) -> Option<bool>,
 ) {
     let mut alive = Vec::new();
-    for claim in &mut setup.claims {
-        let mut knocks = std::mem::take(&mut claim.terms.knocks);
+    for contract in &mut pricer.contracts {
+        let mut knocks = std::mem::take(&mut contract.knocks);
         // A path that has touched one level has touched every nearer one on the same side.
         let implies = |far: &Knock, near: &Knock| {
             (far.coordinate, far.side) == (near.coordinate, near.side)
@@ -32,17 +32,13 @@ pub(super) fn settle(
                 other.knocks_in == knock.knocks_in
                     && if knock.knocks_in { implies(other, &knock) } else { implies(&knock, other) }
             };
-            if is_touched(knock).is_none() && !knocks.iter().chain(&claim.terms.knocks).any(covers) {
-                claim.terms.knocks.insert(0, knock);
+            if is_touched(knock).is_none() && !knocks.iter().chain(&contract.knocks).any(covers) {
+                contract.knocks.insert(0, knock);
             }
         }
     }
-    let kept = std::mem::take(&mut setup.claims).into_iter().zip(std::mem::take(positions)).zip(alive);
-    (setup.claims, *positions) = kept.filter_map(|(claim, alive)| alive.then_some(claim)).unzip();
-}
-
-pub(super) fn touched_at_start(start: &[f64], knock: Knock) -> Option<bool> {
-    (knock.side * (start[knock.coordinate] - knock.level) <= 0.0).then_some(true)
+    let kept = std::mem::take(&mut pricer.contracts).into_iter().zip(std::mem::take(positions)).zip(alive);
+    (pricer.contracts, *positions) = kept.filter_map(|(contract, alive)| alive.then_some(contract)).unzip();
 }
 
 /// The wall that paths approach as they approach the barrier.
@@ -67,9 +63,9 @@ pub(super) fn out_of_reach(inspected: &Inspected, found: &Exploration, knock: Kn
 ///
 /// A step cannot tell whether a path within its reach has touched a wall. Where Feller's ratio is r, the paths that
 /// come so close and do not touch are a share h^(1 − r) of all.
-pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, setup: &Setup) -> Result<f64> {
+pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pricer: &Pricer) -> Result<f64> {
     let mut order = f64::INFINITY;
-    for &knock in setup.claims.iter().flat_map(|claim| &claim.terms.knocks) {
+    for &knock in pricer.contracts.iter().flat_map(|contract| &contract.knocks) {
         let Some(wall) = wall_behind(inspected, knock).filter(|wall| wall.level == knock.level) else {
             continue;
         };
@@ -86,7 +82,7 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, setu
         order = ROUGH_ORDER;
     }
     let is_kinked = |feature: &Feature| feature.shape == Shape::Noise(Kind::Kink) && feature.distance == 0.0;
-    Ok(if setup.has_barriers() && found.features.iter().any(is_kinked) { order.min(1.0) } else { order })
+    Ok(if pricer.has_barriers() && found.features.iter().any(is_kinked) { order.min(1.0) } else { order })
 }
 
 /// The steps in the whole span that keep a path close to the bridge between its grid points.

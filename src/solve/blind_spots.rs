@@ -6,17 +6,14 @@
 //! a step's reach. So the payoff is shown five states across the stretch, and its fourth
 //! difference, which a smooth payoff hardly has, counts as bias.
 
-use std::sync::Arc;
-
 use super::barriers::wall_behind;
 use super::task::Task;
+use crate::engine::{Level, Pricer, ReducerNeeds};
 use crate::error::{Result, unless_blown_up};
 use crate::model::inspection::Point;
 use crate::noise::{PathConstruction, dot, normal_cdf, normal_density};
-use crate::payoff::{Contract, Terms};
 use crate::pilot::Shape;
 use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
-use crate::reducer::simulation::{Claim, Level, Needs, Setup};
 use crate::scalar::Block;
 
 const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
@@ -34,56 +31,40 @@ enum Sight {
 
 type View = Vec<Sight>;
 
-/// A payoff that sees the state through a view.
-struct Viewing<'a> {
-    payoff: Arc<dyn Contract<0> + Send + 'a>,
-    view: View,
-}
-
-impl Viewing<'_> {
-    fn seen(&self, state: &[Block]) -> Vec<Block> {
-        let seen = |(row, &sight): (&Block, &Sight)| match sight {
-            Sight::Shifted(shift) => Block::from_fn(|path| row[path] + shift),
-            Sight::Placed(place, range) => {
-                Block::from_fn(|path| place + range * (path + 1) as f64 / Block::LEN as f64)
-            }
-        };
-        state.iter().zip(&self.view).map(seen).collect()
-    }
-}
-
-impl Contract<0> for Viewing<'_> {
-    fn terms(&self) -> Terms<'_> {
-        self.payoff.terms()
-    }
-    fn observe(&self, index: usize, time: f64, state: &[Block], memory: &mut [Block], paths: usize) {
-        self.payoff.observe(index, time, &self.seen(state), memory, paths);
-    }
-    fn underlying(&self, state: &[Block], memory: &[Block], values: &mut [f64]) {
-        self.payoff.underlying(&self.seen(state), memory, values);
-    }
+/// What a payoff is shown of `state`.
+fn seen(view: &View, state: &[Block]) -> Vec<Block> {
+    let seen = |(row, &sight): (&Block, &Sight)| match sight {
+        Sight::Shifted(shift) => Block::from_fn(|path| row[path] + shift),
+        Sight::Placed(place, range) => {
+            Block::from_fn(|path| place + range * (path + 1) as f64 / Block::LEN as f64)
+        }
+    };
+    state.iter().zip(view).map(seen).collect()
 }
 
 /// For each payoff, its fourth difference over five views, on a block of paths on the grid `times`.
 /// It is `None` if a payoff is not defined in some view, which no path need take.
 fn fourth_differences(
-    setup: &Setup,
+    pricer: &Pricer,
     times: &[f64],
     view: impl Fn(f64) -> View,
     spent: &mut u64,
 ) -> Result<Option<Vec<Block>>> {
-    let mut claims = Vec::new();
-    for (claim, place) in setup.claims.iter().flat_map(|claim| (0..5).map(move |place| (claim, place))) {
-        let (mut claim, view) = (claim.clone(), view(f64::from(place) / 4.0));
-        for knock in &mut claim.terms.knocks {
+    let mut contracts = Vec::new();
+    for (contract, place) in
+        pricer.contracts.iter().flat_map(|contract| (0..5).map(move |place| (contract, place)))
+    {
+        let (mut contract, view) = (contract.clone(), view(f64::from(place) / 4.0));
+        for knock in &mut contract.knocks {
             if let Sight::Shifted(shift) = view[knock.coordinate] {
                 knock.level -= shift;
             }
         }
-        claims.push(Claim { contract: Arc::new(Viewing { payoff: claim.contract, view }), ..claim });
+        contracts.push(contract.through(move |state| seen(&view, state)));
     }
-    let setup = Setup { claims, ..setup.clone() };
-    let simulation = setup.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), Needs::default())?;
+    let pricer = Pricer { contracts, ..pricer.clone() };
+    let simulation =
+        pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
     let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
     let mut outputs = vec![Block::ZERO; paths.outputs()];
     *spent += (Block::LEN * paths.cost()) as u64;
@@ -94,18 +75,18 @@ fn fourth_differences(
         views.iter().zip(FOURTH_DIFFERENCE).for_each(|(values, factor)| sum.add_scaled(factor, values));
         sum
     };
-    Ok(ran.map(|()| outputs[..setup.claims.len()].chunks(5).map(difference).collect()))
+    Ok(ran.map(|()| outputs[..pricer.contracts.len()].chunks(5).map(difference).collect()))
 }
 
 /// For each payoff, the bias that the grids of `paths` may share.
 pub(super) fn shared_bias(
     task: &Task,
-    setup: &Setup,
+    pricer: &Pricer,
     paths: &PathIntegrand,
     spent: &mut u64,
 ) -> Result<Vec<f64>> {
-    let (grids, found, count) = (paths.simulation.grids(), &task.pilot.found, setup.start.len());
-    let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; setup.claims.len()]);
+    let (grids, found, count) = (paths.simulation.grids(), &task.pilot.found, pricer.start.len());
+    let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; pricer.contracts.len()]);
     let h = finest.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
     let walls = found.features.iter().filter_map(|feature| match feature.shape {
         Shape::Wall { wall, .. } => Some((wall, normal_cdf(-feature.distance))),
@@ -127,7 +108,7 @@ pub(super) fn shared_bias(
         })?;
     }
     let mut add = |share: f64, view: &dyn Fn(f64) -> View| {
-        let differences = fourth_differences(setup, finest, view, spent)?;
+        let differences = fourth_differences(pricer, finest, view, spent)?;
         bias.iter_mut().zip(differences.iter().flatten()).for_each(|(bias, difference)| {
             *bias += share * Moments::of(difference.iter().copied()).mean.abs()
         });
@@ -158,7 +139,7 @@ pub(super) fn shared_bias(
 
     let drift_of_quiet = |k: usize| {
         let [coarse, fine] = [0, 1].map(|level| Moments::of(ends[level][k].iter().copied()));
-        // The variations of a sensitivity start apart, so the spread is that of one of them.
+        // The scenarios of a sensitivity start apart, so the spread is that of one of them.
         let spread = Moments::of(ends[1][k][..Block::LEN].iter().copied()).deviation();
         Some(fine.mean - coarse.mean).filter(|change| change.abs() > spread / 2.0).unwrap_or(0.0)
     };
@@ -171,18 +152,18 @@ pub(super) fn shared_bias(
 
     let mut at_jumps = vec![0.0f64; bias.len()];
     for sides in &found.noise_jumps {
-        let own = beside_jump(task, setup, finest, sides, &ends[1], spent)?;
+        let own = beside_jump(task, pricer, finest, sides, &ends[1], spent)?;
         at_jumps.iter_mut().zip(own).for_each(|(worst, own)| *worst = worst.max(own));
     }
 
-    for ((bias, claim), at_jump) in bias.iter_mut().zip(&setup.claims).zip(at_jumps) {
+    for ((bias, contract), at_jump) in bias.iter_mut().zip(&pricer.contracts).zip(at_jumps) {
         *bias += at_jump;
         let is_blurred = |&knock| {
             let wall = wall_behind(task.inspected, knock)
                 .filter(|wall| walls.iter().any(|(met, chance)| met == wall && *chance > 0.01));
             wall.is_some_and(|wall| (f64::MIN_POSITIVE..wall.layer(h)).contains(&wall.distance(knock.level)))
         };
-        if claim.terms.knocks.iter().any(is_blurred) {
+        if contract.knocks.iter().any(is_blurred) {
             *bias = f64::INFINITY;
         }
     }
@@ -193,13 +174,13 @@ pub(super) fn shared_bias(
 /// grid is `times`, and `ends` has the final values of each coordinate.
 fn beside_jump(
     task: &Task,
-    setup: &Setup,
+    pricer: &Pricer,
     times: &[f64],
     sides: &[Point; 2],
     ends: &[Vec<f64>],
     spent: &mut u64,
 ) -> Result<Vec<f64>> {
-    let (count, mut bias) = (ends.len(), vec![0.0; setup.claims.len()]);
+    let (count, mut bias) = (ends.len(), vec![0.0; pricer.contracts.len()]);
     let [before, after] = sides.each_ref().map(|side| task.inspected.equations().piece(side[0]).fields(side));
     let by_variance = |(a, b)| if dot(a, a) < dot(b, b) { (a, b) } else { (b, a) };
     let change = |&(low, high): &(&[f64], &[f64])| dot(high, high) - dot(low, low);
@@ -221,7 +202,7 @@ fn beside_jump(
             (0..count).map(|k| Sight::Placed(middle(k) + place * reach * high[k], reach * high[k])).collect()
         };
         for (bias, difference) in
-            bias.iter_mut().zip(fourth_differences(setup, times, view, spent)?.iter().flatten())
+            bias.iter_mut().zip(fourth_differences(pricer, times, view, spent)?.iter().flatten())
         {
             *bias += share * Moments::of(difference.iter().map(|value| value.abs())).mean;
         }

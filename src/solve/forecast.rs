@@ -1,6 +1,6 @@
 //! What the tolerance will cost, judged from how the bound has fallen so far.
 
-use super::ledger::Ledger;
+use super::effort::Effort;
 use super::policy::*;
 use crate::error::Limit;
 use crate::grid::MAX_STEPS;
@@ -24,12 +24,12 @@ impl Forecast {
         Self { spent_before, shortfalls: Vec::new() }
     }
 
-    /// Notes in the ledger the budget that its latest result calls for, whose finest grid has `steps` steps and
+    /// Notes in `effort` the budget that its latest result calls for, whose finest grid has `steps` steps and
     /// at most this `order`. Returns whether that is plainly more than there is.
-    pub(super) fn update(&mut self, ledger: &mut Ledger, order: f64, steps: usize) -> bool {
+    pub(super) fn update(&mut self, effort: &mut Effort, order: f64, steps: usize) -> bool {
         let (mut for_points, mut for_steps, mut seen_order) = (1.0f64, 1.0f64, order.min(2.0));
-        for found in &ledger.latest {
-            let allowed = ledger.goal.allowed(found.value.abs() + found.integration);
+        for found in &effort.latest {
+            let allowed = effort.goal.allowed(found.value.abs() + found.integration);
             for_points = for_points.max(found.integration / allowed);
             if found.sure_step_bias.is_finite() && found.sure_step_bias > for_steps * allowed {
                 for_steps = found.sure_step_bias / allowed;
@@ -40,11 +40,11 @@ impl Forecast {
         let earlier = self.shortfalls.iter().rev().nth(DOUBLINGS);
         let rate = earlier
             .map(|earlier| (libm::log2(earlier / for_points) / DOUBLINGS as f64).clamp(RATES[0], RATES[1]));
-        let spent = (ledger.spent - self.spent_before) as f64;
+        let spent = (effort.spent - self.spent_before) as f64;
         let cost = |rate: f64, order: f64| {
             spent * libm::pow(for_points, rate.recip()) * libm::pow(for_steps, order.recip())
         };
-        ledger.budget_needed = Some(ledger.spent as f64 + 2.0 * cost(rate.unwrap_or(0.7), seen_order))
+        effort.budget_needed = Some(effort.spent as f64 + 2.0 * cost(rate.unwrap_or(0.7), seen_order))
             .filter(|budget| budget.is_finite());
 
         // Extrapolation may raise the order without limit, unless the fields are rough.
@@ -52,9 +52,9 @@ impl Forecast {
         let needs_too_many_steps =
             steps as f64 * libm::pow(for_steps, (2.0 * order).recip()) > MAX_STEPS as f64;
         let is_hopeless =
-            needs_too_many_steps || cost(hoped_rate, 2.0 * order) > HOPELESS * ledger.left() as f64;
+            needs_too_many_steps || cost(hoped_rate, 2.0 * order) > HOPELESS * effort.left() as f64;
         if is_hopeless && for_points.is_finite() {
-            ledger.limited_by = if for_steps > for_points { Limit::Bias } else { Limit::Integration };
+            effort.limited_by = if for_steps > for_points { Limit::Bias } else { Limit::Integration };
         }
         is_hopeless && for_points.is_finite()
     }

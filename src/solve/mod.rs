@@ -4,9 +4,9 @@ mod assessment;
 mod automatic;
 mod barriers;
 mod blind_spots;
+mod effort;
 mod forecast;
 mod leading;
-mod ledger;
 mod narrows;
 mod pace;
 mod pilot;
@@ -34,11 +34,11 @@ pub use tolerance::Tolerance;
 
 use self::solver::Solver;
 use self::task::Quantity;
+use crate::engine::Unperturbed;
 use crate::error::Result;
 use crate::model::VectorFieldSystem;
 use crate::payoff::Payoff;
 use crate::pipeline::Problem;
-use crate::reducer::simulation::Unperturbed;
 use crate::scheme::Scheme;
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
@@ -64,12 +64,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
         let compiler = Unperturbed(&tolerance.scheme, self.process.model());
-        let setup = self.setup(&tolerance.scheme, &compiler, payoffs)?;
+        let pricer = self.pricer(&tolerance.scheme, &compiler, payoffs)?;
         let mut solver = Solver::new(&self.process, tolerance.goal)?;
-        let ending = solver.solve(&setup, &Quantity::expectation(&setup.start))?;
-        let solutions = solver.take_solutions(&setup, ending)?;
+        let ending = solver.solve(&pricer, &Quantity::expectation(&pricer.start))?;
+        let solutions = solver.take_solutions(&pricer, ending)?;
         (0..solutions.len())
-            .find_map(|index| solver.ledger.refusal(&solutions, index))
+            .find_map(|index| solver.effort.refusal(&solutions, index))
             .map_or(Ok(solutions), Err)
     }
 }

@@ -1,16 +1,16 @@
 //! The pilot of a solve, run again on finer steps until they are short against all that it has seen.
 
 use super::barriers::steps_for_barriers;
-use super::ledger::Ledger;
+use super::effort::Effort;
 use super::narrows::Narrows;
 use super::pace::{FirstGrid, Pace};
 use super::policy::*;
+use crate::engine::Pricer;
 use crate::error::{Error, Result};
 use crate::grid::MAX_STEPS;
 use crate::model::inspection::{Kind, Timeline};
 use crate::model::{Boundary, Calculus};
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
-use crate::reducer::simulation::Setup;
 use crate::scalar::Block;
 
 /// A block of paths for each. The later ones are run only if there is a switch for them to find.
@@ -64,9 +64,9 @@ fn most_steps_for_noise(features: &[Feature]) -> f64 {
 impl Pilot {
     pub(super) fn run(
         inspected: &Inspected,
-        setup: &Setup,
+        pricer: &Pricer,
         timeline: &Timeline,
-        ledger: &mut Ledger,
+        effort: &mut Effort,
     ) -> Result<Self> {
         let equations = inspected.equations();
         let mut grid = Pace::still(&timeline.cuts).grid(LONGEST_STEP, 0.0, FEWEST_STEPS);
@@ -86,15 +86,15 @@ impl Pilot {
         let pushes = if has_switches || may_clamp { &PUSHES[..] } else { &PUSHES[..PUSHES_WITHOUT_SWITCHES] };
         let mut failures = 0;
         loop {
-            ledger.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
-            let mut found = Exploration::new(inspected, setup, &grid.times(1)?, pushes)?;
+            effort.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
+            let mut found = Exploration::new(inspected, pricer, &grid.times(1)?, pushes)?;
             let (mut pace, mut lost_share) = (at_start.clone(), timeline.lost_share);
             if found.failure.is_some() {
                 failures += 1;
                 let cost = 4 * pushes.len() * Block::LEN * grid.total();
                 if failures < MOST_FAILURES
                     && 4 * grid.total() <= MAX_STEPS
-                    && (cost as u64) < ledger.left() / 4
+                    && (cost as u64) < effort.left() / 4
                 {
                     grid.steps.iter_mut().for_each(|steps| *steps *= 4);
                     continue;

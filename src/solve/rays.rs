@@ -21,10 +21,10 @@ const ALIKE: f64 = 0.85;
 
 /// The numbers of steps after which the finest grid reaches some of the payoffs' dates, the first among them.
 fn pauses(paths: &PathIntegrand) -> Vec<usize> {
-    let (grids, claims) = (paths.simulation.grids(), paths.simulation.claims);
+    let (grids, contracts) = (paths.simulation.grids(), paths.simulation.contracts);
     let finest = grids[grids.len() - 1];
     let mut steps: Vec<_> =
-        claims.iter().flat_map(|claim| claim.terms.dates).map(|&t| nearest(finest, t)).collect();
+        contracts.iter().flat_map(|contract| contract.dates).map(|&t| nearest(finest, t)).collect();
     steps.retain(|&count| 0 < count && count + 1 < finest.len());
     steps.sort_unstable();
     steps.dedup();
@@ -52,7 +52,7 @@ fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec
         let ran =
             runner.run_pausing(&inputs, count + 1, &pauses, at_pause, |walk, payoff, outcome, state| {
                 if walk.grid() == finest {
-                    let is_plain = simulation.claims[payoff].terms.shape == Shape::Plain;
+                    let is_plain = simulation.contracts[payoff].shape == Shape::Plain;
                     let (factor, part) =
                         if is_plain { (walk.weight(), &outcome.amount) } else { (1.0, &outcome.trigger) };
                     at_end[payoff].add_scaled(factor, part);

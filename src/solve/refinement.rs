@@ -2,9 +2,9 @@
 
 use super::assessment::{Expansion, Layout};
 use super::blind_spots::shared_bias;
+use super::effort::{Effort, Next};
 use super::forecast::Forecast;
 use super::leading::leading;
-use super::ledger::{Ledger, Next};
 use super::pace::FirstGrid;
 use super::policy::*;
 use super::rays::Rays;
@@ -12,15 +12,15 @@ use super::sampling::Sampling;
 use super::stage::{Checks, Stage};
 use super::tails::Tails;
 use super::task::Task;
+use crate::engine::{Level, Pricer, ReducerNeeds};
 use crate::error::{Error, Limit, Result};
 use crate::grid::MAX_STEPS;
 use crate::noise::PathConstruction;
 use crate::pilot::Feature;
 use crate::reducer::sampling::{Aligned, Integrand, PathIntegrand, Widened};
-use crate::reducer::simulation::{Level, Needs, Setup};
 use crate::reducer::sparse_grid::{Fit, Lines, Survey, has_kink, require_suitable};
 
-/// How a route has ended. What it has found is in the ledger.
+/// How a route has ended. What it has found is in `Effort::best`.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Ending {
     /// It has met the tolerance, or done all that can be done.
@@ -49,7 +49,7 @@ impl Widening {
 
 pub(super) struct Refinement<'a> {
     pub(super) task: &'a Task<'a>,
-    pub(super) setup: Setup<'a>,
+    pub(super) pricer: Pricer<'a>,
     pub(super) grid: FirstGrid,
     /// The highest order that the steps can be relied on to keep.
     pub(super) order: f64,
@@ -70,27 +70,27 @@ pub(super) fn may_be_smooth(paths: &PathIntegrand) -> bool {
 /// Preintegration whose error on the `watched` outputs is within `share` of the tolerance, with a bound on
 /// its error in every output. The search starts at `known_nodes`, if a like problem has needed so many.
 pub(super) fn fit_lines<'a>(
-    ledger: &mut Ledger,
+    effort: &mut Effort,
     survey: &'a Survey,
     direction: &'a [f64],
     watched: &[usize],
     share: f64,
     known_nodes: Option<usize>,
 ) -> Result<Option<(Lines<'a>, Vec<f64>)>> {
-    let allowed = |mean: f64| (share * ledger.goal.allowed(mean)).max(ROUNDING * mean.abs());
+    let allowed = |mean: f64| (share * effort.goal.allowed(mean)).max(ROUNDING * mean.abs());
     let (fewest, confirming) = known_nodes.map_or((0, CONFIRMING_RULES), |nodes| (nodes, 1));
     let Fit { lines, errors, cost } = survey.lines(direction, fewest, confirming, |means, errors| {
         watched.iter().all(|&output| errors[output] <= allowed(means[output]))
     })?;
-    ledger.spent += cost as u64;
+    effort.spent += cost as u64;
     // The errors are distances from finer rules, which have some of their own.
     Ok(errors.map(|errors| (lines, errors.into_iter().map(|error| 2.0 * error).collect())))
 }
 
 impl<'a> Refinement<'a> {
-    /// The problem of `task` under `setup`, by steps that get `ignored` wrong.
-    pub(super) fn new(task: &'a Task<'a>, setup: Setup<'a>, ignored: Option<&'a Feature>) -> Self {
-        let (grid, order) = match setup.plan.ito_form {
+    /// The problem of `task` under `pricer`, by steps that get `ignored` wrong.
+    pub(super) fn new(task: &'a Task<'a>, pricer: Pricer<'a>, ignored: Option<&'a Feature>) -> Self {
+        let (grid, order) = match pricer.plan.ito_form {
             true => (
                 task.pilot.first_ito_grid(),
                 task.order_ceiling().min(if task.features().is_empty() { f64::INFINITY } else { 1.0 }),
@@ -99,7 +99,7 @@ impl<'a> Refinement<'a> {
         };
         Self {
             task,
-            setup,
+            pricer,
             grid,
             order,
             ignored,
@@ -111,22 +111,22 @@ impl<'a> Refinement<'a> {
 
     pub(super) fn expansion(&self) -> Expansion {
         Expansion {
-            plan: self.setup.plan,
+            plan: self.pricer.plan,
             ceiling: self.order,
             in_roots: self.task.noise_jumps(),
             truncation_share: self.task.truncation_share(),
         }
     }
 
-    pub(super) fn run(&self, ledger: &mut Ledger) -> Result<Ending> {
+    pub(super) fn run(&self, effort: &mut Effort) -> Result<Ending> {
         let mut refinements: Vec<usize> = (0..FEWEST_LEVELS).map(|level| 1 << level).collect();
         let (mut widening, mut tail_tries) = (Widening::Untried, TAIL_TRIES);
         loop {
             let finest = refinements[refinements.len() - 1];
-            let next = self.with_stage(ledger, &refinements, widening.is_on(), |stage, ledger| {
-                self.sample(stage, ledger, &mut widening)
+            let next = self.with_stage(effort, &refinements, widening.is_on(), |stage, effort| {
+                self.sample(stage, effort, &mut widening)
             });
-            if matches!(next, Ok(Next::FinerGrid)) && ledger.limited_by == Limit::Tail {
+            if matches!(next, Ok(Next::FinerGrid)) && effort.limited_by == Limit::Tail {
                 tail_tries -= 1;
             }
             match next {
@@ -141,12 +141,12 @@ impl<'a> Refinement<'a> {
                 Err(error)
                     if error.is_blow_up()
                         && refinements[0] < FINEST_RESCUE
-                        && (refinements[0] < SURE_RESCUE || self.affords(ledger, 2 * finest)) =>
+                        && (refinements[0] < SURE_RESCUE || self.affords(effort, 2 * finest)) =>
                 {
-                    ledger.best.clear();
+                    effort.best.clear();
                     refinements.iter_mut().for_each(|refinement| *refinement *= 2);
                 }
-                Err(Error::TooLarge { .. }) if !ledger.best.is_empty() => return Ok(Ending::Finished),
+                Err(Error::TooLarge { .. }) if !effort.best.is_empty() => return Ok(Ending::Finished),
                 Err(error) => return Err(error),
             }
         }
@@ -165,27 +165,27 @@ impl<'a> Refinement<'a> {
         }
     }
 
-    fn affords(&self, ledger: &Ledger, refinement: usize) -> bool {
-        let (steps, setup) = (self.grid.total() * refinement, &self.setup);
+    fn affords(&self, effort: &Effort, refinement: usize) -> bool {
+        let (steps, pricer) = (self.grid.total() * refinement, &self.pricer);
         steps <= MAX_STEPS / 8
-            && (2 * steps * setup.plan.variants * setup.variations.len() * SCRAMBLINGS) as u64 * FIRST_POINTS
-                <= ledger.left()
+            && (2 * steps * pricer.plan.variants * pricer.scenarios.len() * SCRAMBLINGS) as u64 * FIRST_POINTS
+                <= effort.left()
     }
 
     /// Samples one set of grids until the tolerance is met, the budget is spent, or something must change.
-    fn sample(&self, stage: &mut Stage, ledger: &mut Ledger, widening: &mut Widening) -> Result<Next> {
-        let mut forecast = Forecast::new(ledger.spent);
+    fn sample(&self, stage: &mut Stage, effort: &mut Effort, widening: &mut Widening) -> Result<Next> {
+        let mut forecast = Forecast::new(effort.spent);
         loop {
-            let next = stage.round(ledger)?;
+            let next = stage.round(effort)?;
             if !matches!(next, Next::MorePoints | Next::FinerGrid) {
                 return Ok(next);
             }
             let was_on = widening.is_on();
             *widening = match *widening {
-                Widening::Untried if stage.is_limited_by_tail(ledger) => {
-                    Widening::OnTrial(stage.inefficiency(ledger))
+                Widening::Untried if stage.is_limited_by_tail(effort) => {
+                    Widening::OnTrial(stage.inefficiency(effort))
                 }
-                Widening::OnTrial(plain) if stage.inefficiency(ledger) > plain => Widening::Dropped,
+                Widening::OnTrial(plain) if stage.inefficiency(effort) > plain => Widening::Dropped,
                 Widening::OnTrial(_) => Widening::Kept,
                 settled => settled,
             };
@@ -193,12 +193,12 @@ impl<'a> Refinement<'a> {
                 return Ok(Next::Resample);
             }
             let is_hopeless = forecast.update(
-                ledger,
+                effort,
                 self.order,
                 self.grid.total() * stage.layout.refinements[stage.layout.refinements.len() - 1],
             );
             if is_hopeless && self.thorough
-                || next == Next::MorePoints && stage.sampling.cost() > ledger.left()
+                || next == Next::MorePoints && stage.sampling.cost() > effort.left()
             {
                 return Ok(Next::Stop);
             } else if next == Next::FinerGrid {
@@ -210,42 +210,42 @@ impl<'a> Refinement<'a> {
     /// Sets up the sampling of one set of grids, and hands it to `work`.
     pub(super) fn with_stage(
         &self,
-        ledger: &mut Ledger,
+        effort: &mut Effort,
         refinements: &[usize],
         widened: bool,
-        work: impl FnOnce(&mut Stage, &mut Ledger) -> Result<Next>,
+        work: impl FnOnce(&mut Stage, &mut Effort) -> Result<Next>,
     ) -> Result<Next> {
-        let setup = &self.setup;
-        let simulation = &setup.simulation_on(
+        let pricer = &self.pricer;
+        let simulation = &pricer.simulation_on(
             &|refinement| self.grid.times(refinement),
             &Level::apart(refinements),
-            Needs::default(),
+            ReducerNeeds::default(),
         )?;
         let few_steps = self.thorough && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
         let construction =
             if few_steps { PathConstruction::PrincipalComponents } else { PathConstruction::BrownianBridge };
         let paths = &PathIntegrand::new(simulation, construction)?;
-        let layout = Layout { refinements, quantities: setup.quantities, payoffs: simulation.payoffs() };
+        let layout = Layout { refinements, quantities: pricer.quantities(), payoffs: simulation.payoffs() };
         // The checks may cost as much as the first round.
         let rounds = if self.thorough { 2 } else { 1 };
-        ledger
+        effort
             .require("a first estimate", rounds * self.first_points * (SCRAMBLINGS * paths.cost()) as u64)?;
 
         let (survey, direction, lines);
         let (mut integrand, mut line_error) = (paths as &dyn Integrand, 0.0);
         if self.preintegrated {
             if !(may_be_smooth(paths) && has_kink(paths))
-                || 2 * Survey::most_cost(paths) as u64 > ledger.left()
+                || 2 * Survey::most_cost(paths) as u64 > effort.left()
             {
                 return Ok(Next::NoLines);
             }
-            ledger.spent += Survey::cost(paths) as u64;
+            effort.spent += Survey::cost(paths) as u64;
             survey = Survey::new(paths)?;
             direction = survey.leading_axis_avoiding(self.task.rough_directions);
             let Some(direction) = &direction else { return Ok(Next::NoLines) };
             let values: Vec<_> = (0..refinements.len()).map(|level| layout.output(level, 0, 0)).collect();
             let Some((fitted, errors)) =
-                fit_lines(ledger, &survey, direction, &values, MINOR_SHARE / 2.0, None)?
+                fit_lines(effort, &survey, direction, &values, MINOR_SHARE / 2.0, None)?
             else {
                 return Ok(Next::NoLines);
             };
@@ -253,10 +253,10 @@ impl<'a> Refinement<'a> {
             line_error = values.iter().map(|&output| errors[output]).fold(0.0, f64::max);
             // The lines stand in for the underlying, so they must not pass over a narrow feature of it.
             let scanned = DECLARED_SCAN.0 as usize;
-            ledger.spent += (scanned * paths.cost()) as u64;
+            effort.spent += (scanned * paths.cost()) as u64;
             let (detail, means) = (survey.fine_detail(scanned, &[])?, survey.means(&fitted)?);
             let finest = layout.finest(0);
-            if detail[finest] > MINOR_SHARE * ledger.goal.allowed(means[finest]) {
+            if detail[finest] > MINOR_SHARE * effort.goal.allowed(means[finest]) {
                 return Ok(Next::NoLines);
             }
             (lines, line_error) = (fitted, line_error + detail[finest]);
@@ -266,25 +266,25 @@ impl<'a> Refinement<'a> {
         let (rays, centres, wide, aligned);
         let (mut checks, mut shifts) = (None, 0);
         if self.thorough {
-            rays = Rays::new(paths, &mut ledger.spent)?;
-            let mut tails = Tails::new(integrand, &rays.outwards, layout, &mut ledger.spent)?;
+            rays = Rays::new(paths, &mut effort.spent)?;
+            let mut tails = Tails::new(integrand, &rays.outwards, layout, &mut effort.spent)?;
             if widened {
                 let places = tails.shifts();
                 (shifts, centres) = (places.len(), tails.centres);
                 wide = Widened::new(integrand, places, &centres);
                 integrand = &wide;
-                tails = Tails::new(integrand, &rays.outwards, layout, &mut ledger.spent)?;
+                tails = Tails::new(integrand, &rays.outwards, layout, &mut effort.spent)?;
             }
             if !self.preintegrated
-                && let Some(direction) = leading(paths, &rays.at_origin, &mut ledger.spent)?
+                && let Some(direction) = leading(paths, &rays.at_origin, &mut effort.spent)?
             {
                 aligned = Aligned::new(integrand, &direction);
                 integrand = &aligned;
             }
-            let shared_bias = shared_bias(self.task, setup, paths, &mut ledger.spent)?;
+            let shared_bias = shared_bias(self.task, pricer, paths, &mut effort.spent)?;
             checks = Some(Checks { tails, shared_bias, outside: Vec::new() });
         }
-        let sampling = Sampling::new(integrand, ledger.goal.seed, self.first_points);
-        work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, ledger)
+        let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);
+        work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, effort)
     }
 }

@@ -7,8 +7,9 @@ use super::refinement::Ending;
 use super::sampling::Sampling;
 use super::solver::Solver;
 use super::stencil::{Sensitivity, Stencil};
-use super::task::{Quantity, varied};
+use super::task::Quantity;
 use super::{Solution, Tolerance};
+use crate::engine::{Compiler, Kernel, Level, Pricer, ReducerNeeds, Scenario, compile};
 use crate::error::{Error, Limit, Result, require_at_least};
 use crate::grid::Grid;
 use crate::model::{Perturbation, Perturbed, VectorFieldSystem};
@@ -17,7 +18,6 @@ use crate::payoff::Payoff;
 use crate::pilot::glance;
 use crate::pipeline::{Estimate, Pipeline, Problem};
 use crate::reducer::sampling::PathIntegrand;
-use crate::reducer::simulation::{Compile, Kernel, Level, Needs, Setup, Variation, compile};
 use crate::reducer::{AnyPayoff, Reducer};
 use crate::scalar::Dual;
 use crate::scheme::{Scheme, StepContext};
@@ -38,7 +38,7 @@ impl<'a, S, M, const N: usize, const D: usize> Differentiating<'a, S, M, N, D> {
     }
 }
 
-impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compile
+impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler
     for Differentiating<'_, S, M, N, D>
 {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, tangent: bool) -> Box<dyn Kernel + '_> {
@@ -67,10 +67,10 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
         let compiler = Differentiating::new(&tolerance.scheme, self.process.model());
-        let setup = self.setup(&tolerance.scheme, &compiler, std::slice::from_ref(payoff))?;
-        let stencils = wanted.iter().map(|&sensitivity| Stencil::new(&self.process, &setup, sensitivity));
+        let pricer = self.pricer(&tolerance.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let stencils = wanted.iter().map(|&sensitivity| Stencil::new(&self.process, &pricer, sensitivity));
         let stencils = stencils.collect::<Result<_>>()?;
-        solve_each(Solver::new(&self.process, tolerance.goal)?, &setup, stencils)
+        solve_each(Solver::new(&self.process, tolerance.goal)?, &pricer, stencils)
     }
 
     /// Each of `wanted` from one run of `pipeline`, on the same noise.
@@ -86,41 +86,43 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Vec<Estimate>> {
         require_at_least("the number of sensitivities", wanted.len(), 1)?;
         let compiler = Differentiating::new(&pipeline.scheme, self.process.model());
-        let setup = self.setup(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
-        let features = glance(&self.process, &setup, |_| true)?;
-        let hides_from_tangents = features.iter().any(|feature| feature.hides_from_tangents(&setup.plan));
-        let mut variations = Vec::new();
+        let pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let features = glance(&self.process, &pricer, |_| true)?;
+        let hides_from_tangents = features.iter().any(|feature| feature.hides_from_tangents(&pricer.plan));
+        let mut scenarios = Vec::new();
         for (quantity, &sensitivity) in wanted.iter().enumerate() {
-            match Stencil::new(&self.process, &setup, sensitivity)? {
+            match Stencil::new(&self.process, &pricer, sensitivity)? {
                 Some(stencil) => {
                     let stencil = if hides_from_tangents { stencil.by_differences() } else { stencil };
-                    variations
-                        .extend(fit_to_payoff(stencil, &setup, &pipeline.grid)?.variations(&setup, quantity));
+                    scenarios.extend(
+                        fit_to_payoff(stencil, &pricer, &pipeline.grid)?.scenarios(&pricer, quantity),
+                    );
                 }
-                None => variations
-                    .push(Variation { terms: vec![(quantity, 1.0)], ..Variation::none(&setup.start) }),
+                None => {
+                    scenarios.push(Scenario { terms: vec![(quantity, 1.0)], ..Scenario::base(&pricer.start) })
+                }
             }
         }
-        pipeline.run(&self.process, varied(setup, &variations))
+        pipeline.run(&self.process, pricer.with_scenarios(&scenarios))
     }
 }
 
 /// Solves for each stencil in turn, or for the value where there is none, and holds some budget back for the rest.
-fn solve_each(mut solver: Solver, setup: &Setup, stencils: Vec<Option<Stencil>>) -> Result<Vec<Solution>> {
-    let (mut solutions, mut refusal, budget) = (Vec::new(), None, solver.ledger.goal.budget);
+fn solve_each(mut solver: Solver, pricer: &Pricer, stencils: Vec<Option<Stencil>>) -> Result<Vec<Solution>> {
+    let (mut solutions, mut refusal, budget) = (Vec::new(), None, solver.effort.goal.budget);
     for (index, &stencil) in stencils.iter().enumerate() {
         let later = (stencils.len() - index - 1) as u64;
-        solver.ledger.ceiling = budget - budget.saturating_sub(solver.ledger.spent) / (later + 8) * later;
+        solver.effort.ceiling = budget - budget.saturating_sub(solver.effort.spent) / (later + 8) * later;
         let ending = match stencil {
-            Some(stencil) => solve_derivative(&mut solver, setup, stencil),
-            None => solver.solve(setup, &Quantity::expectation(&setup.start)),
+            Some(stencil) => solve_derivative(&mut solver, pricer, stencil),
+            None => solver.solve(pricer, &Quantity::expectation(&pricer.start)),
         };
         match ending {
-            Err(Error::Cancelled) if index > 0 => solver.ledger.limited_by = Limit::Cancelled,
-            ending => solutions.extend(solver.take_solutions(setup, ending?)?),
+            Err(Error::Cancelled) if index > 0 => solver.effort.limited_by = Limit::Cancelled,
+            ending => solutions.extend(solver.take_solutions(pricer, ending?)?),
         }
-        refusal = refusal.or_else(|| solver.ledger.refusal(&solutions, solutions.len() - 1));
-        if solver.ledger.limited_by == Limit::Cancelled {
+        refusal = refusal.or_else(|| solver.effort.refusal(&solutions, solutions.len() - 1));
+        if solver.effort.limited_by == Limit::Cancelled {
             break;
         }
     }
@@ -131,12 +133,12 @@ fn solve_each(mut solver: Solver, setup: &Setup, stencils: Vec<Option<Stencil>>)
 }
 
 /// Tries each way of taking the derivative until a route accepts one, and narrows its bump until that fits.
-fn solve_derivative(solver: &mut Solver, setup: &Setup, stencil: Stencil) -> Result<Ending> {
+fn solve_derivative(solver: &mut Solver, pricer: &Pricer, stencil: Stencil) -> Result<Ending> {
     let mut ending = Ending::Finished;
-    for (mut stencil, separated) in stencil.alternatives(setup) {
+    for (mut stencil, separated) in stencil.alternatives(pricer) {
         loop {
-            ending = match solver.solve(setup, &stencil.quantity(setup, separated)) {
-                Err(Error::TooLarge { .. }) if !solver.ledger.best.is_empty() => Ending::Finished,
+            ending = match solver.solve(pricer, &stencil.quantity(pricer, separated)) {
+                Err(Error::TooLarge { .. }) if !solver.effort.best.is_empty() => Ending::Finished,
                 other => other?,
             };
             match ending {
@@ -153,11 +155,12 @@ fn solve_derivative(solver: &mut Solver, setup: &Setup, stencil: Stencil) -> Res
 ///
 /// The first width suits a payoff that the whole span's noise has smoothed. One that is fixed early, or that reads
 /// a coordinate with little noise, changes over a far shorter distance.
-fn fit_to_payoff(mut stencil: Stencil, setup: &Setup, grid: &dyn Grid) -> Result<Stencil> {
+fn fit_to_payoff(mut stencil: Stencil, pricer: &Pricer, grid: &dyn Grid) -> Result<Stencil> {
     let mut was_too_wide = false;
     for _ in 0..if stencil.follows_tangents() { 0 } else { MOST_TRIALS } {
-        let trial = varied(Setup { watch: None, ..setup.clone() }, &stencil.checked_variations(setup));
-        let simulation = trial.simulation(grid, &Level::apart(&[1]), Needs::default())?;
+        let trial =
+            Pricer { meter: None, ..pricer.clone() }.with_scenarios(&stencil.checked_scenarios(pricer));
+        let simulation = trial.simulation(grid, &Level::apart(&[1]), ReducerNeeds::default())?;
         let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
         let mut sampling = Sampling::new(&paths, DEFAULT_SEED, FIRST_POINTS);
         match sampling.double() {

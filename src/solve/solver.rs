@@ -1,27 +1,27 @@
 //! The story of a solve: inspect the equations, run a pilot, choose a route, refine, and hear a witness.
 
-use super::barriers::{order_at_barriers, out_of_reach, settle, touched_at_start};
-use super::ledger::Ledger;
+use super::barriers::{order_at_barriers, out_of_reach, settle};
+use super::effort::Effort;
 use super::pilot::Pilot;
 use super::policy::WITNESS_PARTS;
 use super::refinement::Ending;
 use super::routes::{self, Route};
 use super::solution::Solution;
-use super::task::{Quantity, Task, varied};
+use super::task::{Quantity, Task};
 use super::tolerance::Goal;
 use super::witness::{Testimony, hear};
+use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::model::inspection::Timeline;
 use crate::model::{Process, VectorFieldSystem};
 use crate::pilot::{Inspect, Inspected};
-use crate::reducer::simulation::Setup;
 use crate::warning::Warning;
 
 pub(super) struct Solver<'a> {
     process: &'a dyn Inspect,
     routes: Vec<Box<dyn Route + 'a>>,
     rough_directions: Vec<Vec<f64>>,
-    pub(super) ledger: Ledger,
+    pub(super) effort: Effort,
     /// What has been found and decided, in words.
     findings: Vec<String>,
     /// The place in the user's call of each payoff that no barrier has cancelled.
@@ -40,18 +40,18 @@ impl<'a> Solver<'a> {
             process,
             routes: routes::all(process),
             rough_directions: (0..M::STRUCTURE.square_root_factors).map(direction).collect(),
-            ledger: Ledger::new(goal),
+            effort: Effort::new(goal),
             findings: Vec::new(),
             positions: Vec::new(),
         })
     }
 
-    /// Works out `quantity` for each payoff of `setup`, as well as the budget allows.
-    pub(super) fn solve(&mut self, setup: &Setup, quantity: &Quantity) -> Result<Ending> {
-        (self.findings, self.positions) = (Vec::new(), (0..setup.claims.len()).collect());
-        match self.inspect_and_run(setup.clone(), quantity) {
-            Err(Error::Cancelled) if !self.ledger.best.is_empty() => {
-                self.ledger.limited_by = Limit::Cancelled;
+    /// Works out `quantity` for each payoff of `pricer`, as well as the budget allows.
+    pub(super) fn solve(&mut self, pricer: &Pricer, quantity: &Quantity) -> Result<Ending> {
+        (self.findings, self.positions) = (Vec::new(), (0..pricer.contracts.len()).collect());
+        match self.inspect_and_run(pricer.clone(), quantity) {
+            Err(Error::Cancelled) if !self.effort.best.is_empty() => {
+                self.effort.limited_by = Limit::Cancelled;
                 Ok(Ending::Finished)
             }
             Err(Error::NonFinitePayoff { index, value, state }) => {
@@ -61,60 +61,59 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// The best solution for each payoff of `setup`. They may miss the tolerance.
-    pub(super) fn take_solutions(&mut self, setup: &Setup, ending: Ending) -> Result<Vec<Solution>> {
-        if let (Ending::Declined(reason), true) = (ending, self.ledger.best.is_empty()) {
+    /// The best solution for each payoff of `pricer`. They may miss the tolerance.
+    pub(super) fn take_solutions(&mut self, pricer: &Pricer, ending: Ending) -> Result<Vec<Solution>> {
+        if let (Ending::Declined(reason), true) = (ending, self.effort.best.is_empty()) {
             return Err(Error::unsupported(
                 format!("no route suits this problem, since {reason}"),
                 "smooth the fields there",
             ));
         }
-        let mut solutions = vec![Solution::zero(setup.set); setup.claims.len()];
+        let mut solutions = vec![Solution::zero(pricer.set); pricer.contracts.len()];
         self.positions
             .iter()
-            .zip(self.ledger.best.drain(..))
+            .zip(self.effort.best.drain(..))
             .for_each(|(&position, found)| solutions[position] = found);
         let finish = |solution| Solution {
-            path_steps: self.ledger.spent,
+            path_steps: self.effort.spent,
             findings: self.findings.clone(),
             ..solution
         };
         Ok(solutions.into_iter().map(finish).collect())
     }
 
-    fn inspect_and_run(&mut self, mut setup: Setup, quantity: &Quantity) -> Result<Ending> {
-        let start = setup.start.clone();
-        settle(&mut setup, &mut self.positions, |knock| touched_at_start(&start, knock));
-        if setup.claims.is_empty() {
+    fn inspect_and_run(&mut self, mut pricer: Pricer, quantity: &Quantity) -> Result<Ending> {
+        let start = pricer.start.clone();
+        settle(&mut pricer, &mut self.positions, |knock| knock.is_touched_at(&start).then_some(true));
+        if pricer.contracts.is_empty() {
             return Ok(Ending::Finished);
         }
 
-        let changes =
-            quantity.variations.iter().chain(&quantity.for_witness).map(|variation| variation.change);
+        let changes = quantity.scenarios.iter().chain(&quantity.for_witness).map(|scenario| scenario.change);
         let inspected = &Inspected::new(self.process, changes);
         let versions: Vec<_> = inspected.versions.iter().map(|version| &version.equations).collect();
-        let timeline = Timeline::new(&versions, &setup.dates())?;
-        (setup.breakpoints, setup.hugs_breakpoints) =
-            ([&setup.breakpoints[..], &timeline.switches, &timeline.inner_cuts].concat(), true);
+        let timeline = Timeline::new(&versions, &pricer.dates())?;
+        (pricer.breakpoints, pricer.hugs_breakpoints) =
+            ([&pricer.breakpoints[..], &timeline.switches, &timeline.inner_cuts].concat(), true);
 
-        let pilot = Pilot::run(inspected, &setup, &timeline, &mut self.ledger)?;
+        let pilot = Pilot::run(inspected, &pricer, &timeline, &mut self.effort)?;
         self.findings = describe(&timeline, &pilot);
-        settle(&mut setup, &mut self.positions, |knock| out_of_reach(inspected, &pilot.found, knock));
-        if setup.claims.is_empty() {
+        settle(&mut pricer, &mut self.positions, |knock| out_of_reach(inspected, &pilot.found, knock));
+        if pricer.contracts.is_empty() {
             return Ok(Ending::Finished);
         }
 
-        setup.choose_plan(quantity.separated);
+        pricer.choose_plan(quantity.separated);
         let task = Task {
-            barrier_order: order_at_barriers(inspected, &pilot.found, &setup)?,
-            setup: varied(setup, &quantity.variations),
-            scheme_given: self.ledger.goal.scheme_given,
+            barrier_order: order_at_barriers(inspected, &pilot.found, &pricer)?,
+            pricer: pricer.with_scenarios(&quantity.scenarios),
+            scheme_given: self.effort.goal.scheme_given,
             rough_directions: &self.rough_directions,
             quantity,
             inspected,
             pilot,
         };
-        first_sound_route(&self.routes, &task, &mut self.ledger, &mut self.findings)
+        first_sound_route(&self.routes, &task, &mut self.effort, &mut self.findings)
     }
 }
 
@@ -122,36 +121,36 @@ impl<'a> Solver<'a> {
 fn first_sound_route(
     routes: &[Box<dyn Route + '_>],
     task: &Task,
-    ledger: &mut Ledger,
+    effort: &mut Effort,
     findings: &mut Vec<String>,
 ) -> Result<Ending> {
     let mut ending = Ending::Finished;
     for route in routes {
-        let (before, ceiling) = (ledger.spent, ledger.ceiling);
+        let (before, ceiling) = (effort.spent, effort.ceiling);
         let ignored = task.nearest(|feature| route.cannot_handle(task, feature));
-        ledger.ceiling -= ledger.left() / WITNESS_PARTS;
+        effort.ceiling -= effort.left() / WITNESS_PARTS;
         let ran = match ignored {
             Some(feature) if feature.distance == 0.0 => Ok(Ending::Declined(feature.to_string())),
-            _ => route.run(task, ignored, ledger),
+            _ => route.run(task, ignored, effort),
         };
-        ledger.ceiling = ceiling;
+        effort.ceiling = ceiling;
         ending = match ran {
-            Err(Error::TooLarge { .. }) if !ledger.best.is_empty() => Ending::Finished,
+            Err(Error::TooLarge { .. }) if !effort.best.is_empty() => Ending::Finished,
             other => other?,
         };
-        if ending == Ending::Finished && ledger.best.iter().any(|answer| answer.error_bound().is_finite()) {
-            match hear(task, ledger, ledger.spent - before)? {
+        if ending == Ending::Finished && effort.best.iter().any(|answer| answer.error_bound().is_finite()) {
+            match hear(task, effort, effort.spent - before)? {
                 Testimony::Agrees(result) => {
                     findings.push(format!("An independent run agrees, with {result}."))
                 }
                 Testimony::Silent => {
-                    ledger.best.iter_mut().for_each(|answer| answer.warnings.push(Warning::Unwitnessed))
+                    effort.best.iter_mut().for_each(|answer| answer.warnings.push(Warning::Unwitnessed))
                 }
                 Testimony::Contradicts([answer, result]) => {
                     ending =
                         Ending::Declined(format!("it gave {answer}, and an independent run gave {result}"));
-                    ledger.best.iter_mut().for_each(|answer| answer.assessment.bias = f64::INFINITY);
-                    ledger.limited_by = Limit::Witness;
+                    effort.best.iter_mut().for_each(|answer| answer.assessment.bias = f64::INFINITY);
+                    effort.limited_by = Limit::Witness;
                 }
             }
         }

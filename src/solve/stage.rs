@@ -1,7 +1,7 @@
 //! Sampling on one set of grids: from the points run so far to a solution for each payoff.
 
 use super::assessment::{Assessment, Evidence, Layout, Measured};
-use super::ledger::{Allowance, Ledger, Next};
+use super::effort::{Allowance, Effort, Next};
 use super::policy::*;
 use super::refinement::Refinement;
 use super::sampling::Sampling;
@@ -34,11 +34,11 @@ pub(super) struct Stage<'a> {
 
 impl Stage<'_> {
     /// Doubles the points, and says what should come next.
-    pub(super) fn round(&mut self, ledger: &mut Ledger) -> Result<Next> {
+    pub(super) fn round(&mut self, effort: &mut Effort) -> Result<Next> {
         let cost = self.sampling.cost();
-        ledger.charge("a first estimate", cost)?;
+        effort.charge("a first estimate", cost)?;
         // Paths that blow up end the round within its first scrambling.
-        self.sampling.double().inspect_err(|_| ledger.spent -= cost - cost / SCRAMBLINGS as u64)?;
+        self.sampling.double().inspect_err(|_| effort.spent -= cost - cost / SCRAMBLINGS as u64)?;
         if let Some(Checks { tails, outside, .. }) = &mut self.checks {
             let seen = |payoff| self.sampling.pooled(self.layout.finest(payoff));
             *outside = (0..self.layout.payoffs).map(|payoff| tails.outside(payoff, seen(payoff))).collect();
@@ -50,7 +50,7 @@ impl Stage<'_> {
             preintegrated: self.refinement.preintegrated,
         };
         let allowances: Vec<_> = (0..self.layout.payoffs).map(|payoff| self.allowance(payoff)).collect();
-        let solutions = ledger.solutions(
+        let solutions = effort.solutions(
             &[self.paths.simulation],
             self.layout,
             self,
@@ -58,7 +58,7 @@ impl Stage<'_> {
             &allowances,
             integration,
         )?;
-        Ok(ledger.judge(solutions))
+        Ok(effort.judge(solutions))
     }
 
     pub(super) fn allowance(&self, payoff: usize) -> Allowance {
@@ -82,14 +82,14 @@ impl Stage<'_> {
     }
 
     /// Whether a payoff misses the tolerance for want of paths in a tail that a wider sample would reach.
-    pub(super) fn is_limited_by_tail(&self, ledger: &Ledger) -> bool {
+    pub(super) fn is_limited_by_tail(&self, effort: &Effort) -> bool {
         let is_limited = |(payoff, found): (usize, &Assessment)| {
             let (tail, is_rare) = (self.tail(payoff), self.is_rare(self.layout.finest(payoff)));
-            found.integration > ledger.goal.allowed(found.value)
+            found.integration > effort.goal.allowed(found.value)
                 && tail.is_finite()
                 && (is_rare || tail > found.integration / 3.0)
         };
-        ledger.latest.iter().enumerate().any(is_limited)
+        effort.latest.iter().enumerate().any(is_limited)
             && self.checks.as_ref().is_some_and(|checks| !checks.tails.shifts().is_empty())
     }
 
@@ -101,9 +101,9 @@ impl Stage<'_> {
     }
 
     /// The integration bound, as it would be for one path at the usual rate of convergence.
-    pub(super) fn inefficiency(&self, ledger: &Ledger) -> f64 {
+    pub(super) fn inefficiency(&self, effort: &Effort) -> f64 {
         let paths = (self.sampling.points * (self.shifts as u64 + 1)) as f64;
-        ledger.latest.iter().map(|found| found.integration).fold(0.0, f64::max)
+        effort.latest.iter().map(|found| found.integration).fold(0.0, f64::max)
             * libm::pow(paths, SAMPLING_EXPONENT.recip())
     }
 
@@ -137,7 +137,7 @@ impl Evidence for Stage<'_> {
     fn unseen(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
         let is_continuous =
-            self.paths.simulation.claims[output % self.layout.payoffs].terms.shape.is_continuous();
+            self.paths.simulation.contracts[output % self.layout.payoffs].shape.is_continuous();
         let at_jump = if is_continuous { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);

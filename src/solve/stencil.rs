@@ -1,4 +1,4 @@
-//! How one derivative is taken: which variations of the problem are run, and how they are weighed.
+//! How one derivative is taken: which scenarios of the problem are run, and how they are weighed.
 //!
 //! Where the payoff is continuous along each path, the derivative is carried through the scheme by dual
 //! numbers. Elsewhere that would miss the jumps and be silently wrong, so the expectation is differenced on
@@ -6,11 +6,11 @@
 
 use super::policy::{NARROW_BUMP, WIDE_BUMP};
 use super::task::Quantity;
+use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result, require};
 use crate::model::{Perturbation, Process, VectorFieldSystem};
-use crate::payoff::{Shape, Terms};
+use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
-use crate::reducer::simulation::{Setup, Tangent, Variation};
 use crate::scalar::{Dual, Scalar};
 use crate::scheme::Plan;
 
@@ -74,7 +74,7 @@ impl Stencil {
     /// `None` for the value itself.
     pub(super) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         process: &Process<M, N, D>,
-        setup: &Setup,
+        pricer: &Pricer,
         sensitivity: Sensitivity,
     ) -> Result<Option<Self>> {
         let (model, start) = (process.model(), process.start());
@@ -116,13 +116,12 @@ impl Stencil {
             }
         };
 
-        let continuous =
-            |terms: &Terms| terms.shape.is_continuous() && terms.dates.is_empty() && terms.knocks.is_empty();
+        let continuous = |contract: &Contract| {
+            contract.shape.is_continuous() && contract.fold.is_none() && contract.knocks.is_empty()
+        };
         let method = match sensitivity {
             Sensitivity::StartTwice(_) => Method::Differences { order: 2 },
-            _ if input.has_tangent_under(&setup.plan)
-                && setup.claims.iter().all(|claim| continuous(&claim.terms)) =>
-            {
+            _ if input.has_tangent_under(&pricer.plan) && pricer.contracts.iter().all(continuous) => {
                 Method::Tangent
             }
             _ => Method::Differences { order: 1 },
@@ -143,7 +142,7 @@ impl Stencil {
         let inspected = Inspected::new(process, []);
         for _ in 0..MOST_HALVINGS {
             if [-2.0, 2.0].iter().all(|offset| {
-                stencil.is_sound(process, &inspected, setup, offset * WIDE_BUMP * stencil.scale)
+                stencil.is_sound(process, &inspected, pricer, offset * WIDE_BUMP * stencil.scale)
             }) {
                 return Ok(Some(stencil));
             }
@@ -162,15 +161,15 @@ impl Stencil {
         &self,
         process: &Process<M, N, D>,
         inspected: &Inspected,
-        setup: &Setup,
+        pricer: &Pricer,
         bump: f64,
     ) -> bool {
-        let Variation { start, change, .. } = self.variation(setup, bump, Vec::new());
-        let mut knocks = setup.claims.iter().flat_map(|claim| &claim.terms.knocks);
+        let Scenario { start, change, .. } = self.scenario(pricer, bump, Vec::new());
+        let mut knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
         knocks.all(|knock| {
-            (start[knock.coordinate] > knock.level) == (setup.start[knock.coordinate] > knock.level)
+            (start[knock.coordinate] > knock.level) == (pricer.start[knock.coordinate] > knock.level)
         }) && inspected.walls().iter().all(|wall| {
-            start[wall.coordinate] == setup.start[wall.coordinate]
+            start[wall.coordinate] == pricer.start[wall.coordinate]
                 || wall.distance(start[wall.coordinate]) >= 0.0
         }) && process.model().__validate_perturbed(change, process.span()).is_ok()
             && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span()).is_ok()
@@ -180,49 +179,49 @@ impl Stencil {
         self.scale * if self.method != Method::Tangent && !self.smoothed { WIDE_BUMP } else { NARROW_BUMP }
     }
 
-    fn variation(&self, setup: &Setup, bump: f64, terms: Vec<(usize, f64)>) -> Variation {
-        let mut variation =
-            Variation { start: setup.start.clone(), change: Perturbation::NONE, tangent: None, terms };
+    fn scenario(&self, pricer: &Pricer, bump: f64, terms: Vec<(usize, f64)>) -> Scenario {
+        let mut scenario =
+            Scenario { start: pricer.start.clone(), change: Perturbation::NONE, tangent: None, terms };
         match self.input {
-            Input::Start(k) => variation.start[k] += bump,
-            Input::Parameter(index) => variation.change = Perturbation { parameter: Some(index), bump },
+            Input::Start(k) => scenario.start[k] += bump,
+            Input::Parameter(index) => scenario.change = Perturbation { parameter: Some(index), bump },
         }
-        variation
+        scenario
     }
 
-    /// The variations that make up `quantity`.
-    pub(super) fn variations(&self, setup: &Setup, quantity: usize) -> Vec<Variation> {
+    /// The scenarios that make up `quantity`.
+    pub(super) fn scenarios(&self, pricer: &Pricer, quantity: usize) -> Vec<Scenario> {
         let Method::Differences { order } = self.method else {
             let coordinate = if let Input::Start(k) = self.input { Some(k) } else { None };
             let tangent = Some(Tangent { coordinate, step: self.bump() * NARROW_BUMP });
-            return vec![Variation { tangent, ..self.variation(setup, 0.0, vec![(quantity, 1.0)]) }];
+            return vec![Scenario { tangent, ..self.scenario(pricer, 0.0, vec![(quantity, 1.0)]) }];
         };
         let unit = self.bump().powi(-order);
         let point = |&(offset, factor): &(f64, f64)| {
-            self.variation(setup, offset * self.bump(), vec![(quantity, factor * unit)])
+            self.scenario(pricer, offset * self.bump(), vec![(quantity, factor * unit)])
         };
         if order == 1 { FIRST } else { SECOND }.iter().map(point).collect()
     }
 
-    /// The variations for the derivative. A difference takes half the bump, and its distance from the one with the
+    /// The scenarios for the derivative. A difference takes half the bump, and its distance from the one with the
     /// whole bump is a second quantity.
-    pub(super) fn checked_variations(&self, setup: &Setup) -> Vec<Variation> {
+    pub(super) fn checked_scenarios(&self, pricer: &Pricer) -> Vec<Scenario> {
         if self.follows_tangents() {
-            return self.variations(setup, 0);
+            return self.scenarios(pricer, 0);
         }
-        let mut variations = self.narrower().variations(setup, 0);
-        variations.iter_mut().for_each(|variation| variation.terms.push((1, variation.terms[0].1)));
-        for mut wide in self.variations(setup, 1) {
+        let mut scenarios = self.narrower().scenarios(pricer, 0);
+        scenarios.iter_mut().for_each(|scenario| scenario.terms.push((1, scenario.terms[0].1)));
+        for mut wide in self.scenarios(pricer, 1) {
             wide.terms[0].1 *= -1.0;
-            match variations
+            match scenarios
                 .iter_mut()
                 .find(|known| (&known.start, known.change) == (&wide.start, wide.change))
             {
                 Some(known) => known.terms[1].1 += wide.terms[0].1,
-                None => variations.push(wide),
+                None => scenarios.push(wide),
             }
         }
-        variations
+        scenarios
     }
 
     pub(super) fn follows_tangents(&self) -> bool {
@@ -236,12 +235,12 @@ impl Stencil {
 
     /// The ways for `solve` to take the derivative, the fastest first. Each says whether it needs the square-root
     /// factors kept apart. The kink is integrated out where that works, and plain differences always do.
-    pub(super) fn alternatives(mut self, setup: &Setup) -> Vec<(Self, bool)> {
+    pub(super) fn alternatives(mut self, pricer: &Pricer) -> Vec<(Self, bool)> {
         self.scale *= self.confinement;
         let (smoothed, mut ways) = (Self { smoothed: true, ..self }, Vec::new());
-        if setup.claims.iter().all(|claim| claim.terms.shape != Shape::Plain) {
+        if pricer.contracts.iter().all(|contract| contract.shape != Shape::Plain) {
             ways.push((smoothed, false));
-            if setup.can_separate() {
+            if pricer.can_separate() {
                 ways.push((
                     if matches!(self.input, Input::Start(_)) { smoothed } else { smoothed.by_differences() },
                     true,
@@ -253,11 +252,11 @@ impl Stencil {
         ways
     }
 
-    pub(super) fn quantity(&self, setup: &Setup, separated: bool) -> Quantity {
+    pub(super) fn quantity(&self, pricer: &Pricer, separated: bool) -> Quantity {
         let order = if let Method::Differences { order } = self.method { order } else { 2 };
         Quantity {
-            variations: self.checked_variations(setup),
-            for_witness: Self { smoothed: false, ..self.by_differences() }.checked_variations(setup),
+            scenarios: self.checked_scenarios(pricer),
+            for_witness: Self { smoothed: false, ..self.by_differences() }.checked_scenarios(pricer),
             preintegrated: self.smoothed,
             separated,
             magnification: (2.0 * self.scale / self.bump()).powi(order),

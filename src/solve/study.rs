@@ -5,6 +5,7 @@ use std::fmt;
 use super::assessment::Measured;
 use super::policy::{FIRST_POINTS, SCRAMBLINGS, STUDENT};
 use super::sampling::Sampling;
+use crate::engine::{Level, Pricer, ReducerNeeds, Unperturbed};
 use crate::error::{Error, Result, require};
 use crate::grid::Uniform;
 use crate::model::VectorFieldSystem;
@@ -12,7 +13,6 @@ use crate::noise::{DEFAULT_SEED, PathConstruction};
 use crate::payoff::Payoff;
 use crate::pipeline::{Problem, Rounded};
 use crate::reducer::sampling::{PathIntegrand, require_feasible};
-use crate::reducer::simulation::{Level, Needs, Setup, Unperturbed};
 use crate::scheme::Scheme;
 
 /// A scheme's values on finer and finer grids. It prints as a table.
@@ -55,13 +55,13 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         require(most_steps >= 2, "most steps", most_steps, "at least 2")?;
         require((1..=1 << 30).contains(&points), "points", points, "from 1 to 2^30")?;
         let compiler = Unperturbed(&scheme, self.process.model());
-        study(&self.setup(&scheme, &compiler, std::slice::from_ref(payoff))?, most_steps, points)
+        study(&self.pricer(&scheme, &compiler, std::slice::from_ref(payoff))?, most_steps, points)
     }
 }
 
-fn study(setup: &Setup, most_steps: usize, points: usize) -> Result<Study> {
+fn study(pricer: &Pricer, most_steps: usize, points: usize) -> Result<Study> {
     let levels = Level::apart(&(0..=most_steps.ilog2()).map(|level| 1 << level).collect::<Vec<_>>());
-    let simulation = setup.simulation(&Uniform::new(1), &levels, Needs::default())?;
+    let simulation = pricer.simulation(&Uniform::new(1), &levels, ReducerNeeds::default())?;
     require_feasible(points as f64 * SCRAMBLINGS as f64, simulation.steps_per_sample())?;
     let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
     let mut sampling = Sampling::new(&paths, DEFAULT_SEED, FIRST_POINTS);

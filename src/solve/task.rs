@@ -2,20 +2,21 @@
 
 use super::pilot::Pilot;
 use super::policy::*;
+use crate::engine::{Pricer, Scenario};
 use crate::model::inspection::Kind;
+use crate::payoff::Contract;
 use crate::pilot::{Feature, Inspected, Shape};
-use crate::reducer::simulation::{Claim, Setup, Variation};
 
 /// A feature this many deviations away or nearer lowers the order that is relied on.
 const NEAR: f64 = 3.0;
 
-/// What is wanted of each payoff: a weighted sum of its expectations over variations of the problem.
+/// What is wanted of each payoff: a weighted sum of its expectations over scenarios of the problem.
 #[derive(Clone)]
 pub(super) struct Quantity {
     /// If they make a second sum, it measures the truncation error of the first.
-    pub(super) variations: Vec<Variation>,
+    pub(super) scenarios: Vec<Scenario>,
     /// The same for the witness, which follows no tangents and integrates out no kinks.
-    pub(super) for_witness: Vec<Variation>,
+    pub(super) for_witness: Vec<Scenario>,
     /// Whether the payoff's kink must be integrated out before it is sampled.
     pub(super) preintegrated: bool,
     /// Whether square-root factors must take steps of their own.
@@ -26,10 +27,10 @@ pub(super) struct Quantity {
 
 impl Quantity {
     pub(super) fn expectation(start: &[f64]) -> Self {
-        let variations = vec![Variation::none(start)];
+        let scenarios = vec![Scenario::base(start)];
         Self {
-            for_witness: variations.clone(),
-            variations,
+            for_witness: scenarios.clone(),
+            scenarios,
             preintegrated: false,
             separated: false,
             magnification: 1.0,
@@ -37,7 +38,7 @@ impl Quantity {
     }
 
     pub(super) fn follows_tangents(&self) -> bool {
-        self.variations.iter().any(|variation| variation.tangent.is_some())
+        self.scenarios.iter().any(|scenario| scenario.tangent.is_some())
     }
 
     /// Whether it rests on steps that are smooth in the start and the noise.
@@ -46,16 +47,9 @@ impl Quantity {
     }
 }
 
-/// `setup`, made to compute the sums of `variations`.
-pub(super) fn varied<'a>(setup: Setup<'a>, variations: &[Variation]) -> Setup<'a> {
-    let sums =
-        variations.iter().flat_map(|variation| &variation.terms).map(|term| term.0 + 1).max().unwrap_or(1);
-    Setup { variations: variations.to_vec(), quantities: sums, ..setup }
-}
-
 pub(super) struct Task<'a> {
     /// The problem under the scheme that the user or [`Automatic`](super::Automatic) has chosen.
-    pub(super) setup: Setup<'a>,
+    pub(super) pricer: Pricer<'a>,
     pub(super) scheme_given: bool,
     pub(super) quantity: &'a Quantity,
     pub(super) inspected: &'a Inspected<'a>,
@@ -99,13 +93,13 @@ impl Task<'_> {
     /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
     fn may_detect_touches(&self) -> bool {
         let is_continuous =
-            |claim: &Claim| claim.terms.shape.is_continuous() && claim.terms.knocks.is_empty();
+            |contract: &Contract| contract.shape.is_continuous() && contract.knocks.is_empty();
         let found = &self.pilot.found;
         let has_atom = |k: usize| {
             let mut points = found.snapshots.iter().rev().take(2).flatten();
-            found.ranges[k].width() > 0.0 && points.any(|point| point[k + 1] == self.setup.start[k])
+            found.ranges[k].width() > 0.0 && points.any(|point| point[k + 1] == self.pricer.start[k])
         };
-        !self.setup.claims.iter().all(is_continuous) && (0..self.setup.start.len()).any(has_atom)
+        !self.pricer.contracts.iter().all(is_continuous) && (0..self.pricer.start.len()).any(has_atom)
     }
 
     pub(super) fn noise_jumps(&self) -> bool {

@@ -3,11 +3,11 @@
 //! It shares no derivative, flow or quadrature with the fast routes. It is far less accurate than they are, so it
 //! catches an answer that is wrong in kind, and adds nothing to one that is right.
 
-use super::ledger::Ledger;
+use super::effort::Effort;
 use super::policy::*;
 use super::refinement::Refinement;
 use super::solution::Solution;
-use super::task::{Task, varied};
+use super::task::Task;
 use crate::error::{Error, Result};
 use crate::noise::mix;
 
@@ -31,14 +31,14 @@ fn gap([answer, result]: [&Solution; 2]) -> f64 {
     (answer.value() - result.value()).abs()
 }
 
-/// Checks the ledger's best answers, which took `work` path-steps.
-pub(super) fn hear(task: &Task, ledger: &mut Ledger, work: u64) -> Result<Testimony> {
-    let setup = varied(task.inspected.in_ito_form(&task.setup), &task.quantity.for_witness);
+/// Checks the best answers so far, which took `work` path-steps.
+pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testimony> {
+    let pricer = task.inspected.in_ito_form(&task.pricer).with_scenarios(&task.quantity.for_witness);
     let mut refinement = Refinement {
         preintegrated: false,
         thorough: false,
         first_points: TRIAL_POINTS,
-        ..Refinement::new(task, setup, None)
+        ..Refinement::new(task, pricer, None)
     };
     refinement.grid = refinement.grid.mirrored();
     let first_estimate = (refinement.grid.total()
@@ -46,20 +46,20 @@ pub(super) fn hear(task: &Task, ledger: &mut Ledger, work: u64) -> Result<Testim
         * task.quantity.for_witness.len()
         * SCRAMBLINGS) as u64
         * TRIAL_POINTS;
-    let (mut goal, mut budget) = (ledger.goal, first_estimate.max(work / WITNESS_PARTS));
+    let (mut goal, mut budget) = (effort.goal, first_estimate.max(work / WITNESS_PARTS));
     loop {
-        (goal.seed, goal.budget) = (mix(!goal.seed), budget.min(ledger.left()));
-        let mut own = Ledger::new(goal);
+        (goal.seed, goal.budget) = (mix(!goal.seed), budget.min(effort.left()));
+        let mut own = Effort::new(goal);
         let ran = refinement.run(&mut own);
-        ledger.spent += own.spent;
+        effort.spent += own.spent;
         match ran {
             Err(error) if error.is_blow_up() || matches!(error, Error::TooLarge { .. }) => own.best.clear(),
             other => drop(other?),
         }
         let is_bounded =
             !own.best.is_empty() && own.best.iter().all(|result| result.error_bound().is_finite());
-        let least_gap = disputes(&ledger.best, &own.best).map(gap).reduce(f64::min);
-        match (disputes(&ledger.best, &own.best).next(), refinement.thorough) {
+        let least_gap = disputes(&effort.best, &own.best).map(gap).reduce(f64::min);
+        match (disputes(&effort.best, &own.best).next(), refinement.thorough) {
             (None, _) if is_bounded => return Ok(Testimony::Agrees(own.best[0].brief())),
             (None, true) => return Ok(Testimony::Silent),
             (Some(pair), true) => return Ok(Testimony::Contradicts(pair.map(Solution::brief))),

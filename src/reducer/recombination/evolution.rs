@@ -7,10 +7,10 @@ use super::forward::Forward;
 use super::patches::{Division, MAX_COORDINATES, PatchRule};
 use super::smoothing::Smoothed;
 use super::{Coordinates, Recombination};
+use crate::engine::Outcome;
 use crate::error::{Error, Result, require, require_finite, require_positive, require_within};
 use crate::noise::Branch;
 use crate::payoff::Shape;
-use crate::reducer::simulation::Outcome;
 use crate::reducer::tree::{add_in_order, branches, weighted_sum};
 use crate::reducer::{Paths, Simulation, Walk};
 use crate::scalar::Block;
@@ -94,7 +94,7 @@ impl<'a> Evolution<'a> {
 
         // One width for all levels, or extrapolation would amplify its bias.
         let width = |payoff: usize| match (
-            simulation.claims[payoff].terms.shape,
+            simulation.contracts[payoff].shape,
             settings.smoothing,
             simulation.walks().last(),
         ) {
@@ -190,7 +190,7 @@ impl<'a> Evolution<'a> {
             self.children(walk, walk.steps() - 1, cloud, block, |paths, weights| {
                 for (payoff, &width) in self.widths.iter().enumerate() {
                     walk.outcome(paths, payoff, &mut outcome)?;
-                    let values = match self.simulation.claims[payoff].terms.shape {
+                    let values = match self.simulation.contracts[payoff].shape {
                         Shape::Kinked { digital, .. } if width > 0.0 => self
                             .simulation
                             .set
@@ -209,7 +209,7 @@ impl<'a> Evolution<'a> {
     /// The patch coordinates of every point, and how many each has.
     fn places(&self, walk: Walk, step: usize, cloud: &Cloud) -> Result<(Vec<f64>, usize)> {
         let (n, size) = (self.simulation.coordinates, cloud.weights.len());
-        let kinked = self.simulation.claims.iter().position(|claim| claim.terms.shape != Shape::Plain);
+        let kinked = self.simulation.contracts.iter().position(|contract| contract.shape != Shape::Plain);
         match (&self.settings.coordinates, kinked) {
             (Coordinates::Given { outputs, place, .. }, _) => {
                 let mut places = vec![0.0; size * outputs];

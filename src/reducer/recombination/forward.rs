@@ -3,8 +3,8 @@
 //! The value at time t depends on the state mostly through that forward, measured in units of the
 //! deviation still to come, and after that through the deviation itself.
 
+use crate::engine::Outcome;
 use crate::error::Result;
-use crate::reducer::simulation::Outcome;
 use crate::reducer::{Simulation, Walk};
 use crate::scalar::Block;
 

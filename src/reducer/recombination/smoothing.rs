@@ -1,7 +1,7 @@
 //! High-order smoothing of a kink or a jump.
 
 use crate::noise::{normal_cdf, normal_density};
-use crate::scalar::{Block, Job, Vector};
+use crate::scalar::{Block, Vector, Vectorised};
 
 /// The kernel's moments vanish below twice this, so the bias is O(width¹²) on a smooth density.
 const ORDER: usize = 6;
@@ -13,7 +13,7 @@ pub(super) struct Smoothed<'a> {
     pub(super) digital: bool,
 }
 
-impl Job for Smoothed<'_> {
+impl Vectorised for Smoothed<'_> {
     type Output = Block;
 
     #[inline(always)]

@@ -1,8 +1,8 @@
 //! A simulation as a function of independent normals and uniforms.
 
+use crate::engine::{Outcome, Paths, Simulation, Walk};
 use crate::error::Result;
 use crate::noise::{CounterStream, PathConstruction, SharedPaths, invert_normal};
-use crate::reducer::simulation::{Outcome, Paths, Simulation, Walk};
 use crate::scalar::Block;
 
 /// A function with several outputs, of standard normals followed by uniforms.
@@ -151,7 +151,7 @@ impl Evaluator for Runner<'_> {
                 #[inline(always)]
                 || {
                     let value = outcome.value();
-                    for &(channel, factor) in walk.targets() {
+                    for (channel, factor) in walk.targets() {
                         outputs[channel * payoffs + payoff].add_scaled(factor, &value);
                     }
                 },

@@ -96,7 +96,7 @@ impl Evaluator for LineRunner<'_> {
             sources.zip(self.triggers.chunks(nodes).zip(self.amounts.chunks(nodes)))
         {
             let mut integral = Block::ZERO;
-            match simulation.claims[payoff].terms.shape {
+            match simulation.contracts[payoff].shape {
                 Shape::Plain => amounts
                     .iter()
                     .zip(basis.nodes)
@@ -105,7 +105,7 @@ impl Evaluator for LineRunner<'_> {
                     integral = simulation.set.dispatch(PositivePart { basis, triggers, amounts })
                 }
             }
-            walk.targets().iter().for_each(|&(channel, factor)| {
+            walk.targets().for_each(|(channel, factor)| {
                 outputs[channel * simulation.payoffs() + payoff].add_scaled(factor, &integral)
             });
         }

@@ -46,7 +46,7 @@ pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
             format!("SparseGrid integrates only normals, and {} also tosses coins", simulation.plan.name),
             remedy,
         ));
-    } else if simulation.claims.iter().any(|claim| !claim.terms.knocks.is_empty()) {
+    } else if simulation.contracts.iter().any(|contract| !contract.knocks.is_empty()) {
         return Err(Error::unsupported(
             "a barrier has a kink at every step, which SparseGrid cannot integrate",
             "use Sobol or `solve`",
@@ -61,7 +61,7 @@ pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
 }
 
 pub(crate) fn has_kink(paths: &PathIntegrand) -> bool {
-    paths.normals() > 0 && paths.simulation.claims.iter().any(|claim| claim.terms.shape != Shape::Plain)
+    paths.normals() > 0 && paths.simulation.contracts.iter().any(|contract| contract.shape != Shape::Plain)
 }
 
 impl Reducer for SparseGrid {

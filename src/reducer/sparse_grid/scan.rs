@@ -50,11 +50,10 @@ impl Survey<'_> {
         inputs.iter_mut().zip(direction).for_each(|(row, &share)| row.add_scaled(share, places));
         let mut parts = vec![Block::ZERO; self.paths.outputs()];
         runner.run(&inputs, Block::LEN, |walk, payoff, outcome, _| {
-            let digital =
-                matches!(simulation.claims[payoff].terms.shape, Shape::Kinked { digital: true, .. });
+            let digital = matches!(simulation.contracts[payoff].shape, Shape::Kinked { digital: true, .. });
             let (part, scale) =
                 if digital { (&outcome.trigger, self.spreads[payoff]) } else { (&outcome.amount, 1.0) };
-            for &(channel, factor) in walk.targets() {
+            for (channel, factor) in walk.targets() {
                 parts[channel * simulation.payoffs() + payoff].add_scaled(factor / scale, part);
             }
         })?;

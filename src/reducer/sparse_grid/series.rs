@@ -1,7 +1,7 @@
 //! The Gaussian integral of one Hermite series over the set where another is positive.
 
 use crate::noise::{gauss_hermite, hermite_values, normal_cdf, normal_density};
-use crate::scalar::{Block, Job, Mask, Vector};
+use crate::scalar::{Block, Mask, Vector, Vectorised};
 
 /// Crossings are looked for this far out. The mass beyond is 10⁻¹⁹.
 const REACH: f64 = 9.0;
@@ -125,7 +125,7 @@ pub(super) struct PositivePart<'a> {
 /// For each lane, a bit for each scan point.
 type Signs = [u32; Block::LEN];
 
-impl Job for PositivePart<'_> {
+impl Vectorised for PositivePart<'_> {
     type Output = Block;
 
     #[inline(always)]

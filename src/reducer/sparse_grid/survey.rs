@@ -66,7 +66,7 @@ impl<'a> Survey<'a> {
                 if walk.grid() == finest {
                     parts[payoff].add_scaled(
                         1.0,
-                        if simulation.claims[payoff].terms.shape == Shape::Plain {
+                        if simulation.contracts[payoff].shape == Shape::Plain {
                             &outcome.amount
                         } else {
                             &outcome.trigger

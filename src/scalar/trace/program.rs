@@ -1,7 +1,7 @@
 //! Runs a graph on blocks of paths, with one vector loop for each operation.
 
 use super::{Graph, Node};
-use crate::scalar::{Block, InstructionSet, Job, Piecewise, Vector};
+use crate::scalar::{Block, InstructionSet, Piecewise, Vector, Vectorised};
 
 /// A graph whose nodes write to registers. A register is used again once its value is dead, so that all of
 /// them stay in the cache.
@@ -59,7 +59,7 @@ struct Run<'a, 'b> {
     registers: &'a mut [Block],
 }
 
-impl Job for Run<'_, '_> {
+impl Vectorised for Run<'_, '_> {
     type Output = ();
 
     #[inline(always)]

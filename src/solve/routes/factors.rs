@@ -2,13 +2,13 @@
 //! such as `sqrt(r + 0.01)`, `pow(r, g)` with g = 0.5, or a guarded root written by hand.
 
 use super::Route;
+use crate::engine::{Compiler, Kernel, Recorded};
 use crate::error::Result;
 use crate::model::inspection::{FoundFactor, Kind, Point};
 use crate::model::{Perturbation, Process, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
-use crate::reducer::simulation::{Compile, Kernel, Recorded};
 use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
-use crate::solve::ledger::Ledger;
+use crate::solve::effort::Effort;
 use crate::solve::refinement::{Ending, Refinement};
 use crate::solve::task::Task;
 
@@ -54,17 +54,17 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Route for Found
         }
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
         let Some(factors) = factors(task).filter(|_| !task.quantity.needs_smooth_steps()) else {
             return Ok(Ending::Declined("no square-root factor was found".into()));
         };
         let compiler = WithFactors::<M, N, D> { model: self.0.model(), inspected: task.inspected, factors };
         Refinement::new(
             task,
-            task.setup.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler),
+            task.pricer.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler),
             ignored,
         )
-        .run(ledger)
+        .run(effort)
     }
 }
 
@@ -75,7 +75,7 @@ struct WithFactors<'a, M, const N: usize, const D: usize> {
     factors: Vec<Vec<FoundFactor>>,
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compile for WithFactors<'_, M, N, D> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for WithFactors<'_, M, N, D> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         let version = self.inspected.version_index(change);
         let prepared = |span| self.model.__prepared::<f64>(span, change);

@@ -4,7 +4,7 @@ use super::Route;
 use crate::error::Result;
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::ledger::Ledger;
+use crate::solve::effort::Effort;
 use crate::solve::refinement::{Ending, Refinement};
 use crate::solve::task::Task;
 
@@ -19,10 +19,10 @@ impl Route for ItoForm {
         matches!(feature.shape, Shape::Drift(Kind::Pole) | Shape::Noise(Kind::Pole))
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
         if task.quantity.needs_smooth_steps() {
             return Ok(Ending::Declined("it takes derivatives by plain differences only".into()));
         }
-        Refinement::new(task, task.inspected.in_ito_form(&task.setup), ignored).run(ledger)
+        Refinement::new(task, task.inspected.in_ito_form(&task.pricer), ignored).run(effort)
     }
 }

@@ -5,7 +5,7 @@ mod ito;
 mod quadrature;
 mod scheme;
 
-use super::ledger::Ledger;
+use super::effort::Effort;
 use super::refinement::Ending;
 use super::task::Task;
 use crate::error::Result;
@@ -19,9 +19,9 @@ pub(super) trait Route {
     /// Whether the route's answer may be wrong on the paths that come to `feature`.
     fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool;
 
-    /// Refines until the tolerance is met or cannot be, and leaves the result in the ledger. `ignored` is the
+    /// Refines until the tolerance is met or cannot be, and leaves the result in `effort.best`. `ignored` is the
     /// nearest feature that it cannot handle, which ordinary paths do not reach.
-    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending>;
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending>;
 }
 
 /// Every route, in the order in which they are tried: the fastest first, and the one that assumes least last.

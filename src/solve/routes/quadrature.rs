@@ -6,14 +6,14 @@
 use elsa::FrozenVec;
 
 use super::Route;
+use crate::engine::{Level, ReducerNeeds};
 use crate::error::Result;
 use crate::noise::PathConstruction;
 use crate::pilot::{Feature, Shape};
 use crate::reducer::sampling::{Integrand, PathIntegrand};
-use crate::reducer::simulation::{Level, Needs};
 use crate::reducer::sparse_grid::{MAX_DIMENSIONS, Smolyak, Survey, has_kink};
 use crate::solve::assessment::{Evidence, Expansion, Layout, Measured};
-use crate::solve::ledger::{Ledger, Next};
+use crate::solve::effort::{Effort, Next};
 use crate::solve::policy::*;
 use crate::solve::rays::Rays;
 use crate::solve::refinement::{Ending, Refinement, fit_lines, may_be_smooth};
@@ -31,36 +31,37 @@ impl Route for Quadrature {
     /// The probes measure what absorption and declared factors do to the integrand.
     fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
         match feature.shape {
-            Shape::Absorption | Shape::Wall { .. } => feature.misleads(&task.setup.plan),
+            Shape::Absorption | Shape::Wall { .. } => feature.misleads(&task.pricer.plan),
             _ => true,
         }
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
-        let (setup, declined) = (&task.setup, |reason: &str| Ok(Ending::Declined(reason.into())));
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
+        let (pricer, declined) = (&task.pricer, |reason: &str| Ok(Ending::Declined(reason.into())));
         let refinement =
-            Refinement { first_points: TRIAL_POINTS, ..Refinement::new(task, setup.clone(), ignored) };
-        let (plan, steps) = (setup.plan, refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1]);
-        if setup.has_barriers() || plan.weighted || plan.switches || plan.shape.signs > 0 {
+            Refinement { first_points: TRIAL_POINTS, ..Refinement::new(task, pricer.clone(), ignored) };
+        let (plan, steps) =
+            (pricer.plan, refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1]);
+        if pricer.has_barriers() || plan.weighted || plan.switches || plan.shape.signs > 0 {
             return declined("barriers or the scheme's own switches make the payoff rough in the noise");
         } else if steps * plan.shape.normals() > MAX_DIMENSIONS {
             return declined("a path takes too many random numbers");
         }
 
         let mut is_close = false;
-        let attempt = refinement.with_stage(ledger, &[1, 2, 4], false, |stage, ledger| {
-            let (before, is_opaque) = (ledger.spent, stage.paths.simulation.has_opaque_payoff());
-            let mut next = stage.round(ledger)?;
+        let trial = refinement.with_stage(effort, &[1, 2, 4], false, |stage, effort| {
+            let (before, is_opaque) = (effort.spent, stage.paths.simulation.has_opaque_payoff());
+            let mut next = stage.round(effort)?;
             // So few points give no answer of their own, and are too weak a check on a closure.
             while stage.sampling.points < FIRST_POINTS
                 && (is_opaque
                     || next == Next::OtherRoute
-                    || ledger.shortfall(&ledger.latest) <= 4.0 * SAMPLING_IS_CLOSE)
+                    || effort.shortfall(&effort.latest) <= 4.0 * SAMPLING_IS_CLOSE)
             {
-                next = stage.round(ledger)?;
+                next = stage.round(effort)?;
             }
-            let cost = ledger.spent - before;
-            let shortfall = ledger.shortfall(&ledger.latest);
+            let cost = effort.spent - before;
+            let shortfall = effort.shortfall(&effort.latest);
             is_close = shortfall <= SAMPLING_IS_CLOSE;
             if is_close || next == Next::OtherRoute {
                 return Ok(next);
@@ -69,10 +70,10 @@ impl Route for Quadrature {
                 return Ok(Next::MorePoints);
             }
             let sampling_would_cost = (cost as f64 * libm::pow(shortfall, SAMPLING_EXPONENT)) as u64;
-            let limit = ledger.spent + sampling_would_cost.max(FREE_TRIAL).min(ledger.left() / 2);
-            Attempt { stage, limit, shortfall }.run(ledger)
+            let limit = effort.spent + sampling_would_cost.max(FREE_TRIAL).min(effort.left() / 2);
+            Trial { stage, limit, shortfall }.run(effort)
         });
-        match attempt {
+        match trial {
             Ok(next @ (Next::Stop | Next::NarrowerBump | Next::OtherRoute | Next::NoLines)) => {
                 Ok(refinement.ending(next))
             }
@@ -119,7 +120,7 @@ impl Rung<'_> {
     /// `None` if it stopped converging or may spend no more.
     fn refine(
         &mut self,
-        ledger: &mut Ledger,
+        effort: &mut Effort,
         limit: u64,
         payoffs: usize,
         share: f64,
@@ -127,7 +128,7 @@ impl Rung<'_> {
         let first = self.grid.points();
         loop {
             let (points, values) = (self.grid.points(), &self.grid.integral()[..payoffs]);
-            let allowed: Vec<_> = values.iter().map(|&value| ledger.goal.allowed(value)).collect();
+            let allowed: Vec<_> = values.iter().map(|&value| effort.goal.allowed(value)).collect();
             let met =
                 |payoff: usize| self.error(payoff) <= (share * allowed[payoff]).max(self.rounding(payoff));
             if points >= self.fewest_points && (0..payoffs).all(met) {
@@ -143,14 +144,14 @@ impl Rung<'_> {
                 return Ok(None);
             }
             self.progress.push((points, shortfall));
-            let most = (points + (limit.saturating_sub(ledger.spent) / self.cost as u64) as usize)
+            let most = (points + (limit.saturating_sub(effort.spent) / self.cost as u64) as usize)
                 .min(MOST_GRID_POINTS);
             if !self.grid.refine(most, |surplus| {
                 surplus.iter().zip(&allowed).map(|(part, allowed)| part.abs() / allowed).fold(0.0, f64::max)
             })? {
                 return Ok(None);
             }
-            ledger.spent += ((self.grid.points() - points) * self.cost) as u64;
+            effort.spent += ((self.grid.points() - points) * self.cost) as u64;
         }
     }
 }
@@ -178,19 +179,19 @@ impl Evidence for Ladder<'_> {
     }
 }
 
-struct Attempt<'a, 'b> {
+struct Trial<'a, 'b> {
     /// A first run of randomised points.
     stage: &'a Stage<'b>,
-    /// What `ledger.spent` may come to.
+    /// What `effort.spent` may come to.
     limit: u64,
     /// The first run's bound, as a multiple of the tolerance.
     shortfall: f64,
 }
 
-impl Attempt<'_, '_> {
+impl Trial<'_, '_> {
     /// `MorePoints` hands the problem over to sampling.
-    fn run(&self, ledger: &mut Ledger) -> Result<Next> {
-        let Refinement { task, setup, grid: first_grid, .. } = self.stage.refinement;
+    fn run(&self, effort: &mut Effort) -> Result<Next> {
+        let Refinement { task, pricer, grid: first_grid, .. } = self.stage.refinement;
         // Each rung borrows from all of these, which only grow.
         let simulations = FrozenVec::new();
         let integrands = FrozenVec::new();
@@ -205,25 +206,25 @@ impl Attempt<'_, '_> {
         let expansion = Expansion { ceiling: f64::INFINITY, ..self.stage.refinement.expansion() };
         let (mut detail, mut nodes) = (Vec::new(), None);
         for (level, &refinement) in QUADRATURE_REFINEMENTS.iter().enumerate() {
-            let simulation = simulations.push_get(Box::new(setup.simulation_on(
+            let simulation = simulations.push_get(Box::new(pricer.simulation_on(
                 &|refinement| first_grid.times(refinement),
                 &Level::apart(&[refinement]),
-                Needs::default(),
+                ReducerNeeds::default(),
             )?));
             let paths = integrands
                 .push_get(Box::new(PathIntegrand::new(simulation, PathConstruction::BrownianBridge)?));
-            if !may_be_smooth(paths) || ledger.spent + Survey::most_cost(paths) as u64 > self.limit {
+            if !may_be_smooth(paths) || effort.spent + Survey::most_cost(paths) as u64 > self.limit {
                 break;
             }
-            ledger.spent += Survey::cost(paths) as u64;
+            effort.spent += Survey::cost(paths) as u64;
             let survey = surveys.push_get(Box::new(Survey::new(paths)?));
             if level == 0 {
-                detail = self.fine_detail(survey, paths, ledger)?;
+                detail = self.fine_detail(survey, paths, effort)?;
             }
             let (mut integrand, mut line_errors) = (paths as &dyn Integrand, vec![0.0; ladder.width]);
             if has_kink(paths) {
                 let Some((fitted, errors)) = fit_lines(
-                    ledger,
+                    effort,
                     survey,
                     survey.leading_axis(),
                     &Vec::from_iter(0..payoffs),
@@ -237,7 +238,7 @@ impl Attempt<'_, '_> {
                 (integrand, line_errors) = (lines.push_get(Box::new(fitted)), errors);
             }
             let grid = Smolyak::new(integrand, survey.axes.columns_range(usize::from(has_kink(paths))..))?;
-            ledger.spent += (grid.points() * integrand.cost()) as u64;
+            effort.spent += (grid.points() * integrand.cost()) as u64;
             let roughness = survey.roughness()?.into_iter().enumerate();
             let unseen: Vec<_> = roughness
                 .map(|(output, roughness)| {
@@ -247,7 +248,7 @@ impl Attempt<'_, '_> {
             if grid.integral()[..payoffs].iter().zip(&unseen).zip(&allowances).any(
                 |((&value, &unseen), allowance)| {
                     unseen + allowance.shared_bias
-                        > (3.0 * MINOR_SHARE * ledger.goal.allowed(value)).max(NEAR_ROUNDING * value.abs())
+                        > (3.0 * MINOR_SHARE * effort.goal.allowed(value)).max(NEAR_ROUNDING * value.abs())
                 },
             ) {
                 break;
@@ -271,7 +272,7 @@ impl Attempt<'_, '_> {
             loop {
                 let mut grew = false;
                 for rung in &mut ladder.rungs {
-                    let Some(this_grew) = rung.refine(ledger, self.limit, payoffs, share)? else {
+                    let Some(this_grew) = rung.refine(effort, self.limit, payoffs, share)? else {
                         return Ok(Next::MorePoints);
                     };
                     grew |= this_grew;
@@ -282,8 +283,8 @@ impl Attempt<'_, '_> {
                 let points = ladder.rungs.iter().map(|rung| rung.grid.points()).sum();
                 let integration = Integration::SparseGrid { points };
                 let solutions =
-                    ledger.solutions(&kept, layout, &ladder, expansion, &allowances, integration)?;
-                let next = ledger.judge(solutions);
+                    effort.solutions(&kept, layout, &ladder, expansion, &allowances, integration)?;
+                let next = effort.judge(solutions);
                 match next {
                     Next::MorePoints if grew || share > LINE_SHARE => share /= 2.5,
                     Next::MorePoints | Next::FinerGrid => break,
@@ -296,13 +297,13 @@ impl Attempt<'_, '_> {
 
     /// Payoffs are closures, which may hide anything between two nodes. They are the same on every grid, so they
     /// are scanned on the coarsest, and the more finely the further the tolerance is beyond a sample's.
-    fn fine_detail(&self, survey: &Survey, paths: &PathIntegrand, ledger: &mut Ledger) -> Result<Vec<f64>> {
+    fn fine_detail(&self, survey: &Survey, paths: &PathIntegrand, effort: &mut Effort) -> Result<Vec<f64>> {
         let is_opaque = paths.simulation.has_opaque_payoff();
-        let rays = if is_opaque { Rays::new(paths, &mut ledger.spent)?.outwards } else { Vec::new() };
+        let rays = if is_opaque { Rays::new(paths, &mut effort.spent)?.outwards } else { Vec::new() };
         let (fewest, far) = if is_opaque { OPAQUE_SCAN } else { DECLARED_SCAN };
         let wanted = fewest * (self.shortfall / far).clamp(1.0, 8.0);
-        let count = (wanted as usize).min(ledger.left() as usize / 4 / paths.cost());
-        ledger.spent += (count * paths.cost()) as u64;
+        let count = (wanted as usize).min(effort.left() as usize / 4 / paths.cost());
+        effort.spent += (count * paths.cost()) as u64;
         survey.fine_detail(count, &rays)
     }
 

@@ -4,7 +4,7 @@ use super::Route;
 use crate::error::Result;
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::ledger::Ledger;
+use crate::solve::effort::Effort;
 use crate::solve::refinement::{Ending, Refinement};
 use crate::solve::task::Task;
 
@@ -19,12 +19,12 @@ impl Route for ChosenScheme {
         // Flows do converge across these, but at no better order than the far cheaper step in Itô form.
         let is_slow =
             matches!(feature.shape, Shape::Noise(Kind::Kink) | Shape::Drift(Kind::Jump | Kind::Root));
-        feature.misleads(&task.setup.plan)
-            || task.quantity.follows_tangents() && feature.hides_from_tangents(&task.setup.plan)
+        feature.misleads(&task.pricer.plan)
+            || task.quantity.follows_tangents() && feature.hides_from_tangents(&task.pricer.plan)
             || is_slow && !task.scheme_given
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, ledger: &mut Ledger) -> Result<Ending> {
-        Refinement::new(task, task.setup.clone(), ignored).run(ledger)
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
+        Refinement::new(task, task.pricer.clone(), ignored).run(effort)
     }
 }

@@ -1,12 +1,12 @@
-//! The accounts of a solve: the work spent, the best result so far, and what to do next.
+//! The effort of a solve: the work spent, the best result that it has bought, and what to do next.
 
 use super::assessment::{Assessment, Evidence, Expansion, Layout, assess};
 use super::policy::*;
 use super::solution::{Integration, Solution};
 use super::tolerance::Goal;
+use crate::engine::Diagnostics;
 use crate::error::{Count, Error, Limit, Result, require_within};
 use crate::reducer::Simulation;
-use crate::reducer::simulation::Counts;
 use crate::warning::Warning;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +34,7 @@ pub(super) struct Allowance {
     pub(super) ignored: f64,
 }
 
-pub(super) struct Ledger {
+pub(super) struct Effort {
     pub(super) goal: Goal,
     pub(super) spent: u64,
     /// What `spent` may come to before the current work must stop.
@@ -46,7 +46,7 @@ pub(super) struct Ledger {
     pub(super) budget_needed: Option<f64>,
 }
 
-impl Ledger {
+impl Effort {
     pub(super) fn new(goal: Goal) -> Self {
         Self {
             goal,
@@ -91,8 +91,8 @@ impl Ledger {
         allowances: &[Allowance],
         integration: Integration,
     ) -> Result<Vec<Solution>> {
-        let (first, mut counts) = (simulations[0], Counts::default());
-        simulations.iter().for_each(|simulation| counts.add(simulation.counts()));
+        let (first, mut counts) = (simulations[0], Diagnostics::default());
+        simulations.iter().for_each(|simulation| counts.add(*simulation.diagnostics()));
         let grids = simulations.iter().flat_map(|simulation| simulation.grids());
         let steps: Vec<_> = grids.map(|times| times.len() - 1).collect();
         let solution = |(payoff, allowance): (usize, &Allowance)| {

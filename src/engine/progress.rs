@@ -20,7 +20,8 @@ pub struct Progress {
 
 pub(crate) type Observer<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
-pub(crate) struct Watch<'a> {
+/// Counts the path-steps of a call, and shows them to its observer.
+pub(crate) struct ProgressMeter<'a> {
     observer: Observer<'a>,
     done: AtomicU64,
     /// 0 if unknown.
@@ -28,7 +29,7 @@ pub(crate) struct Watch<'a> {
     cancelled: AtomicBool,
 }
 
-impl<'a> Watch<'a> {
+impl<'a> ProgressMeter<'a> {
     pub(crate) fn new(observer: Observer<'a>) -> Self {
         Self {
             observer,

@@ -3,40 +3,19 @@
 use std::ops::Range;
 
 use super::crossing::Survival;
+use super::kernel::{Compiler, Kernel, PathRows};
+use super::stack;
 use crate::error::{Error, Result};
 use crate::model::{Perturbation, VectorFieldSystem, prepared};
 use crate::noise::Noise;
 use crate::payoff::Knock;
-use crate::scalar::{Block, Dual, InstructionSet, Job, Mask, Scalar, Vector, nowhere};
+use crate::scalar::{Block, Dual, InstructionSet, Mask, Scalar, Vector, Vectorised, nowhere};
 use crate::scheme::{Confined, Path, Scheme, Step, StepContext};
-
-/// Steps to take on a block. `rows` holds the coordinates, the weight, and then the coordinates' tangents.
-pub(crate) struct Order<'a> {
-    pub(super) steps: Range<usize>,
-    pub(super) rows: &'a mut [Block],
-    /// The noise of all the steps, one after another.
-    pub(super) noise: Noise<'a>,
-    pub(super) paths: usize,
-    pub(super) weighted: bool,
-}
-
-pub(crate) trait Kernel: Sync {
-    /// Returns how many path-steps were clamped.
-    fn advance(&self, set: InstructionSet, order: Order) -> Result<u64>;
-
-    /// The chance that each path stayed clear of a barrier, between the states at the `ends` of `step`.
-    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block;
-}
-
-/// Makes kernels for one scheme and one model.
-pub(crate) trait Compile: Sync {
-    fn kernel(&self, contexts: &[StepContext], change: Perturbation, tangent: bool) -> Box<dyn Kernel + '_>;
-}
 
 /// Compiles the model as it is, for runs with no perturbation.
 pub(crate) struct Unperturbed<'a, S, M, const N: usize, const D: usize>(pub(crate) &'a S, pub(crate) &'a M);
 
-impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compile
+impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler
     for Unperturbed<'_, S, M, N, D>
 {
     fn kernel(&self, contexts: &[StepContext], _: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
@@ -72,8 +51,14 @@ struct Steps<T, P, const N: usize, const D: usize, const TANGENT: bool>(Vec<Conf
 impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool> Kernel
     for Steps<T, P, N, D, TANGENT>
 {
-    fn advance(&self, set: InstructionSet, order: Order) -> Result<u64> {
-        set.dispatch(Advance(self, order))
+    fn advance(
+        &self,
+        set: InstructionSet,
+        steps: Range<usize>,
+        paths: PathRows,
+        noise: Noise,
+    ) -> Result<u64> {
+        set.dispatch(Advance { kernel: self, range: steps, paths, noise })
     }
 
     fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
@@ -82,10 +67,15 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
     }
 }
 
-struct Advance<'a, K>(&'a K, Order<'a>);
+struct Advance<'a, 'b, K> {
+    kernel: &'a K,
+    range: Range<usize>,
+    paths: PathRows<'b>,
+    noise: Noise<'a>,
+}
 
-impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool> Job
-    for Advance<'_, Steps<T, P, N, D, TANGENT>>
+impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool> Vectorised
+    for Advance<'_, '_, Steps<T, P, N, D, TANGENT>>
 {
     type Output = Result<u64>;
 
@@ -144,17 +134,18 @@ impl<V: Vector> Stored for Dual<V> {
 }
 
 impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, const TANGENT: bool>
-    Advance<'_, Steps<T, P, N, D, TANGENT>>
+    Advance<'_, '_, Steps<T, P, N, D, TANGENT>>
 {
     #[inline(always)]
     fn on<L: Stored>(self) -> Result<u64> {
-        let Self(Steps(steps), Order { steps: range, rows, noise, paths, weighted }) = self;
+        stack::mark();
+        let Self { kernel: Steps(steps), range, paths: PathRows { rows, count, weighted }, noise } = self;
         let (per_step, mut clamped) = (noise.shape.rows(), 0);
         // The earliest failure of the block is reported, whatever the vector width.
         let mut end = range.end;
-        for part in 0..paths.div_ceil(L::WIDTH) {
+        for part in 0..count.div_ceil(L::WIDTH) {
             let at = part * L::WIDTH;
-            let active = Block::first_bits((paths - at).min(L::WIDTH));
+            let active = Block::first_bits((count - at).min(L::WIDTH));
             let mut path = Path::new([L::Scalar::from_f64(0.0); N]);
             for k in 0..N {
                 path.state[k] = L::read(rows, k, N + 1 + k, at);

@@ -7,7 +7,7 @@
 use crate::grid::Span;
 use crate::model::{Boundary, VectorFieldSystem};
 use crate::payoff::Knock;
-use crate::scalar::{Block, Job, Vector, add_scaled};
+use crate::scalar::{Block, Vector, Vectorised, add_scaled};
 
 /// The nodes of the two-point Gauss rule on [0, 1].
 const NODES: [f64; 2] = [0.21132486540518713, 0.7886751345948129];
@@ -38,7 +38,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Survival<'_, P,
     }
 }
 
-impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Job for Survival<'_, P, N, D> {
+impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Vectorised for Survival<'_, P, N, D> {
     type Output = Block;
 
     #[inline(always)]

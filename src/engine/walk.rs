@@ -2,120 +2,49 @@
 
 use std::ops::Range;
 
-use smallvec::SmallVec;
-
-use super::kernel::Order;
-use super::setup::Schedule;
-use super::{Claim, Counts, Kernel, Simulation, Variation};
+use super::diagnostics::Diagnostics;
+use super::discretisation::Discretisation;
+use super::kernel::{Kernel, PathRows};
+use super::paths::{Outcome, Paths};
+use super::scenario::Scenario;
+use super::simulation::Simulation;
 use crate::error::{Error, Result, require};
 use crate::noise::Noise;
-use crate::payoff::Shape;
+use crate::payoff::{Knock, Shape};
 use crate::scalar::Block;
 
 /// Sound weights stay below about 60, so one past this is on its way to dominating the sum.
 const EXTREME_WEIGHT: f64 = 100.0;
 
-pub(super) struct Route<'a> {
-    pub(super) grid: usize,
-    pub(super) variation: &'a Variation,
-    pub(super) kernel: Box<dyn Kernel + 'a>,
-    /// The channels that its results are added to, each with its factor.
-    pub(super) targets: SmallVec<[(usize, f64); 1]>,
-}
-
 /// One discretised process: a scheme on one grid.
 #[derive(Clone, Copy)]
 pub struct Walk<'a> {
     simulation: &'a Simulation<'a>,
-    route: &'a Route<'a>,
+    grid: usize,
+    scenario: &'a Scenario,
+    kernel: &'a dyn Kernel,
 }
 
-/// Up to 64 paths, part of the way through a [`Walk`].
-pub struct Paths<'a> {
-    /// The coordinates, the weight, any tangents, and then each payoff's memory and survival chances.
-    pub(crate) rows: Vec<Block>,
-    pub(crate) count: usize,
-    scratch: Vec<Block>,
-    counts: Counts,
-    simulation: &'a Simulation<'a>,
-}
-
-/// A payoff on a block: `amount` where `trigger` is positive, and 0 elsewhere. Both are smooth in the
-/// noise wherever the scheme and the underlying are.
-#[derive(Clone, Copy)]
-pub(crate) struct Outcome {
-    pub(crate) trigger: Block,
-    pub(crate) amount: Block,
-}
-
-impl Outcome {
-    pub(crate) const ZERO: Self = Self { trigger: Block::ZERO, amount: Block::ZERO };
-
-    #[inline(always)]
-    pub(crate) fn value(&self) -> Block {
-        let mut value = self.amount;
-        for slot in 0..Block::LEN {
-            value[slot] = if self.trigger[slot] > 0.0 { value[slot] } else { 0.0 };
-        }
-        value
-    }
-}
-
-impl Paths<'_> {
-    /// One coordinate of every path. Between steps it is the state only if the reducer sets
-    /// [`READS_STATES`](crate::reducer::Reducer::READS_STATES).
-    pub fn coordinate(&self, coordinate: usize) -> Option<&[f64]> {
-        self.rows[..self.simulation.coordinates].get(coordinate).map(|row| &row[..self.count])
-    }
-
-    /// Puts the paths at `states`, given point by point.
-    pub(crate) fn set_states(&mut self, states: &[f64]) {
-        for (slot, state) in states.chunks(self.simulation.coordinates).take(self.count).enumerate() {
-            self.rows.iter_mut().zip(state).for_each(|(row, &x)| row[slot] = x);
-        }
-    }
-
-    fn save_state(&mut self) {
-        self.scratch.clear();
-        self.scratch.extend_from_slice(&self.rows[..self.simulation.coordinates]);
-    }
-
-    pub(crate) fn flush(&mut self) {
-        self.simulation.tally.add(std::mem::take(&mut self.counts));
-    }
-
-    /// Keeps auxiliary paths out of the estimate's diagnostics.
-    pub(crate) fn leave_uncounted(&mut self) {
-        self.counts = Counts::default();
-    }
-
-    /// Makes these paths the same as `other`, from the same walk, so that the two can branch.
-    pub fn copy_from(&mut self, other: &Self) {
-        self.rows.clone_from(&other.rows);
-        self.count = other.count;
-    }
-}
-
-impl Drop for Paths<'_> {
-    fn drop(&mut self) {
-        self.flush();
-    }
-}
-
-impl Claim<'_> {
-    fn rows(&self) -> usize {
-        self.terms.memory.len() + self.terms.knocks.len()
+impl Simulation<'_> {
+    /// The walks. Their expectations, times their weights, add up to the result.
+    pub fn walks(&self) -> impl ExactSizeIterator<Item = Walk<'_>> {
+        let on_each_grid = self.plan.variants * self.scenarios.len();
+        (0..self.discretisations.len() * on_each_grid).map(move |number| {
+            let grid = number / on_each_grid;
+            Walk {
+                simulation: self,
+                grid,
+                scenario: &self.scenarios[number % self.scenarios.len()],
+                kernel: &*self.discretisations[grid].kernels[number % on_each_grid],
+            }
+        })
     }
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(simulation: &'a Simulation<'a>, route: &'a Route<'a>) -> Self {
-        Self { simulation, route }
-    }
-
     /// The grid, from the start time to the end time.
     pub fn times(self) -> &'a [f64] {
-        &self.schedule().times
+        &self.discretisation().times
     }
 
     /// The number of steps.
@@ -125,18 +54,12 @@ impl<'a> Walk<'a> {
 
     /// The factor on this walk's expectation. Extrapolation makes some negative.
     pub fn weight(self) -> f64 {
-        self.route.targets[0].1
+        self.targets().next().map_or(0.0, |(_, factor)| factor)
     }
 
     /// `count` paths at the start, or 64 if it is more.
     pub fn start(self, count: usize) -> Paths<'a> {
-        let mut paths = Paths {
-            rows: Vec::new(),
-            count: 0,
-            scratch: Vec::new(),
-            counts: Counts::default(),
-            simulation: self.simulation,
-        };
+        let mut paths = Paths::empty(self.simulation);
         self.restart(&mut paths, count);
         paths
     }
@@ -152,12 +75,12 @@ impl<'a> Walk<'a> {
             noise.len(),
             "the steps times the rows of one step",
         )?;
-        if let Some(watch) = self.simulation.watch {
-            watch.permit((steps.len() * paths.count) as u64)?;
+        if let Some(meter) = self.simulation.meter {
+            meter.permit((steps.len() * paths.count) as u64)?;
         }
-        let fixings = &self.schedule().fixings;
+        let fixings = &self.discretisation().fixings;
         let mut due = fixings.partition_point(|fixing| fixing.after_steps <= steps.start);
-        let barriers = self.simulation.claims.iter().any(|claim| !claim.terms.knocks.is_empty());
+        let barriers = self.simulation.has_barriers;
         let mut next = steps.start;
         while next < steps.end {
             let stop = if barriers {
@@ -171,21 +94,20 @@ impl<'a> Walk<'a> {
             let rows = &noise[(next - steps.start) * per_step..(stop - steps.start) * per_step];
             let noise =
                 Noise { rows, shape: self.simulation.plan.shape, at: 0, discrete: self.simulation.atoms };
-            let order = Order {
-                steps: next..stop,
+            let block = PathRows {
                 rows: &mut paths.rows,
-                noise,
-                paths: paths.count,
+                count: paths.count,
                 weighted: self.simulation.plan.weighted,
             };
-            paths.counts.clamped += self.route.kernel.advance(self.simulation.set, order)?;
+            paths.diagnostics.clamped +=
+                self.kernel.advance(self.simulation.set, next..stop, block, noise)?;
             if barriers {
                 self.survive(paths, next);
             }
             due = self.observe(paths, due, stop);
             next = stop;
         }
-        paths.counts.path_steps += (steps.len() * paths.count) as u64;
+        paths.diagnostics.path_steps += (steps.len() * paths.count) as u64;
         Ok(())
     }
 
@@ -203,38 +125,39 @@ impl<'a> Walk<'a> {
     }
 
     pub(crate) fn start_state(self) -> &'a [f64] {
-        &self.route.variation.start
+        &self.scenario.start
     }
 
     pub(crate) fn grid(self) -> usize {
-        self.route.grid
+        self.grid
     }
 
-    pub(crate) fn targets(self) -> &'a [(usize, f64)] {
-        &self.route.targets
+    /// The channels that its results are added to, each with its factor.
+    pub(crate) fn targets(self) -> impl Iterator<Item = (usize, f64)> {
+        let level = self.discretisation().level;
+        let first = level.group * self.simulation.quantities;
+        let weight = level.weight / self.simulation.plan.variants as f64;
+        self.scenario.terms.iter().map(move |&(quantity, factor)| (first + quantity, weight * factor))
     }
 
-    fn schedule(self) -> &'a Schedule {
-        &self.simulation.grids[self.route.grid]
+    fn discretisation(self) -> &'a Discretisation<'a> {
+        &self.simulation.discretisations[self.grid]
     }
 
-    /// The first row of each payoff's memory, with the payoff.
-    fn memories(self) -> impl Iterator<Item = (usize, &'a Claim<'a>)> {
-        let n = self.simulation.coordinates;
-        let first = n + 1 + if self.route.variation.tangent.is_some() { n } else { 0 };
-        self.simulation
-            .claims
-            .iter()
-            .scan(first, |row, claim| Some((std::mem::replace(row, *row + claim.rows()), claim)))
-    }
-
+    /// The first row of a payoff's memory.
     fn memory(self, payoff: usize) -> usize {
-        let stateless = self.simulation.claims[payoff].rows() == 0;
-        self.memories().nth(if stateless { 0 } else { payoff }).map_or(0, |(row, _)| row)
+        let tangents = if self.scenario.tangent.is_some() { self.simulation.coordinates } else { 0 };
+        self.simulation.coordinates + 1 + tangents + self.simulation.rows_before[payoff]
+    }
+
+    /// A payoff's barriers, each with the row of its survival chances.
+    fn knocks(self, payoff: usize) -> impl Iterator<Item = (usize, &'a Knock)> {
+        let contract = &self.simulation.contracts[payoff];
+        (self.memory(payoff) + contract.memory.len()..).zip(&contract.knocks)
     }
 
     pub(crate) fn restart(self, paths: &mut Paths, count: usize) {
-        let Variation { start, tangent, .. } = self.route.variation;
+        let Scenario { start, tangent, .. } = self.scenario;
         paths.count = count.min(Block::LEN);
         paths.rows.clear();
         paths.rows.extend(start.iter().chain(&[1.0]).map(|&value| Block::splat(value)));
@@ -243,20 +166,21 @@ impl<'a> Walk<'a> {
                 .rows
                 .extend((0..start.len()).map(|k| Block::splat(f64::from(tangent.coordinate == Some(k)))));
         }
-        for Claim { terms, .. } in self.simulation.claims {
-            paths.rows.extend(terms.memory.iter().map(|&value| Block::splat(value)));
-            paths.rows.extend(terms.knocks.iter().map(|_| Block::splat(1.0)));
+        for contract in self.simulation.contracts {
+            let survival = |knock: &Knock| Block::splat(f64::from(!knock.is_touched_at(start)));
+            paths.rows.extend(contract.memory.iter().map(|&value| Block::splat(value)));
+            paths.rows.extend(contract.knocks.iter().map(survival));
         }
         self.observe(paths, 0, 0);
     }
 
     /// Applies the fixings from number `due` that fall after `steps` steps, and returns the next one's number.
     fn observe(self, paths: &mut Paths, mut due: usize, steps: usize) -> usize {
-        while let Some(fixing) = self.schedule().fixings.get(due).filter(|fixing| fixing.after_steps == steps)
+        while let Some(fixing) =
+            self.discretisation().fixings.get(due).filter(|fixing| fixing.after_steps == steps)
         {
-            let claim = &self.simulation.claims[fixing.payoff];
             let (state, memory) = paths.rows.split_at_mut(self.memory(fixing.payoff));
-            claim.contract.observe(fixing.index, claim.terms.dates[fixing.index], state, memory, paths.count);
+            self.simulation.contracts[fixing.payoff].observe(fixing.index, state, memory, paths.count);
             due += 1;
         }
         due
@@ -264,12 +188,9 @@ impl<'a> Walk<'a> {
 
     /// Multiplies in the chances of `step`, which began at the states in `paths.scratch`.
     fn survive(self, paths: &mut Paths, step: usize) {
-        let knocks = self
-            .memories()
-            .flat_map(|(row, claim)| (row + claim.terms.memory.len()..).zip(&claim.terms.knocks));
-        for (row, &knock) in knocks {
+        for (row, &knock) in (0..self.simulation.payoffs()).flat_map(|payoff| self.knocks(payoff)) {
             let chances =
-                self.route.kernel.survival(self.simulation.set, step, knock, [&paths.scratch, &paths.rows]);
+                self.kernel.survival(self.simulation.set, step, knock, [&paths.scratch, &paths.rows]);
             paths.rows[row].iter_mut().zip(chances.iter()).for_each(|(survival, chance)| *survival *= chance);
         }
     }
@@ -277,7 +198,7 @@ impl<'a> Walk<'a> {
     fn underlying(self, rows: &[Block], count: usize, payoff: usize, values: &mut Block) -> Result<()> {
         let state = &rows[..self.simulation.coordinates];
         let memory = rows.get(self.memory(payoff)..).unwrap_or_default();
-        self.simulation.claims[payoff].contract.underlying(state, memory, &mut values[..count]);
+        (self.simulation.contracts[payoff].underlying)(state, memory, &mut values[..count]);
         if values.is_finite(count) {
             return Ok(());
         }
@@ -307,22 +228,21 @@ impl<'a> Walk<'a> {
 
     pub(crate) fn outcome(self, paths: &mut Paths, payoff: usize, outcome: &mut Outcome) -> Result<()> {
         let Outcome { trigger, amount } = outcome;
-        let terms = &self.simulation.claims[payoff].terms;
         self.underlying(&paths.rows, paths.count, payoff, amount)?;
-        match terms.shape {
+        match self.simulation.contracts[payoff].shape {
             Shape::Plain => *trigger = Block::splat(1.0),
             Shape::Kinked { strike, side, digital } => {
                 for slot in 0..Block::LEN {
                     trigger[slot] = side * (amount[slot] - strike);
                 }
-                *amount = match self.route.variation.tangent {
+                *amount = match self.scenario.tangent {
                     Some(tangent) => self.underlying_slope(paths, payoff, tangent.step)?.scaled(side),
                     None if digital => Block::splat(1.0),
                     None => *trigger,
                 };
             }
         }
-        for (row, knock) in (self.memory(payoff) + terms.memory.len()..).zip(&terms.knocks) {
+        for (row, knock) in self.knocks(payoff) {
             for (amount, &survival) in amount.iter_mut().zip(paths.rows[row].iter()) {
                 *amount *= if knock.knocks_in { 1.0 - survival } else { survival };
             }
@@ -331,7 +251,10 @@ impl<'a> Walk<'a> {
             for (slot, &weight) in paths.rows[self.simulation.coordinates][..paths.count].iter().enumerate() {
                 amount[slot] *= weight;
                 if weight.abs() > EXTREME_WEIGHT && trigger[slot] > 0.0 {
-                    paths.counts.add(Counts { heaviest: (amount[slot].abs(), weight), ..Counts::default() });
+                    paths.diagnostics.add(Diagnostics {
+                        heaviest: (amount[slot].abs(), weight),
+                        ..Diagnostics::default()
+                    });
                 }
             }
         }

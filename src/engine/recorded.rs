@@ -3,7 +3,9 @@
 //! Recording compiles a step once, as calls, in place of once for each instruction set. That suits a step which
 //! few problems take, but which every user's build must hold.
 
-use super::kernel::{Kernel, Order};
+use std::ops::Range;
+
+use super::kernel::{Kernel, PathRows};
 use crate::error::{Error, Result};
 use crate::noise::Noise;
 use crate::payoff::Knock;
@@ -41,15 +43,21 @@ impl<'a> Recorded<'a> {
 }
 
 impl Kernel for Recorded<'_> {
-    fn advance(&self, set: InstructionSet, order: Order) -> Result<u64> {
-        let Order { steps, rows, noise, paths, .. } = order;
-        let (state, mut registers) = (&mut rows[..self.coordinates], Vec::new());
+    fn advance(
+        &self,
+        set: InstructionSet,
+        steps: Range<usize>,
+        paths: PathRows,
+        noise: Noise,
+    ) -> Result<u64> {
+        let mut registers = Vec::new();
         for ((program, time), noise) in self.steps[steps].iter().zip(noise.rows.chunks(noise.shape.rows())) {
+            let state = &mut paths.rows[..self.coordinates];
             let input =
                 |number: usize| state.get(number - 1).unwrap_or_else(|| &noise[number - 1 - state.len()]);
             let outputs = program.run(set, &input, &mut registers);
             state.iter_mut().zip(outputs).for_each(|(row, output)| *row = *output);
-            if !state.iter().all(|row| row.is_finite(paths)) {
+            if !state.iter().all(|row| row.is_finite(paths.count)) {
                 return Err(Error::NonFiniteState { time: *time });
             }
         }

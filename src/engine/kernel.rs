@@ -1,0 +1,35 @@
+//! The boundary between code that is compiled for each model and code that is compiled once.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::model::Perturbation;
+use crate::noise::Noise;
+use crate::payoff::Knock;
+use crate::scalar::{Block, InstructionSet};
+use crate::scheme::StepContext;
+
+/// A block of paths, as a kernel sees it.
+pub(crate) struct PathRows<'a> {
+    /// The coordinates, the weight, and then the coordinates' tangents.
+    pub(super) rows: &'a mut [Block],
+    /// How many of a block's slots hold a path.
+    pub(super) count: usize,
+    /// Whether the scheme changes the weight.
+    pub(super) weighted: bool,
+}
+
+/// The steps of one scheme on one model and one grid.
+pub(crate) trait Kernel: Sync {
+    /// Takes `steps`, whose `noise` comes one step after another. Returns how many path-steps were clamped.
+    fn advance(&self, set: InstructionSet, steps: Range<usize>, paths: PathRows, noise: Noise)
+    -> Result<u64>;
+
+    /// The chance that each path stayed clear of a barrier, between the states at the `ends` of `step`.
+    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block;
+}
+
+/// Makes kernels for one scheme and one model.
+pub(crate) trait Compiler: Sync {
+    fn kernel(&self, contexts: &[StepContext], change: Perturbation, tangent: bool) -> Box<dyn Kernel + '_>;
+}

@@ -1,0 +1,35 @@
+//! Compiles a problem and a scheme into kernels, and runs blocks of paths through them.
+//!
+//! A [`Pricer`] holds a process, a scheme and the payoffs. Given time grids it makes a [`Simulation`], which a
+//! reducer sees as a list of [`Walk`]s. A walk moves a block of [`Paths`] with a [`Kernel`].
+//!
+//! The arithmetic of a step is monomorphised for the model, the scheme and the instruction set. Reducers
+//! reach it through one indirect call for each block of paths, so they are compiled only once.
+
+mod crossing;
+mod diagnostics;
+mod discretisation;
+mod kernel;
+mod paths;
+mod pricer;
+mod progress;
+mod recorded;
+mod scenario;
+mod simulation;
+mod stack;
+mod steps;
+mod walk;
+
+pub(crate) use diagnostics::Diagnostics;
+pub(crate) use discretisation::Level;
+pub(crate) use kernel::{Compiler, Kernel};
+pub(crate) use paths::Outcome;
+pub use paths::Paths;
+pub(crate) use pricer::{Pricer, ReducerNeeds};
+pub use progress::Progress;
+pub(crate) use progress::{Observer, ProgressMeter};
+pub(crate) use recorded::Recorded;
+pub(crate) use scenario::{Scenario, Tangent};
+pub use simulation::Simulation;
+pub(crate) use steps::{Unperturbed, compile, kernel_of};
+pub use walk::Walk;

@@ -1,0 +1,202 @@
+//! A problem with its scheme and payoffs, from which simulations are made.
+
+use std::sync::Arc;
+
+use super::discretisation::{Discretisation, Fixing, Level, fixings};
+use super::kernel::Compiler;
+use super::progress::ProgressMeter;
+use super::scenario::Scenario;
+use super::simulation::Simulation;
+use super::stack;
+use crate::error::{Result, require_at_least, require_finite};
+use crate::grid::{Grid, Span, margin, nearest, times_through};
+use crate::model::{Boundary, Process, VectorFieldSystem};
+use crate::noise::NoiseShape;
+use crate::payoff::{Contract, Payoff};
+use crate::scalar::InstructionSet;
+use crate::scheme::{Plan, Scheme, StepContext};
+
+/// A problem with its scheme and payoffs, before any grid is chosen.
+#[derive(Clone)]
+pub(crate) struct Pricer<'a> {
+    pub(crate) set: InstructionSet,
+    pub(crate) plan: Plan,
+    /// The scheme's plan as it would have it, and with the square-root factors kept apart, as barriers need.
+    pub(crate) plans: [Plan; 2],
+    pub(crate) start: Vec<f64>,
+    pub(crate) span: Span,
+    pub(crate) contracts: Vec<Contract<'a>>,
+    /// The quantities wanted of each payoff are weighted sums over these.
+    pub(crate) scenarios: Vec<Scenario>,
+    pub(crate) meter: Option<Arc<ProgressMeter<'a>>>,
+    pub(crate) breakpoints: Vec<f64>,
+    /// Whether steps stop as close to a breakpoint as rounding allows, which a tall and narrow pulse needs.
+    pub(crate) hugs_breakpoints: bool,
+    pub(crate) compiler: &'a dyn Compiler,
+}
+
+/// See the constants of `Reducer`.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ReducerNeeds {
+    pub(crate) atoms: bool,
+    pub(crate) reads_states: bool,
+}
+
+impl<'a> Pricer<'a> {
+    pub(crate) fn new<M: VectorFieldSystem<N, D>, P: Payoff<N>, const N: usize, const D: usize>(
+        process: &Process<M, N, D>,
+        scheme: &impl Scheme,
+        compiler: &'a dyn Compiler,
+        payoffs: &'a [P],
+    ) -> Result<Self> {
+        require_at_least("the number of payoffs", payoffs.len(), 1)?;
+        let plan_with = |separates_factors| {
+            let mut process = *process;
+            process.separates_factors = separates_factors;
+            let mut plan = scheme.plan(&process)?;
+            require_at_least("the scheme's order", plan.order as usize, 1)?;
+            require_at_least("the scheme's number of variants", plan.variants, 1)?;
+            (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
+            Ok(plan)
+        };
+        let plans = [plan_with(false)?, plan_with(true)?];
+        let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
+        contracts.iter().try_for_each(|contract| contract.validate(N, process.span()))?;
+        let breakpoints = process.model().breakpoints();
+        breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
+
+        let mut pricer = Self {
+            set: InstructionSet::detect(),
+            plan: plans[0],
+            plans,
+            start: process.start().to_vec(),
+            span: process.span(),
+            contracts,
+            scenarios: vec![Scenario::base(process.start())],
+            meter: None,
+            breakpoints,
+            hugs_breakpoints: false,
+            compiler,
+        };
+        pricer.choose_plan(false);
+        Ok(pricer)
+    }
+
+    /// The same problem, made to compute the sums of `scenarios`.
+    pub(crate) fn with_scenarios(self, scenarios: &[Scenario]) -> Self {
+        Self { scenarios: scenarios.to_vec(), ..self }
+    }
+
+    /// How many sums the scenarios make.
+    pub(crate) fn quantities(&self) -> usize {
+        self.scenarios.iter().flat_map(|scenario| &scenario.terms).map(|&(sum, _)| sum + 1).max().unwrap_or(1)
+    }
+
+    /// The same problem, stepped by other kernels.
+    pub(crate) fn stepped_by(&self, plan: Plan, compiler: &'a dyn Compiler) -> Self {
+        let NoiseShape { drivers, uniforms, .. } = self.plan.shape;
+        let plan = Plan { shape: NoiseShape { drivers, uniforms, ..plan.shape }, ..plan };
+        Self { plan, plans: [plan; 2], compiler, ..self.clone() }
+    }
+
+    /// Whether the scheme has a second plan, which keeps the factors apart and is continuous.
+    pub(crate) fn can_separate(&self) -> bool {
+        let [own, separated] = self.plans;
+        separated.moment_matched && !own.moment_matched && !separated.switches
+    }
+
+    /// Takes the plan that keeps the factors apart if that is wanted, or if there are barriers.
+    pub(crate) fn choose_plan(&mut self, separated: bool) {
+        self.plan = self.plans[usize::from(separated || self.has_barriers())];
+    }
+
+    pub(crate) fn has_barriers(&self) -> bool {
+        self.contracts.iter().any(|contract| !contract.knocks.is_empty())
+    }
+
+    /// The times that every grid must pass through.
+    pub(crate) fn dates(&self) -> Vec<f64> {
+        self.contracts.iter().flat_map(|contract| contract.dates).chain(&self.breakpoints).copied().collect()
+    }
+
+    pub(crate) fn simulation(
+        &self,
+        grid: &dyn Grid,
+        levels: &[Level],
+        needs: ReducerNeeds,
+    ) -> Result<Simulation<'_>> {
+        let dates = self.dates();
+        self.simulation_on(&|refinement| times_through(grid, self.span, &dates, refinement), levels, needs)
+    }
+
+    /// `times` gives the grid of each refinement, which must pass through the dates.
+    pub(crate) fn simulation_on(
+        &self,
+        times: &dyn Fn(usize) -> Result<Vec<f64>>,
+        levels: &[Level],
+        needs: ReducerNeeds,
+    ) -> Result<Simulation<'_>> {
+        let discretise = |&level: &Level| Ok(self.discretise(level, times(level.refinement)?, needs));
+        let groups = levels.iter().map(|level| level.group + 1).max().unwrap_or(0);
+        let rows = self.contracts.iter().map(|contract| contract.memory.len() + contract.knocks.len());
+        Ok(Simulation {
+            set: self.set,
+            plan: self.plan,
+            coordinates: self.start.len(),
+            contracts: &self.contracts,
+            channels: groups * self.quantities(),
+            quantities: self.quantities(),
+            scenarios: &self.scenarios,
+            discretisations: levels.iter().map(discretise).collect::<Result<_>>()?,
+            rows_before: rows.scan(0, |total, rows| Some(std::mem::replace(total, *total + rows))).collect(),
+            has_barriers: self.has_barriers(),
+            atoms: needs.atoms,
+            diagnostics: Default::default(),
+            meter: self.meter.as_deref(),
+        })
+    }
+
+    fn discretise(&self, level: Level, times: Vec<f64>, needs: ReducerNeeds) -> Discretisation<'_> {
+        let fixings = fixings(&self.contracts, &times);
+        let mut contexts = self.contexts(&times, &fixings, needs.reads_states || self.has_barriers());
+        let mut kernels = Vec::new();
+        for variant in 0..self.plan.variants {
+            contexts.iter_mut().for_each(|context| context.variant = variant);
+            for scenario in &self.scenarios {
+                let kernel = self.compiler.kernel(&contexts, scenario.change, scenario.tangent.is_some());
+                kernels.push(stack::with_room(kernel, self.set, self.start.len(), self.plan.shape));
+            }
+        }
+        Discretisation { level, times, fixings, kernels }
+    }
+
+    fn contexts(&self, times: &[f64], fixings: &[Fixing], every_state_read: bool) -> Vec<StepContext> {
+        let (steps, gap) = (times.len() - 1, self.span.resolution());
+        let (mut margins, mut joined) = (vec![0.0f64; steps + 1], vec![!every_state_read; steps + 1]);
+        for &time in &self.breakpoints {
+            let k = nearest(times, time);
+            let offset = (times[k] - time).abs();
+            if offset <= gap {
+                margins[k] =
+                    margins[k].max(if self.hugs_breakpoints { offset + margin(time) } else { 2.0 * gap });
+                joined[k] = false;
+            }
+        }
+        for k in fixings.iter().map(|fixing| fixing.after_steps).chain([0, steps]) {
+            joined[k] = false;
+        }
+        // A step stops a hair short of a breakpoint, so that it sees the fields of its own side only.
+        let span = |k: usize| {
+            let margin = |end: usize| margins[end].min((times[k + 1] - times[k]) / 4.0);
+            Span::new(times[k] + margin(k), times[k + 1] - margin(k + 1))
+        };
+        let context = |k| StepContext {
+            span: span(k),
+            variant: 0,
+            shape: self.plan.shape,
+            joined_to: joined[k].then(|| span(k - 1)),
+            open_end: joined[k + 1],
+        };
+        (0..steps).map(context).collect()
+    }
+}

@@ -1,0 +1,28 @@
+//! The versions of a problem that a sensitivity runs side by side.
+
+use crate::model::Perturbation;
+
+/// The problem with its start or a parameter moved, or followed by forward differentiation.
+#[derive(Clone, Debug)]
+pub(crate) struct Scenario {
+    pub(crate) start: Vec<f64>,
+    pub(crate) change: Perturbation,
+    pub(crate) tangent: Option<Tangent>,
+    /// The quantities that it counts towards, each with its coefficient.
+    pub(crate) terms: Vec<(usize, f64)>,
+}
+
+impl Scenario {
+    /// The problem as it is, for the first quantity.
+    pub(crate) fn base(start: &[f64]) -> Self {
+        Self { start: start.to_vec(), change: Perturbation::NONE, tangent: None, terms: vec![(0, 1.0)] }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tangent {
+    /// The coordinate of the start that it follows, unless it follows a parameter.
+    pub(crate) coordinate: Option<usize>,
+    /// The step along the tangent by which an underlying, which is only an `f64` closure, is differenced.
+    pub(crate) step: f64,
+}

@@ -1,0 +1,94 @@
+//! Room on the stack for the steps of a large model.
+//!
+//! A step keeps its values on the stack, and a Taylor step has N·D² of them, each up to 256 bytes wide. Threads
+//! have 2 MB unless their owner says otherwise. So a kernel that may be large is measured, and one that is large
+//! runs on a thread that is made for it.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::{hint, panic, ptr, thread};
+
+use super::kernel::{Kernel, PathRows};
+use crate::error::Result;
+use crate::noise::{Noise, NoiseShape};
+use crate::payoff::Knock;
+use crate::scalar::{Block, InstructionSet};
+
+/// What a kernel may take of its caller's stack.
+const ALLOWED_BYTES: f64 = 1e6;
+/// The widest value: four registers of AVX-512.
+const VALUE_BYTES: f64 = 256.0;
+/// Only the pages that a thread touches cost memory, so its stack can be generous.
+const THREAD_BYTES: Range<f64> = 64e6..4e9;
+
+thread_local! {
+    static MARK: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Notes how deep the caller's frame reaches.
+#[inline(never)]
+pub(super) fn mark() {
+    let local = 0u8;
+    MARK.set(ptr::from_ref(hint::black_box(&local)).addr());
+}
+
+/// `kernel`, made safe to call from any thread.
+pub(super) fn with_room<'a>(
+    kernel: Box<dyn Kernel + 'a>,
+    set: InstructionSet,
+    coordinates: usize,
+    shape: NoiseShape,
+) -> Box<dyn Kernel + 'a> {
+    let state_bytes = coordinates as f64 * VALUE_BYTES;
+    let at_most = state_bytes * (256.0 + 16.0 * (shape.drivers * shape.drivers) as f64);
+    // Unoptimised code gives every temporary a place of its own, however small the model.
+    if at_most <= ALLOWED_BYTES && !cfg!(debug_assertions) {
+        return kernel;
+    }
+    let bytes = at_most.clamp(THREAD_BYTES.start, THREAD_BYTES.end) as usize;
+    let frame = on_thread(bytes, || {
+        mark();
+        let top = MARK.get();
+        let nothing = PathRows { rows: &mut [], count: 0, weighted: false };
+        let ran = kernel.advance(set, 0..0, nothing, Noise { rows: &[], shape, at: 0, discrete: false });
+        ran.map_or(0, |_| top.abs_diff(MARK.get()))
+    });
+    // The functions that a kernel calls hold copies of its values, and dual numbers of the state.
+    let needed = 2.0 * frame as f64 + 32.0 * state_bytes;
+    if needed <= ALLOWED_BYTES { kernel } else { Box::new(OnThread { kernel, bytes }) }
+}
+
+/// Runs `work` on a new thread with a stack of so many `bytes`, or on this one if the platform has none to give.
+fn on_thread<T: Send>(bytes: usize, mut work: impl FnMut() -> T + Send) -> T {
+    let ran = thread::scope(|scope| {
+        thread::Builder::new().stack_size(bytes).spawn_scoped(scope, &mut work).map(|thread| thread.join())
+    });
+    match ran {
+        Ok(result) => result.unwrap_or_else(|payload| panic::resume_unwind(payload)),
+        Err(_) => work(),
+    }
+}
+
+struct OnThread<'a> {
+    kernel: Box<dyn Kernel + 'a>,
+    bytes: usize,
+}
+
+impl Kernel for OnThread<'_> {
+    fn advance(
+        &self,
+        set: InstructionSet,
+        steps: Range<usize>,
+        paths: PathRows,
+        noise: Noise,
+    ) -> Result<u64> {
+        let PathRows { rows, count, weighted } = paths;
+        on_thread(self.bytes, || {
+            self.kernel.advance(set, steps.clone(), PathRows { rows, count, weighted }, noise)
+        })
+    }
+
+    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
+        on_thread(self.bytes, || self.kernel.survival(set, step, knock, ends))
+    }
+}
