@@ -2,7 +2,7 @@
 
 #[path = "support/figure.rs"]
 mod figure;
-#[path = "support/progress.rs"]
+#[path = "../../examples/support/progress.rs"]
 mod progress;
 
 use figure::{Outcome, curve, draw};

@@ -5,7 +5,7 @@
 mod figure;
 #[path = "support/heston_asian.rs"]
 mod heston_asian;
-#[path = "support/progress.rs"]
+#[path = "../../examples/support/progress.rs"]
 mod progress;
 
 use figure::{Curve, Outcome, curve, draw};

@@ -4,7 +4,7 @@
 mod figure;
 #[path = "support/heston_asian.rs"]
 mod heston_asian;
-#[path = "support/progress.rs"]
+#[path = "../../examples/support/progress.rs"]
 mod progress;
 
 use figure::{Outcome, curve, draw};
