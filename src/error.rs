@@ -5,7 +5,9 @@ use std::fmt::Debug;
 use crate::warning::Warning;
 
 /// Why a computation was refused or could not finish.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+///
+/// `Debug` prints the same message as `Display`, since that is the form in which `main` and `unwrap` show an error.
+#[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// An argument, a setting or a model parameter is outside its range.
@@ -121,6 +123,12 @@ pub enum Error {
     /// Every path was finite, but their sum or the sum of their squares was not.
     #[error("the payoff's values are too large to average: scale the payoff down")]
     Overflow,
+}
+
+impl Debug for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        std::fmt::Display::fmt(self, f)
+    }
 }
 
 fn afterword(may_be_zero: bool, budget_needed: Option<Count>, warnings: &[Warning]) -> String {

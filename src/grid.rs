@@ -45,6 +45,17 @@ impl Span {
         if fraction == 1.0 { self.end } else { self.start + fraction * self.duration() }
     }
 
+    pub(crate) fn validate(self) -> Result<()> {
+        require_finite("start time", self.start)?;
+        let ordered = self.start <= self.end && self.duration().is_finite();
+        require(ordered, "end time", self.end, "finite, and at or after the start time")
+    }
+
+    /// Whether no time passes.
+    pub(crate) fn is_instant(self) -> bool {
+        self.start == self.end
+    }
+
     /// Times closer than this differ only by rounding.
     pub(crate) fn resolution(self) -> f64 {
         64.0 * f64::EPSILON * self.start.abs().max(self.end.abs())
@@ -92,6 +103,7 @@ impl Uniform {
 
 impl Grid for Uniform {
     fn times(&self, span: Span, refinement: usize) -> Result<Vec<f64>> {
+        span.validate()?;
         let steps = match self.0 {
             Spacing::Count(steps) => steps,
             Spacing::Length(length) => {
@@ -119,6 +131,7 @@ impl Graded {
 
 impl Grid for Graded {
     fn times(&self, span: Span, refinement: usize) -> Result<Vec<f64>> {
+        span.validate()?;
         require(
             self.gamma.is_finite() && self.gamma >= 1.0,
             "gamma",
@@ -152,6 +165,7 @@ impl Explicit {
 
 impl Grid for Explicit {
     fn times(&self, span: Span, refinement: usize) -> Result<Vec<f64>> {
+        span.validate()?;
         self.0.iter().try_for_each(|&time| require_inside("grid time", time, span))?;
         subdivide(&merge(span, &self.0, &[]), refinement)
     }
@@ -230,7 +244,9 @@ pub(crate) fn times_through(
         require_few_steps(times.len() - 1, 1)?;
         Ok(times)
     };
-    if !dates.iter().any(|&date| span.start < date && date < span.end) {
+    if span.is_instant() {
+        return Ok(vec![span.start]);
+    } else if !dates.iter().any(|&date| span.start < date && date < span.end) {
         return checked(grid.times(span, refinement)?);
     }
     // Every level divides the same coarse steps, or the error would not expand in the refinement.

@@ -1,9 +1,11 @@
 #![doc = include_str!("../README.md")]
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
 
 // The derive names this crate by its public name, here as anywhere else.
 extern crate self as weak_sde;
 
 pub mod algebra;
+mod eigen;
 mod engine;
 mod error;
 pub mod grid;
@@ -49,7 +51,8 @@ pub mod prelude {
 #[doc(hidden)]
 pub mod __private {
     pub use crate::model::derived::*;
-    pub use crate::model::forward::{Coefficient, Perturbation};
+    pub use crate::model::perturbation::{Coefficient, Perturbation};
+    pub use crate::model::prepared::{Parametric, Prepared};
 }
 
 /// Compiles and runs the code in the manual.

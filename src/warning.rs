@@ -29,12 +29,14 @@ pub enum Warning {
     #[non_exhaustive]
     NotConvergent {
         /// The scheme's name.
-        scheme: &'static str,
+        scheme: String,
         /// What the paths meet, and where.
         cause: String,
     },
     /// The independent run that checks every solution gave no result to compare it with.
     Unwitnessed,
+    /// MPI was started with no support for threads, so this rank used only one of its cores.
+    SingleThreaded,
 }
 
 impl fmt::Display for Warning {
@@ -53,6 +55,10 @@ impl fmt::Display for Warning {
             Self::Unwitnessed => write!(
                 f,
                 "the run that checks the value did not converge within the budget, so the bound rests on one method"
+            ),
+            Self::SingleThreaded => write!(
+                f,
+                "MPI allows no threads, so this rank used one core: start it with `mpi::initialize_with_threading(mpi::Threading::Funneled)`"
             ),
             Self::RarePayoff => write!(
                 f,

@@ -133,6 +133,19 @@ fn fixings() {
     );
 }
 
+fn payoffs() {
+    let run = |count: usize| {
+        let sum = |[sum]: &mut [f64; 1], seen: &Observation<3>| *sum += seen.state[0];
+        let asians = vec![Observed::new([0.25, 0.5, 0.75, 1.0], [0.0], sum, call(0, 4.0)); count];
+        heston_asian(&H_ASIAN)
+            .estimate_all(&asians, &plain(NinomiyaVictoir::new(), 4, 1 << 12))
+            .unwrap()
+            .remove(0)
+    };
+    let [few, many] = race([&|| run(200), &|| run(2000)]);
+    println!("2,000 Observed payoffs against 200: {:.1} times as long", many.0 / few.0);
+}
+
 fn small_job() {
     let [small, large] = race([&|| asian(plain(NinomiyaVictoir::new(), 3, 1 << 10)), &|| {
         asian(plain(NinomiyaVictoir::new(), 3, 1 << 16))
@@ -296,13 +309,14 @@ fn papers() {
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
     // Memory comes first, since a peak cannot be reset.
-    let sections: [(&str, fn()); 10] = [
+    let sections: [(&str, fn()); 11] = [
         ("memory", memory),
         ("simd", simd),
         ("threads", threads),
         ("derive", derive),
         ("sensitivities", sensitivities),
         ("fixings", fixings),
+        ("payoffs", payoffs),
         ("small-job", small_job),
         ("linearity", linearity),
         ("tbba", tbba),

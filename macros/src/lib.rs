@@ -1,4 +1,5 @@
 //! The `VectorFields` derive of `weak-sde`. Use it through that crate.
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
 
 mod analysis;
 mod check;
@@ -7,7 +8,9 @@ mod emit;
 mod parse;
 mod symbolic;
 
+use proc_macro_crate::{FoundCrate, crate_name};
 use proc_macro2::TokenStream;
+use quote::{ToTokens, format_ident, quote};
 use syn::DeriveInput;
 
 /// The terms that reading the equations and changing their calculus may build.
@@ -24,6 +27,7 @@ const REQUIRED_BUDGET: usize = 400_000;
 /// | `correlation(w1, w2) = rho` | the correlation of two drivers |
 /// | `absorbing(s)` | `s` stays at zero once it has touched it |
 /// | `require(xi >= 0)` | a check on the parameters |
+/// | `crate = other::sde` | the path to this library, if it comes through another crate's re-export |
 ///
 /// An expression holds numbers, the struct's `f64` fields, its `Curve` fields called as `r(t)`, the
 /// coordinates, `t`, `pi`, `f64` constants, `+ - * /`, and
@@ -36,14 +40,24 @@ pub fn derive_vector_fields(input: proc_macro::TokenStream) -> proc_macro::Token
 fn expand(input: &DeriveInput) -> TokenStream {
     let mut diagnostics = diagnostics::Diagnostics::default();
     let declaration = parse::parse(input, &mut diagnostics);
+    let library = declaration.library.as_ref().map_or_else(find_library, ToTokens::to_token_stream);
     let analysis = diagnostics.finish().and_then(|()| analyse(&input.ident, &declaration));
-    analysis.and_then(|analysis| emit::emit(&input.ident, &analysis)).unwrap_or_else(|error| {
+    analysis.and_then(|analysis| emit::emit(&library, &input.ident, &analysis)).unwrap_or_else(|error| {
         let (error, stub) = (
             error.to_compile_error(),
-            emit::stub(input, declaration.states.len(), declaration.drivers.len()),
+            emit::stub(&library, input, declaration.states.len(), declaration.drivers.len()),
         );
-        quote::quote!(#error #stub)
+        quote!(#error #stub)
     })
+}
+
+/// The path of `weak-sde`, under the name that the user's manifest gives it.
+fn find_library() -> TokenStream {
+    let name = match crate_name("weak-sde") {
+        Ok(FoundCrate::Name(name)) => format_ident!("{name}"),
+        Ok(FoundCrate::Itself) | Err(_) => format_ident!("weak_sde"),
+    };
+    quote!(::#name)
 }
 
 fn analyse(name: &syn::Ident, declaration: &parse::Declaration) -> syn::Result<analysis::Analysis> {

@@ -3,7 +3,7 @@
 use proc_macro2::{TokenStream, TokenTree};
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Data, DeriveInput, Error, Expr, Fields, Ident, Result, Token, Type};
+use syn::{Data, DeriveInput, Error, Expr, Fields, Ident, Path, Result, Token, Type};
 
 use crate::diagnostics::{Diagnostics, suggestion};
 
@@ -20,6 +20,7 @@ pub(crate) struct Correlation {
 #[derive(Default)]
 pub(crate) struct Declaration {
     pub(crate) fields: Vec<(Ident, Type)>,
+    pub(crate) library: Option<Path>,
     pub(crate) calculus: Vec<Ident>,
     pub(crate) states: Vec<Ident>,
     pub(crate) drivers: Vec<Ident>,
@@ -103,6 +104,11 @@ impl Declaration {
     fn read_item(&mut self, input: ParseStream) -> Result<()> {
         if input.parse::<Option<Token![let]>>()?.is_some() {
             self.definitions.push((input.parse()?, value(input)?));
+            return Ok(());
+        }
+        if input.parse::<Option<Token![crate]>>()?.is_some() {
+            input.parse::<Token![=]>()?;
+            self.library = Some(input.call(Path::parse_mod_style)?);
             return Ok(());
         }
         let name: Ident = input.parse()?;

@@ -57,6 +57,7 @@ impl<'a> Pricer<'a> {
             require_at_least("the scheme's order", plan.order as usize, 1)?;
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
             (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
+            plan.shape.rows_on_path(1)?;
             Ok(plan)
         };
         let plans = [plan_with(false)?, plan_with(true)?];

@@ -1,6 +1,7 @@
 //! The other calculus, brackets and the generator's terms, from a model's fields by nested duals.
 
 use super::{Calculus, Field, VectorFieldSystem};
+use crate::error::{Result, require_within};
 use crate::scalar::{Dual, Scalar, add_scaled};
 
 /// The coefficients of one second-order Itô–Taylor step at a point.
@@ -34,6 +35,16 @@ impl<S: Scalar, const N: usize, const D: usize> TaylorTerms<S, N, D> {
             diffusion_diffusion: [[zero; D]; D],
         }
     }
+}
+
+/// Refuses a model whose Taylor terms would take more than 256 MB for one vector of paths.
+pub(crate) fn require_few_taylor_terms(coordinates: usize, drivers: usize) -> Result<()> {
+    require_within(
+        "the number of Taylor terms, which is the coordinates times the square of the drivers,",
+        (coordinates * drivers * drivers) as f64,
+        f64::from(1 << 20),
+        "use NinomiyaVictoir or NinomiyaNinomiya",
+    )
 }
 
 #[inline(always)]

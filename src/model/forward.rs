@@ -3,10 +3,11 @@
 use std::marker::PhantomData;
 
 use super::derived::instant;
-use super::{Calculus, SquareRootFactor, Structure, VectorFieldSystem};
+use super::{
+    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure, VectorFieldSystem,
+};
 use crate::error::Result;
 use crate::grid::Span;
-use crate::scalar::{Dual, Scalar};
 
 /// Implements every method that takes a `Scalar` by passing it to `$target`, which may use `$t`,
 /// the time of the call as a `Scalar`.
@@ -39,43 +40,6 @@ macro_rules! __forward_fields {
     )*};
 }
 
-/// The number type of a prepared model's constants: plain, or with a derivative along one parameter.
-#[doc(hidden)]
-pub trait Coefficient: Scalar {
-    fn lift<S: Scalar>(self) -> S;
-}
-
-impl Coefficient for f64 {
-    #[inline(always)]
-    fn lift<S: Scalar>(self) -> S {
-        S::from_f64(self)
-    }
-}
-
-impl Coefficient for Dual<f64> {
-    #[inline(always)]
-    fn lift<S: Scalar>(self) -> S {
-        S::seeded(self.value(), self.tangent())
-    }
-}
-
-/// Which parameter a derivative follows, and how far it is moved.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Perturbation {
-    pub(crate) parameter: Option<usize>,
-    pub(crate) bump: f64,
-}
-
-impl Perturbation {
-    pub const NONE: Self = Self { parameter: None, bump: 0.0 };
-
-    #[inline(always)]
-    pub fn apply<C: Coefficient>(self, parameter: usize, value: f64) -> C {
-        if self.parameter == Some(parameter) { C::seeded(value + self.bump, 1.0) } else { C::from_f64(value) }
-    }
-}
-
 /// The methods that do not depend on a perturbation, passed to the model `$inner`.
 macro_rules! forward_description {
     (|$model:ident| $inner:expr) => {
@@ -94,14 +58,6 @@ macro_rules! forward_description {
             let $model = self;
             M::breakpoints($inner)
         }
-        fn __validate_perturbed(&self, change: Perturbation, span: Span) -> Result<()> {
-            let $model = self;
-            M::__validate_perturbed($inner, change, span)
-        }
-        fn __parameters(&self) -> Vec<(&'static str, f64)> {
-            let $model = self;
-            M::__parameters($inner)
-        }
     };
 }
 
@@ -113,14 +69,8 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
         M::square_root_factor(self, index, t)
     }
     #[inline(always)]
-    fn __prepared<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        M::__prepared::<C>(self, span, change)
-    }
-    fn __shifted<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        M::__shifted::<C>(self, span, change)
-    }
-    fn __residual<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        M::__residual::<C>(self, span, change)
+    fn __parametric(&self) -> impl Parametric<N, D> {
+        M::__parametric(self)
     }
 }
 
@@ -141,18 +91,34 @@ impl<M: VectorFieldSystem<N, D>, C: Coefficient, const N: usize, const D: usize>
     for Perturbed<'_, M, C>
 {
     forward_description!(|this| this.model);
-    __forward_fields!(N, D, |this, t| this.model.__prepared::<C>(instant(t), this.change));
+    __forward_fields!(N, D, |this, t| this.prepared::<C>(instant(t), this.change));
 
     fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
-        self.model.__prepared::<C>(instant(t), self.change).square_root_factor(index, t)
+        self.prepared::<C>(instant(t), self.change).square_root_factor(index, t)
     }
-    fn __prepared<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
-        self.model.__prepared::<C>(span, self.change)
+    fn __parametric(&self) -> impl Parametric<N, D> {
+        self
     }
-    fn __shifted<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
-        self.model.__shifted::<C>(span, self.change)
+}
+
+/// Its own change and constants stand in place of those that are asked for.
+impl<M: VectorFieldSystem<N, D>, C: Coefficient, const N: usize, const D: usize> Parametric<N, D>
+    for &Perturbed<'_, M, C>
+{
+    fn parameters(self) -> Vec<(&'static str, f64)> {
+        self.model.__parametric().parameters()
     }
-    fn __residual<U: Coefficient>(&self, span: Span, _: Perturbation) -> impl VectorFieldSystem<N, D> {
-        self.model.__residual::<C>(span, self.change)
+    fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()> {
+        self.model.__parametric().validate_perturbed(change, span)
+    }
+    #[inline(always)]
+    fn prepared<U: Coefficient>(self, span: Span, _: Perturbation) -> impl Prepared<N, D> {
+        self.model.__parametric().prepared::<C>(span, self.change)
+    }
+    fn shifted<U: Coefficient>(self, span: Span, _: Perturbation) -> impl Prepared<N, D> {
+        self.model.__parametric().shifted::<C>(span, self.change)
+    }
+    fn residual<U: Coefficient>(self, span: Span, _: Perturbation) -> impl Prepared<N, D> {
+        self.model.__parametric().residual::<C>(span, self.change)
     }
 }

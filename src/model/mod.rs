@@ -3,15 +3,20 @@
 mod calculus;
 mod curve;
 pub(crate) mod derived;
-pub(crate) mod forward;
+mod forward;
 pub(crate) mod inspection;
+pub(crate) mod perturbation;
+pub(crate) mod prepared;
 mod process;
 mod square_root;
 mod structure;
 
 pub use calculus::TaylorTerms;
+pub(crate) use calculus::require_few_taylor_terms;
 pub use curve::Curve;
-pub(crate) use forward::{Coefficient, Perturbation, Perturbed};
+pub(crate) use forward::Perturbed;
+pub(crate) use perturbation::{Coefficient, Perturbation};
+pub(crate) use prepared::{Parametric, Prepared, prepared};
 pub use process::Process;
 pub(crate) use square_root::Residual;
 pub use square_root::SquareRootFactor;
@@ -19,7 +24,6 @@ pub use structure::Structure;
 pub(crate) use structure::{Boundary, all, any};
 
 use crate::error::Result;
-use crate::grid::Span;
 use crate::scalar::{Scalar, add_scaled, nowhere};
 
 /// How an equation's stochastic integrals are read.
@@ -183,71 +187,11 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
         calculus::taylor_terms(self, t, x)
     }
 
-    // The rest is the contract between the derive and the schemes.
-
-    /// The names of the parameters that a `Perturbation` counts.
-    #[doc(hidden)]
-    fn __parameters(&self) -> Vec<(&'static str, f64)> {
-        Vec::new()
-    }
-
-    /// Checks the parameters under `change`, and those that vary with time throughout `span`.
-    #[doc(hidden)]
-    fn __validate_perturbed(&self, _change: Perturbation, _span: Span) -> Result<()> {
-        Ok(())
-    }
-
-    /// The same model within `span`, with what depends only on the parameters and the span worked out.
+    /// What the derive has worked out beyond the fields. It is not public API.
     #[doc(hidden)]
     #[inline(always)]
-    fn __prepared<C: Coefficient>(&self, _span: Span, _change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        self
-    }
-
-    /// As `__prepared`, with the drift V₀ − Σᵢ γᵢVᵢ. Its `__shift` gives γ.
-    #[doc(hidden)]
-    fn __shifted<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        self.__prepared::<C>(span, change)
-    }
-
-    /// As `__prepared`, with the square-root factors taken out: see `square_root`.
-    #[doc(hidden)]
-    fn __residual<C: Coefficient>(&self, span: Span, _change: Perturbation) -> impl VectorFieldSystem<N, D> {
-        let factor = |index| self.square_root_factor(index, span.at(0.5));
-        Residual::new(self, (0..Self::STRUCTURE.square_root_factors).map(factor).collect())
-    }
-
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __shift<S: Scalar>(&self, _driver: usize) -> S {
-        S::zero()
-    }
-
-    /// How a factor's noise moves the other coordinates, on a `__residual`.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __carrier<S: Scalar>(&self, _factor: usize, _t: S, _x: &[S; N]) -> [S; N] {
-        [S::zero(); N]
-    }
-
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __carry_flow<S: Scalar>(&self, _factor: usize, _t: S, _amount: S, x: &[S; N]) -> [S; N] {
-        *x
-    }
-
-    /// `drift_flow` across the span that the model was prepared for.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; N]) -> [S; N] {
-        self.drift_flow(S::from_f64(span.start()), S::from_f64(span.duration()), x)
-    }
-
-    /// `diffusion_flow` at the end of the span that the model was prepared for.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn __span_diffusion_flow<S: Scalar>(&self, span: Span, driver: usize, amount: S, x: &[S; N]) -> [S; N] {
-        self.diffusion_flow(driver, S::from_f64(span.end()), amount, x)
+    fn __parametric(&self) -> impl Parametric<N, D> {
+        prepared::ByHand(self)
     }
 }
 
@@ -255,13 +199,4 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
 pub trait Derived {
     /// A report for people: the Stratonovich fields, their brackets, and which flows are exact.
     const DERIVATION: &'static str;
-}
-
-/// The model as a scheme should hold it for one span.
-#[inline(always)]
-pub(crate) fn prepared<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
-    model: &M,
-    span: Span,
-) -> impl VectorFieldSystem<N, D> {
-    model.__prepared::<f64>(span, Perturbation::NONE)
 }

@@ -1,6 +1,6 @@
 //! A model with its start and its span of time.
 
-use super::{Boundary, Perturbation, VectorFieldSystem};
+use super::{Boundary, Parametric, Perturbation, VectorFieldSystem};
 use crate::error::{Error, Result, require, require_finite};
 use crate::grid::Span;
 
@@ -27,7 +27,7 @@ impl<M, const N: usize, const D: usize> Copy for Process<'_, M, N, D> {}
 impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a, M, N, D> {
     pub(crate) fn new(model: &'a M, start: [f64; N], span: Span) -> Result<Self> {
         model.validate()?;
-        model.__validate_perturbed(Perturbation::NONE, span)?;
+        model.__parametric().validate_perturbed(Perturbation::NONE, span)?;
         for (k, &value) in start.iter().enumerate() {
             let name = || format!("the start of {}", model.coordinate_name(k));
             if !value.is_finite() {

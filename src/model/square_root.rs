@@ -8,7 +8,8 @@
 //!
 //! in which nothing is singular at v = 0. The drift and the Rᵢ make up the residual system.
 
-use super::{Calculus, Structure, VectorFieldSystem};
+use super::{Calculus, Prepared, Structure, VectorFieldSystem};
+use crate::grid::Span;
 use crate::scalar::{Scalar, add_scaled};
 
 /// A coordinate that follows the Itô equation dv = (inflow − reversion · v) dt + √v Σᵢ loadingsᵢ dWᵢ.
@@ -70,6 +71,16 @@ impl<M, const D: usize> Residual<M, D> {
         Self { model, factors }
     }
 
+    /// Without the factors that `model` declares, as they are in the middle of `span`.
+    pub(super) fn declared<const N: usize>(model: M, span: Span) -> Self
+    where
+        M: VectorFieldSystem<N, D>,
+    {
+        let factor = |index| model.square_root_factor(index, span.at(0.5));
+        let factors = (0..M::STRUCTURE.square_root_factors).map(factor).collect();
+        Self::new(model, factors)
+    }
+
     #[inline(always)]
     fn without_factors<S: Scalar, const N: usize>(&self, mut field: [S; N]) -> [S; N] {
         for factor in 0..self.factors.len() {
@@ -101,7 +112,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
             add_scaled(
                 &mut drift,
                 S::from_f64(self.factors[factor].volatility / 4.0),
-                &self.__carrier(factor, t, x),
+                &self.carrier(factor, t, x),
             );
         }
         drift = self.without_factors(drift);
@@ -124,7 +135,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
             add_scaled(
                 &mut field,
                 factor.value(x[factor.coordinate]).max(S::zero()).sqrt() * -factor.direction[driver],
-                &self.__carrier(index, t, x),
+                &self.carrier(index, t, x),
             );
         }
         self.without_factors(field)
@@ -133,9 +144,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
     fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
         self.model.square_root_factor(index, t)
     }
+}
 
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Prepared<N, D> for Residual<M, D> {
     #[inline(always)]
-    fn __carrier<S: Scalar>(&self, factor: usize, t: S, x: &[S; N]) -> [S; N] {
+    fn carrier<S: Scalar>(&self, factor: usize, t: S, x: &[S; N]) -> [S; N] {
         S::enter(
             #[inline(always)]
             || {

@@ -93,14 +93,14 @@ impl<const N: usize, const D: usize> Structure<N, D> {
         self
     }
 
-    /// `__shifted` has a drift with more closed forms than the model's own.
+    /// `Parametric::shifted` has a drift with more closed forms than the model's own.
     #[doc(hidden)]
     pub const fn __with_shifted_drift(mut self) -> Self {
         self.shifted = true;
         self
     }
 
-    /// `__carry_flow` is right in the coordinates marked.
+    /// `Prepared::carry_flow` is right in the coordinates marked.
     #[doc(hidden)]
     pub const fn __with_carry_flow(mut self, solved: [bool; N]) -> Self {
         self.carried = solved;

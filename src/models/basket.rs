@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use crate::eigen::principal_axes;
 use crate::error::{Result, require, require_finite};
-use crate::grid::Span;
 use crate::model::{Calculus, Structure, VectorFieldSystem};
 use crate::scalar::Scalar;
 
@@ -43,16 +43,22 @@ impl<const K: usize> CorrelatedBlackScholes<K> {
                 )?;
             }
         }
-        let least = DMatrix::from_fn(K, K, |i, j| correlation[i][j]).symmetric_eigenvalues().min();
+        let (eigenvalues, _) = principal_axes(DMatrix::from_fn(K, K, |i, j| correlation[i][j]))?;
+        let least = eigenvalues[K - 1];
         require(least > -1e-10, "the correlation matrix's least eigenvalue", least, "at least 0")?;
 
-        let eigen = DMatrix::from_fn(K, K, |i, j| sigma[i] * sigma[j] * correlation[i][j]).symmetric_eigen();
-        let mut order: [usize; K] = std::array::from_fn(|k| k);
-        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-        let loadings = order.map(|k| {
-            std::array::from_fn(|asset| eigen.eigenvectors[(asset, k)] * eigen.eigenvalues[k].max(0.0).sqrt())
+        let (variances, axes) =
+            principal_axes(DMatrix::from_fn(K, K, |i, j| sigma[i] * sigma[j] * correlation[i][j]))?;
+        let loadings = std::array::from_fn(|k| {
+            std::array::from_fn(|asset| axes[(asset, k)] * variances[k].max(0.0).sqrt())
         });
         Ok(Self { mu, log_growth: std::array::from_fn(|i| mu[i] - sigma[i] * sigma[i] / 2.0), loadings })
+    }
+
+    /// A driver past the last moves nothing, as in a derived model.
+    #[inline(always)]
+    fn loading(&self, driver: usize, asset: usize) -> f64 {
+        self.loadings.get(driver).map_or(0.0, |loadings| loadings[asset])
     }
 
     /// With the same correlation `rho` between every two assets.
@@ -95,7 +101,7 @@ impl<const K: usize> VectorFieldSystem<K, K> for CorrelatedBlackScholes<K> {
         times(
             x,
             #[inline(always)]
-            |asset| S::from_f64(self.loadings[driver][asset]),
+            |asset| S::from_f64(self.loading(driver, asset)),
         )
     }
 
@@ -109,20 +115,11 @@ impl<const K: usize> VectorFieldSystem<K, K> for CorrelatedBlackScholes<K> {
     }
 
     #[inline(always)]
-    fn __span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; K]) -> [S; K] {
-        times(
-            x,
-            #[inline(always)]
-            |asset| S::from_f64(Scalar::exp(span.duration() * self.log_growth[asset])),
-        )
-    }
-
-    #[inline(always)]
     fn diffusion_flow<S: Scalar>(&self, driver: usize, _: S, amount: S, x: &[S; K]) -> [S; K] {
         times(
             x,
             #[inline(always)]
-            |asset| (amount * self.loadings[driver][asset]).exp(),
+            |asset| (amount * self.loading(driver, asset)).exp(),
         )
     }
 

@@ -2,7 +2,9 @@
 
 use crate::error::{Result, require};
 use crate::grid::Span;
-use crate::model::{Calculus, Coefficient, Perturbation, SquareRootFactor, Structure, VectorFieldSystem};
+use crate::model::{
+    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure, VectorFieldSystem,
+};
 use crate::scalar::Scalar;
 
 /// A function of time and state that runs on any [`Scalar`], as a closure cannot.
@@ -154,33 +156,12 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
         self.with_quadrature(t, duration, x, self.model.drift_flow(t, duration, &head(x)))
     }
     #[inline(always)]
-    fn __span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; L]) -> [S; L] {
-        self.with_quadrature(
-            S::from_f64(span.start()),
-            S::from_f64(span.duration()),
-            x,
-            self.model.__span_drift_flow(span, &head(x)),
-        )
-    }
-    #[inline(always)]
     fn diffusion_flow<S: Scalar>(&self, driver: usize, t: S, amount: S, x: &[S; L]) -> [S; L] {
         joined(self.model.diffusion_flow(driver, t, amount, &head(x)), x[N])
     }
     #[inline(always)]
     fn joint_flow<S: Scalar>(&self, t: S, amounts: &[S; D], x: &[S; L]) -> [S; L] {
         joined(self.model.joint_flow(t, amounts, &head(x)), x[N])
-    }
-    #[inline(always)]
-    fn __shift<S: Scalar>(&self, driver: usize) -> S {
-        self.model.__shift(driver)
-    }
-    #[inline(always)]
-    fn __carrier<S: Scalar>(&self, factor: usize, t: S, x: &[S; L]) -> [S; L] {
-        joined(self.model.__carrier(factor, t, &head(x)), S::zero())
-    }
-    #[inline(always)]
-    fn __carry_flow<S: Scalar>(&self, factor: usize, t: S, amount: S, x: &[S; L]) -> [S; L] {
-        joined(self.model.__carry_flow(factor, t, amount, &head(x)), x[N])
     }
 
     fn validate(&self) -> Result<()> {
@@ -195,19 +176,53 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
     fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
         self.model.square_root_factor(index, t)
     }
-    fn __validate_perturbed(&self, change: Perturbation, span: Span) -> Result<()> {
-        self.model.__validate_perturbed(change, span)
+    fn __parametric(&self) -> impl Parametric<L, D> {
+        self
     }
-    fn __parameters(&self) -> Vec<(&'static str, f64)> {
-        self.model.__parameters()
+}
+
+impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: usize, const D: usize>
+    Parametric<L, D> for &WithIntegral<M, F, N>
+{
+    fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()> {
+        self.model.__parametric().validate_perturbed(change, span)
     }
-    fn __prepared<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<L, D> {
-        WithIntegral::new(self.model.__prepared::<C>(span, change), &self.function)
+    fn parameters(self) -> Vec<(&'static str, f64)> {
+        self.model.__parametric().parameters()
     }
-    fn __shifted<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<L, D> {
-        WithIntegral::new(self.model.__shifted::<C>(span, change), &self.function)
+    fn prepared<C: Coefficient>(self, span: Span, change: Perturbation) -> impl Prepared<L, D> {
+        WithIntegral::new(self.model.__parametric().prepared::<C>(span, change), &self.function)
     }
-    fn __residual<C: Coefficient>(&self, span: Span, change: Perturbation) -> impl VectorFieldSystem<L, D> {
-        WithIntegral::new(self.model.__residual::<C>(span, change), &self.function)
+    fn shifted<C: Coefficient>(self, span: Span, change: Perturbation) -> impl Prepared<L, D> {
+        WithIntegral::new(self.model.__parametric().shifted::<C>(span, change), &self.function)
+    }
+    fn residual<C: Coefficient>(self, span: Span, change: Perturbation) -> impl Prepared<L, D> {
+        WithIntegral::new(self.model.__parametric().residual::<C>(span, change), &self.function)
+    }
+}
+
+impl<M: Prepared<N, D>, F: StateFunction<N>, const N: usize, const L: usize, const D: usize> Prepared<L, D>
+    for WithIntegral<M, F, N>
+{
+    #[inline(always)]
+    fn span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; L]) -> [S; L] {
+        self.with_quadrature(
+            S::from_f64(span.start()),
+            S::from_f64(span.duration()),
+            x,
+            self.model.span_drift_flow(span, &head(x)),
+        )
+    }
+    #[inline(always)]
+    fn shift<S: Scalar>(&self, driver: usize) -> S {
+        self.model.shift(driver)
+    }
+    #[inline(always)]
+    fn carrier<S: Scalar>(&self, factor: usize, t: S, x: &[S; L]) -> [S; L] {
+        joined(self.model.carrier(factor, t, &head(x)), S::zero())
+    }
+    #[inline(always)]
+    fn carry_flow<S: Scalar>(&self, factor: usize, t: S, amount: S, x: &[S; L]) -> [S; L] {
+        joined(self.model.carry_flow(factor, t, amount, &head(x)), x[N])
     }
 }

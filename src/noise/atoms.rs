@@ -68,8 +68,9 @@ impl Atoms {
         let further = gauss_hermite((degree / 2 + 1).min(MAX_NODES));
         let increments =
             if on_axes { 2.0 * drivers as f64 } else { counts.iter().map(|&count| count as f64).product() };
-        let size =
-            increments * (further.len() as f64).powi(shape.gaussians as i32) * 2f64.powi(shape.signs as i32);
+        let size = increments
+            * num_traits::pow(further.len() as f64, shape.gaussians)
+            * num_traits::pow(2.0, shape.signs);
         require_within(
             "the number of branches in one step",
             size,

@@ -6,6 +6,7 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::NoiseShape;
+use crate::eigen::principal_axes;
 use crate::error::{Result, require_within};
 use crate::grid::nearest;
 use crate::scalar::{Block, InstructionSet};
@@ -28,7 +29,6 @@ pub enum PathConstruction {
 }
 
 const MAX_PRINCIPAL_STEPS: usize = 1024;
-const MAX_ROWS: usize = 1 << 19;
 
 /// Shares a stretch's increment, held at its first step, with the step where its second part begins.
 struct Split {
@@ -75,12 +75,7 @@ impl SharedPaths {
         times.sort_by(f64::total_cmp);
         times.dedup();
         let steps = times.len() - 1;
-        require_within(
-            "the count of random numbers on one path",
-            (steps * shape.rows()) as f64,
-            MAX_ROWS as f64,
-            "take fewer steps",
-        )?;
+        shape.rows_on_path(steps)?;
         let builder = match construction {
             PathConstruction::Increments => Builder::Increments,
             PathConstruction::BrownianBridge => Builder::Bridge(bisect(&times)),
@@ -118,7 +113,7 @@ impl SharedPaths {
                             inputs[self.normals() + step * discrete + k];
                     }
                 }
-                for driver in 0..drivers {
+                for driver in (0..drivers).filter(|_| self.steps > 0) {
                     self.build_driver(&inputs[driver..], &mut fine[driver..]);
                 }
             },
@@ -256,18 +251,7 @@ fn principal_components(times: &[f64]) -> Result<DMatrix<f64>> {
     let root = |i: usize| ((times[i + 1] - times[i]) / total).sqrt();
     let form =
         DMatrix::from_fn(steps, steps, |i, j| root(i) * root(j) * (times[steps] - times[i.max(j)]) / total);
-    Ok(principal_axes(form))
-}
-
-/// The eigenvectors of a symmetric matrix, as columns, by decreasing eigenvalue.
-pub(crate) fn principal_axes(matrix: DMatrix<f64>) -> DMatrix<f64> {
-    if matrix.is_empty() {
-        return matrix;
-    }
-    let eigen = matrix.symmetric_eigen();
-    let mut order: Vec<usize> = (0..eigen.eigenvalues.len()).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    eigen.eigenvectors.select_columns(&order)
+    principal_axes(form).map(|(_, axes)| axes)
 }
 
 #[cfg(test)]

@@ -4,6 +4,8 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 
+use crate::eigen::principal_axes;
+
 pub(crate) const MAX_NODES: usize = 64;
 
 /// The orthonormal Hermite polynomials Heₖ(x)/√k!, from k = 0.
@@ -26,8 +28,8 @@ pub(crate) fn gauss_hermite(count: usize) -> &'static [(f64, f64)] {
                 count,
                 |i, j| if i.abs_diff(j) == 1 { (i.max(j) as f64).sqrt() } else { 0.0 },
             );
-        let mut roots: Vec<f64> = jacobi.symmetric_eigenvalues().data.into();
-        roots.sort_by(f64::total_cmp);
+        let (mut roots, _) = principal_axes(jacobi).expect("the tests run every count");
+        roots.reverse();
         let node = |i: usize| {
             let x = (roots[i] - roots[count - 1 - i]) / 2.0;
             let values: Vec<_> = hermite_values(x).take(count + 1).collect();
@@ -57,6 +59,7 @@ mod tests {
                 );
             }
         }
+        assert!((1..=MAX_NODES).all(|count| gauss_hermite(count).len() == count));
         assert_eq!(gauss_hermite(5)[2].0, 0.0);
     }
 }

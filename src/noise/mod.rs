@@ -10,16 +10,20 @@ mod sobol;
 pub use atoms::Atoms;
 pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
-pub(crate) use construction::{SharedPaths, principal_axes};
+pub(crate) use construction::SharedPaths;
 pub(crate) use counter::{CounterStream, mix};
 pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
 pub(crate) use normal::{invert_normal, normal_cdf, normal_density};
 pub(crate) use sobol::SobolSequence;
 
+use crate::error::{Result, require_within};
 use crate::scalar::{Block, Scalar};
 
 /// The seed of every randomised reducer until it is given another.
 pub(crate) const DEFAULT_SEED: u64 = 0;
+
+/// A block of paths with this many random numbers on each takes 256 MB.
+const MAX_ROWS_ON_PATH: usize = 1 << 19;
 
 /// How many random numbers of each kind one step takes.
 ///
@@ -63,6 +67,19 @@ impl NoiseShape {
     #[inline(always)]
     pub(crate) fn normals(self) -> usize {
         self.drivers + self.gaussians
+    }
+
+    /// The rows of a whole path of so many `steps`, if they may be held at once.
+    pub(crate) fn rows_on_path(self, steps: usize) -> Result<usize> {
+        let on_step: f64 =
+            [self.drivers, self.gaussians, self.signs, self.uniforms].map(|rows| rows as f64).iter().sum();
+        require_within(
+            "the count of random numbers on one path",
+            steps as f64 * on_step,
+            MAX_ROWS_ON_PATH as f64,
+            "take fewer steps",
+        )?;
+        Ok(steps * self.rows())
     }
 }
 

@@ -60,10 +60,13 @@ pub(crate) fn glance(
 
 /// A warning if the scheme of `pricer` may converge to another equation than the model's.
 pub(crate) fn nonconvergence(process: &dyn Inspect, pricer: &Pricer) -> Result<Option<Warning>> {
-    if pricer.plan.ito_form {
+    if pricer.plan.ito_form || pricer.span.is_instant() {
         return Ok(None);
     }
     let features = glance(process, pricer, |switch| switch.in_noise)?;
     let cause = features.iter().find(|feature| feature.misleads(&pricer.plan));
-    Ok(cause.map(|feature| Warning::NotConvergent { scheme: pricer.plan.name, cause: feature.to_string() }))
+    Ok(cause.map(|feature| Warning::NotConvergent {
+        scheme: pricer.plan.name.into(),
+        cause: feature.to_string(),
+    }))
 }

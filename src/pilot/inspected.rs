@@ -2,7 +2,7 @@
 
 use crate::engine::{Compiler, Kernel, Pricer, kernel_of};
 use crate::model::inspection::{Equations, Wall};
-use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::scheme::ito::{self, ItoStep};
 use crate::scheme::{Confined, StepContext};
 
@@ -28,7 +28,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
         change: Perturbation,
         walls: &[Wall],
     ) -> Box<dyn Kernel + '_> {
-        let prepared = |span| self.model().__prepared::<f64>(span, change);
+        let prepared = |span| self.model().__parametric().prepared::<f64>(span, change);
         let step = |&StepContext { span, .. }: &StepContext| Confined {
             step: ItoStep::<_, N, D>::new(prepared(span), span, walls),
             model: prepared(span),

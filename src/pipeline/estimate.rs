@@ -18,13 +18,14 @@ pub struct Estimate {
 }
 
 impl Warning {
-    pub(crate) fn clamping(counts: Diagnostics) -> Option<Self> {
-        (counts.clamped > 0).then_some(Self::Clamped { count: counts.clamped, path_steps: counts.path_steps })
+    pub(crate) fn clamping(diagnostics: Diagnostics) -> Option<Self> {
+        (diagnostics.clamped > 0)
+            .then_some(Self::Clamped { count: diagnostics.clamped, path_steps: diagnostics.path_steps })
     }
 
     /// Weights dominate when one extreme path alone moves the mean by half a standard error.
-    pub(crate) fn dominance(counts: Diagnostics, samples: f64, standard_error: f64) -> Option<Self> {
-        let (contribution, weight) = counts.heaviest;
+    pub(crate) fn dominance(diagnostics: Diagnostics, samples: f64, standard_error: f64) -> Option<Self> {
+        let (contribution, weight) = diagnostics.heaviest;
         (contribution / samples > standard_error / 2.0).then_some(Self::DominantWeights { weight })
     }
 }
@@ -37,43 +38,34 @@ impl Estimate {
             averages.len(),
             "one for each payoff",
         )?;
-        let cancelled = simulation.require_not_cancelled().is_err();
-        Self::from_averages(
-            averages,
-            *simulation.diagnostics(),
-            simulation.steps_per_sample(),
-            simulation.set,
-            cancelled,
-        )
+        let diagnostics = *simulation.diagnostics();
+        let estimates =
+            Self::from_averages(averages, diagnostics, simulation.steps_per_sample(), simulation.set)?;
+        Ok(Self::all_warned(estimates, simulation.require_not_cancelled().err().map(|_| Warning::Cancelled)))
     }
 
-    pub(super) fn from_averages(
+    pub(crate) fn from_averages(
         averages: Vec<Average>,
-        counts: Diagnostics,
+        diagnostics: Diagnostics,
         steps_per_sample: usize,
         set: InstructionSet,
-        cancelled: bool,
     ) -> Result<Vec<Self>> {
-        let samples = counts.path_steps as f64 / steps_per_sample as f64;
+        let samples = diagnostics.path_steps as f64 / steps_per_sample as f64;
         let estimate = |average: Average| {
             if !(average.value + average.standard_error.unwrap_or(0.0)).is_finite() {
                 return Err(Error::Overflow);
             }
             let dominance =
-                average.standard_error.and_then(|error| Warning::dominance(counts, samples, error));
-            let warnings = Warning::clamping(counts)
-                .into_iter()
-                .chain(dominance)
-                .chain(cancelled.then_some(Warning::Cancelled))
-                .collect();
-            Ok(Self { average, path_steps: counts.path_steps, set, warnings })
+                average.standard_error.and_then(|error| Warning::dominance(diagnostics, samples, error));
+            let warnings = Warning::clamping(diagnostics).into_iter().chain(dominance).collect();
+            Ok(Self { average, path_steps: diagnostics.path_steps, set, warnings })
         };
         averages.into_iter().map(estimate).collect()
     }
 
-    pub(super) fn warned(mut self, warning: Option<Warning>) -> Self {
-        self.warnings.extend(warning);
-        self
+    pub(super) fn all_warned(mut estimates: Vec<Self>, warning: Option<Warning>) -> Vec<Self> {
+        estimates.iter_mut().for_each(|estimate| estimate.warnings.extend(warning.clone()));
+        estimates
     }
 
     /// The estimate of the expectation.
@@ -81,7 +73,8 @@ impl Estimate {
         self.average.value
     }
 
-    /// The standard error of the sampling; `None` for a deterministic reducer or a single sample.
+    /// The standard error of the sampling; `None` for a deterministic reducer or a single sample. At a horizon
+    /// of 0 it is 0, with any reducer.
     pub fn standard_error(&self) -> Option<f64> {
         self.average.standard_error
     }
@@ -126,7 +119,7 @@ impl fmt::Display for Rounded {
         if value == 0.0 || !(error > 0.0 && error.is_finite()) {
             return write!(f, "{value}");
         }
-        let (first, last) = (value.abs().log10().floor() as i32, error.log10().floor() as i32 - 1);
+        let (first, last) = (libm::log10(value.abs()).floor() as i32, libm::log10(error).floor() as i32 - 1);
         let last = last.max(first - 15);
         if last > first + 1 {
             write!(f, "0")

@@ -14,10 +14,18 @@ use crate::scheme::Scheme;
 #[derive(Clone, Debug)]
 pub struct Measure<const N: usize> {
     time: f64,
-    cloud: Cloud,
+    points: Vec<[f64; N]>,
+    weights: Vec<f64>,
+    patch_sizes: Vec<usize>,
+    unreduced: usize,
 }
 
 impl<const N: usize> Measure<N> {
+    fn new(time: f64, Cloud { states, weights, patch_sizes, unreduced }: Cloud) -> Self {
+        let points = (0..weights.len()).map(|point| std::array::from_fn(|k| states[point * N + k])).collect();
+        Self { time, points, weights, patch_sizes, unreduced }
+    }
+
     /// The grid time.
     pub fn time(&self) -> f64 {
         self.time
@@ -25,22 +33,22 @@ impl<const N: usize> Measure<N> {
 
     /// The support, patch by patch.
     pub fn points(&self) -> &[[f64; N]] {
-        self.cloud.states.as_chunks().0
+        &self.points
     }
 
     /// The points' weights, which sum to 1.
     pub fn weights(&self) -> &[f64] {
-        &self.cloud.weights
+        &self.weights
     }
 
     /// The positions in [`points`](Self::points) that each patch kept.
     pub fn patches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
-        self.cloud.patch_sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end))
+        self.patch_sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end))
     }
 
     /// The size of the support before it was reduced.
     pub fn unreduced_support(&self) -> usize {
-        self.cloud.unreduced
+        self.unreduced
     }
 }
 
@@ -52,8 +60,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         payoff: &impl TerminalPayoff<N>,
         pipeline: &Pipeline<impl Scheme, impl Grid, Recombination>,
     ) -> Result<Vec<Measure<N>>> {
+        let (span, start) = (self.process.span(), self.process.start());
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
         let mut pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        if span.is_instant() {
+            return Ok(vec![Measure::new(span.start(), Cloud::point(start))]);
+        }
         let simulation =
             pipeline.simulation(&mut pricer, ReducerNeeds { atoms: true, reads_states: true })?;
         let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
@@ -65,6 +77,6 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         let (evolution, mut clouds) = (Evolution::new(&pipeline.reducer, &simulation)?, Vec::new());
         let last = evolution.before_last_step(walk, |cloud| clouds.push(cloud.clone()))?;
         clouds.push(evolution.branch(walk, walk.steps() - 1, &last)?);
-        Ok(walk.times().iter().zip(clouds).map(|(&time, cloud)| Measure { time, cloud }).collect())
+        Ok(walk.times().iter().zip(clouds).map(|(&time, cloud)| Measure::new(time, cloud)).collect())
     }
 }

@@ -3,8 +3,6 @@
 mod estimate;
 mod measure;
 mod problem;
-#[cfg(feature = "mpi")]
-mod ranks;
 mod romberg;
 mod shard;
 
@@ -16,11 +14,12 @@ pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
 pub use shard::Shard;
 
-use crate::engine::{Pricer, ReducerNeeds, Simulation};
+use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};
 use crate::error::{Result, require};
 use crate::grid::Grid;
 use crate::pilot::{Inspect, nonconvergence};
 use crate::reducer::Reducer;
+use crate::reducer::sampling::Design;
 use crate::scalar::InstructionSet;
 use crate::scheme::Scheme;
 
@@ -57,14 +56,22 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
     ) -> Result<Simulation<'a>> {
         require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
         pricer.set = self.set;
-        pricer.simulation(&self.grid, &self.romberg.levels(&pricer.plan)?, needs)
+        let levels = self.romberg.levels(&pricer.plan)?;
+        pricer.simulation(
+            &self.grid,
+            &if pricer.span.is_instant() { Level::apart(&[1]) } else { levels },
+            needs,
+        )
     }
 
     pub(crate) fn run(&self, process: &dyn Inspect, mut pricer: Pricer) -> Result<Vec<Estimate>> {
         let warning = nonconvergence(process, &pricer)?;
         let simulation =
             self.simulation(&mut pricer, ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
-        let estimates = Estimate::gather(&simulation, self.reducer.reduce(&simulation)?)?;
-        Ok(estimates.into_iter().map(|estimate| estimate.warned(warning.clone())).collect())
+        let averages = match simulation.steps_per_sample() {
+            0 => Design::AT_START.reduce(&simulation)?,
+            _ => self.reducer.reduce(&simulation)?,
+        };
+        Ok(Estimate::all_warned(Estimate::gather(&simulation, averages)?, warning))
     }
 }

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use super::{Estimate, Pipeline};
 use crate::engine::{Compiler, Observer, Pricer, Progress, ProgressMeter, Unperturbed};
-use crate::error::{Result, require, require_finite, require_positive};
+use crate::error::{Result, require};
 use crate::grid::{Grid, Span};
 use crate::model::{Process, VectorFieldSystem};
 use crate::payoff::Payoff;
@@ -33,20 +33,20 @@ impl<M, const N: usize, const D: usize> Clone for Problem<'_, M, N, D> {
 impl<M, const N: usize, const D: usize> Copy for Problem<'_, M, N, D> {}
 
 impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a, M, N, D> {
-    /// The model from the state `start` at time 0, up to time `horizon`.
+    /// The model from the state `start` at time 0, up to time `horizon`. At a horizon of 0, an expectation is
+    /// the payoff at the start.
     ///
     /// It checks the parameters and the start. An `nalgebra` vector becomes a start through `.into()`.
     pub fn new(model: &'a M, start: [f64; N], horizon: f64) -> Result<Self> {
-        require_positive("horizon", horizon)?;
+        require(horizon.is_finite() && horizon >= 0.0, "horizon", horizon, "a finite number, at least 0")?;
         Self::between(model, start, 0.0, horizon)
     }
 
     /// The model from the state `start` at `start_time`, up to `end_time`.
     pub fn between(model: &'a M, start: [f64; N], start_time: f64, end_time: f64) -> Result<Self> {
-        require_finite("start time", start_time)?;
-        let ordered = start_time < end_time && (end_time - start_time).is_finite();
-        require(ordered, "end time", end_time, "finite, and after the start time")?;
-        Ok(Self { process: Process::new(model, start, Span::new(start_time, end_time))?, observer: None })
+        let span = Span::new(start_time, end_time);
+        span.validate()?;
+        Ok(Self { process: Process::new(model, start, span)?, observer: None })
     }
 
     /// Calls `observer` about once a millisecond, from any of the threads. If it breaks, the run stops and

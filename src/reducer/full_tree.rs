@@ -48,7 +48,8 @@ impl Reducer for FullTree {
 
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
         let branches = &branches(&self.atoms, simulation)?;
-        let leaves = simulation.walks().map(|walk| (branches.len() as f64).powi(walk.steps() as i32)).sum();
+        let leaves =
+            simulation.walks().map(|walk| num_traits::pow(branches.len() as f64, walk.steps())).sum();
         require_within(
             "the number of leaves",
             leaves,

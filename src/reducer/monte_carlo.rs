@@ -3,7 +3,7 @@
 use super::sampling::{Design, Designed, Shardable};
 use super::{AnyPayoff, Average, Reducer, Simulation};
 use crate::error::{Result, require_at_least};
-use crate::noise::{DEFAULT_SEED, PathConstruction};
+use crate::noise::DEFAULT_SEED;
 
 /// Independent pseudo-random paths. The error falls as 1/√paths, in any number of dimensions.
 #[derive(Clone, Copy, Debug)]
@@ -45,13 +45,6 @@ impl Designed for MonteCarlo {
         require_at_least("paths", self.paths, 1)?;
         let Self { paths, seed, antithetic } = *self;
         let points = if antithetic { paths.div_ceil(2) } else { paths } as u64;
-        Ok(Design {
-            replicates: 1,
-            points,
-            seed,
-            construction: PathConstruction::Increments,
-            antithetic,
-            sobol: false,
-        })
+        Ok(Design { antithetic, ..Design::pseudo_random(points, seed) })
     }
 }

@@ -78,6 +78,7 @@ impl Designed for Sobol {
             construction,
             antithetic: false,
             sobol: true,
+            threaded: true,
         })
     }
 }

@@ -277,7 +277,12 @@ impl<T: Token, const R: usize> Scalar for Lanes<T, R> {
     }
     #[inline(always)]
     fn mul_add(self, factor: Self, addend: Self) -> Self {
-        Self(registers!(|r| self.0[r].mul_add(factor.0[r], addend.0[r])))
+        // `fearless_simd` leaves the roundings of its `mul_add` open, as it does ties and NaNs in `max` and `min`.
+        if T::FUSED {
+            Self(registers!(|r| self.0[r].mul_add_precise(factor.0[r], addend.0[r])))
+        } else {
+            self * factor + addend
+        }
     }
     #[inline(always)]
     fn abs(self) -> Self {
@@ -291,17 +296,6 @@ impl<T: Token, const R: usize> Scalar for Lanes<T, R> {
     fn load(block: &Block, at: usize) -> Self {
         let lanes = &block[at..at + Self::WIDTH];
         Self(registers!(|r| T::f64s::from_slice(T::get(), &lanes[r * T::f64s::LEN..][..T::f64s::LEN])))
-    }
-    // On x86 these return their second operand on a tie or a NaN, as the portable definitions do.
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        Self(registers!(|r| other.0[r].max(self.0[r])))
-    }
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        Self(registers!(|r| other.0[r].min(self.0[r])))
     }
     elementary_methods!();
 }

@@ -2,7 +2,7 @@
 
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Calculus, VectorFieldSystem, all, any, prepared};
+use crate::model::{Calculus, Prepared, VectorFieldSystem, all, any, prepared};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -17,7 +17,7 @@ pub(super) struct Stretch<P> {
 pub(super) fn stretch<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
     model: &M,
     span: Span,
-) -> Stretch<impl VectorFieldSystem<N, D>> {
+) -> Stretch<impl Prepared<N, D>> {
     Stretch::new(prepared(model, span), span)
 }
 
@@ -56,11 +56,11 @@ impl<P> Stretch<P> {
         x: &[S; N],
     ) -> [S; N]
     where
-        P: VectorFieldSystem<N, D>,
+        P: Prepared<N, D>,
     {
         let Self { model, span, .. } = self;
         if const { all(&P::STRUCTURE.drift_flow) } {
-            model.__span_drift_flow(*span, x)
+            model.span_drift_flow(*span, x)
         } else {
             partly_solved(
                 integrator,
@@ -85,19 +85,19 @@ impl<P> Stretch<P> {
         x: &[S; N],
     ) -> [S; N]
     where
-        P: VectorFieldSystem<N, D>,
+        P: Prepared<N, D>,
     {
         let Self { model, span, .. } = self;
         let solved = const { &P::STRUCTURE.diffusion_flows };
         if const { all(P::STRUCTURE.diffusion_flows.as_flattened()) } || all(&solved[driver]) {
-            model.__span_diffusion_flow(*span, driver, amount, x)
+            model.span_diffusion_flow(*span, driver, amount, x)
         } else {
             partly_solved(
                 integrator,
                 &solved[driver],
                 amount,
                 #[inline(always)]
-                |amount| model.__span_diffusion_flow(*span, driver, amount, x),
+                |amount| model.span_diffusion_flow(*span, driver, amount, x),
                 #[inline(always)]
                 |_, y| model.diffusion(driver, S::from_f64(span.end()), y),
                 x,

@@ -3,7 +3,7 @@
 use super::flow::{Stretch, stretch};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::{Error, Result};
-use crate::model::{Boundary, Process, TaylorTerms, VectorFieldSystem};
+use crate::model::{Boundary, Process, TaylorTerms, VectorFieldSystem, require_few_taylor_terms};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled, nowhere};
 
@@ -35,6 +35,7 @@ impl Scheme for MalliavinWeight {
         &self,
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
+        require_few_taylor_terms(N, D)?;
         let diffusion =
             std::array::from_fn(|i| process.model().diffusion(i, process.span().start(), process.start()));
         if N > D || RightInverse::<f64, N, D>::new(&diffusion).singular {

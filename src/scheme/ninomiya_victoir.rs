@@ -8,7 +8,7 @@ use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::grid::Span;
 use crate::integrator::{Integrator, RungeKutta5};
-use crate::model::{Perturbation, Process, Residual, SquareRootFactor, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, Residual, SquareRootFactor, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -159,7 +159,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         let (span, integrator, none) = (context.span, &self.integrator, Perturbation::NONE);
         let system = if context.shape.gaussians > 0 {
             System::Factors(Splitting::<_, _, D, true>::new(
-                |span| model.__residual::<f64>(span, none),
+                |span| model.__parametric().residual::<f64>(span, none),
                 &spans,
                 &moves,
                 span,
@@ -167,7 +167,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
             ))
         } else if self.shifted && M::STRUCTURE.shifted {
             System::Shifted(Splitting::<_, _, D, false>::new(
-                |span| model.__shifted::<f64>(span, none),
+                |span| model.__parametric().shifted::<f64>(span, none),
                 &spans,
                 &moves,
                 span,
@@ -175,7 +175,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
             ))
         } else {
             System::Plain(Splitting::<_, _, D, false>::new(
-                |span| model.__prepared::<f64>(span, none),
+                |span| model.__parametric().prepared::<f64>(span, none),
                 &spans,
                 &moves,
                 span,

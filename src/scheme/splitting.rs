@@ -5,7 +5,7 @@ use super::square_root::FactorStep;
 use super::{Path, Step};
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Boundary, SquareRootFactor, VectorFieldSystem};
+use crate::model::{Boundary, Prepared, SquareRootFactor};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -70,7 +70,7 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
         integrator: &'a I,
     ) -> Self
     where
-        P: VectorFieldSystem<N, D>,
+        P: Prepared<N, D>,
     {
         let stretches: Vec<_> = spans.iter().map(|&span| Stretch::new(prepare(span), span)).collect();
         let mut moves = Vec::with_capacity(listed.len() + D);
@@ -107,11 +107,11 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
     #[inline(always)]
     fn amount<S: Scalar, const N: usize>(&self, driver: usize, share: Share, noise: &Noise) -> S
     where
-        P: VectorFieldSystem<N, D>,
+        P: Prepared<N, D>,
     {
         let mut whole = noise.increment::<S>(driver) * self.root;
         if P::STRUCTURE.shifted {
-            whole = self.stretches[0].model.__shift::<S>(driver).mul_add(S::from_f64(self.duration), whole);
+            whole = self.stretches[0].model.shift::<S>(driver).mul_add(S::from_f64(self.duration), whole);
         }
         match share {
             Share::FirstHalf if FACTORS => (whole + noise.gaussian::<S>(driver) * self.root) * 0.5,
@@ -123,7 +123,7 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
     }
 }
 
-impl<P: VectorFieldSystem<N, D>, I: Integrator, const N: usize, const D: usize, const FACTORS: bool> Step<N>
+impl<P: Prepared<N, D>, I: Integrator, const N: usize, const D: usize, const FACTORS: bool> Step<N>
     for Splitting<'_, P, I, D, FACTORS>
 {
     #[inline(always)]

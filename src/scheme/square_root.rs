@@ -8,7 +8,7 @@ use super::Path;
 use super::flow::{Stretch, partly_solved};
 use crate::error::{Result, require, require_finite};
 use crate::integrator::Integrator;
-use crate::model::{Process, SquareRootFactor, VectorFieldSystem, all};
+use crate::model::{Prepared, Process, SquareRootFactor, VectorFieldSystem, all};
 use crate::noise::{Noise, normal_cdf};
 use crate::scalar::{Mask, Scalar};
 
@@ -94,7 +94,7 @@ impl<const D: usize> FactorStep<D> {
 
     /// Moves the factor, and the other coordinates with it along their carrier.
     #[inline(always)]
-    pub(super) fn advance<P: VectorFieldSystem<N, D>, S: Scalar, const N: usize>(
+    pub(super) fn advance<P: Prepared<N, D>, S: Scalar, const N: usize>(
         &self,
         index: usize,
         stretch: &Stretch<P>,
@@ -141,16 +141,16 @@ impl<const D: usize> FactorStep<D> {
         let (model, t, x) = (&stretch.model, S::from_f64(stretch.span.end()), path.state);
         let amount = surprise * self.martingale;
         path.state = if const { all(&P::STRUCTURE.carried) } {
-            model.__carry_flow(index, t, amount, &x)
+            model.carry_flow(index, t, amount, &x)
         } else {
             partly_solved(
                 integrator,
                 &P::STRUCTURE.carried,
                 amount,
                 #[inline(always)]
-                |amount| model.__carry_flow(index, t, amount, &x),
+                |amount| model.carry_flow(index, t, amount, &x),
                 #[inline(always)]
-                |_, y| model.__carrier(index, t, y),
+                |_, y| model.carrier(index, t, y),
                 &x,
             )
         };

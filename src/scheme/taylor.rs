@@ -3,7 +3,7 @@
 use super::flow::{Stretch, area_sign, stretch};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
-use crate::model::{Process, VectorFieldSystem};
+use crate::model::{Process, VectorFieldSystem, require_few_taylor_terms};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
@@ -28,6 +28,7 @@ impl Scheme for SimplifiedTaylor {
         &self,
         _: &Process<M, N, D>,
     ) -> Result<Plan> {
+        require_few_taylor_terms(N, D)?;
         let signs = usize::from(!M::STRUCTURE.commuting);
         Ok(Plan::new("simplified Taylor", 2).with_signs(signs, if D > 2 { 2 } else { 0 }))
     }

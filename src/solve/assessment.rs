@@ -243,7 +243,7 @@ impl Table<'_> {
             ignored: 0.0,
             bias: bias + truncation.map_or(0.0, |gap| truncation_share * gap.at_most(0.5)),
             sure_step_bias,
-            likely_step_bias: last.at_least(1.0) / EXTRAPOLATION_GAIN.powi(plan.order as i32),
+            likely_step_bias: last.at_least(1.0) / num_traits::pow(EXTRAPOLATION_GAIN, plan.order as usize),
             sure_bump_bias: truncation.map_or(0.0, |gap| truncation_share * gap.at_least(1.0)),
             order: earlier.ratio_to(last).map(|ratio| trend.order(ratio)),
             powers_removed: removed.len(),

@@ -91,20 +91,21 @@ impl Effort {
         allowances: &[Allowance],
         integration: Integration,
     ) -> Result<Vec<Solution>> {
-        let (first, mut counts) = (simulations[0], Diagnostics::default());
-        simulations.iter().for_each(|simulation| counts.add(*simulation.diagnostics()));
+        let (first, mut diagnostics) = (simulations[0], Diagnostics::default());
+        simulations.iter().for_each(|simulation| diagnostics.add(*simulation.diagnostics()));
         let grids = simulations.iter().flat_map(|simulation| simulation.grids());
         let steps: Vec<_> = grids.map(|times| times.len() - 1).collect();
         let solution = |(payoff, allowance): (usize, &Allowance)| {
             let mut assessment = assess(evidence, expansion, layout, payoff);
-            if !(assessment.value + evidence.measure(&[(layout.finest(payoff), 1.0)]).error).is_finite() {
+            assessment.bias += allowance.shared_bias + allowance.unresolved + allowance.ignored;
+            let sampled = evidence.measure(&[(layout.finest(payoff), 1.0)]);
+            if !(assessment.value + sampled.error).is_finite() || assessment.bound().is_nan() {
                 return Err(Error::Overflow);
             }
-            assessment.bias += allowance.shared_bias + allowance.unresolved + allowance.ignored;
             assessment.sure_step_bias += allowance.shared_bias;
             (assessment.unresolved, assessment.ignored) = (allowance.unresolved, allowance.ignored);
-            let samples = counts.path_steps as f64 / first.steps_per_sample() as f64;
-            let dominance = Warning::dominance(counts, samples, assessment.integration / STUDENT);
+            let samples = diagnostics.path_steps as f64 / first.steps_per_sample() as f64;
+            let dominance = Warning::dominance(diagnostics, samples, assessment.integration / STUDENT);
             let rarity = evidence.is_rare(layout.finest(payoff)).then_some(Warning::RarePayoff);
             Ok(Solution {
                 assessment,
@@ -113,7 +114,7 @@ impl Effort {
                 integration,
                 path_steps: self.spent,
                 set: first.set,
-                warnings: Warning::clamping(counts).into_iter().chain(dominance).chain(rarity).collect(),
+                warnings: Warning::clamping(diagnostics).into_iter().chain(dominance).chain(rarity).collect(),
                 findings: Vec::new(),
             })
         };
@@ -174,6 +175,11 @@ impl Effort {
         };
         self.limited_by = limit;
         next
+    }
+
+    /// The `solutions`, or the error for the first that is not good enough.
+    pub(super) fn accept(&self, solutions: Vec<Solution>) -> Result<Vec<Solution>> {
+        (0..solutions.len()).find_map(|index| self.refusal(&solutions, index)).map_or(Ok(solutions), Err)
     }
 
     /// The error for `solutions`, if the one at `index` is not good enough or was cut short.

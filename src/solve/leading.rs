@@ -2,8 +2,9 @@
 
 use nalgebra::DMatrix;
 
+use crate::eigen::principal_axes;
 use crate::error::{Result, unless_blown_up};
-use crate::noise::{dot, principal_axes};
+use crate::noise::dot;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::scalar::Block;
 
@@ -29,7 +30,7 @@ pub(super) fn leading(
     let Some(products) = products.filter(|products| products.trace().is_normal()) else {
         return Ok(steepest.first().cloned());
     };
-    let axes = principal_axes(products);
+    let (_, axes) = principal_axes(products)?;
     let part =
         |k: usize| basis.iter().zip(axes.column(0)).map(|(direction, share)| share * direction[k]).sum();
     Ok(Some((0..basis[0].len()).map(part).collect()))

@@ -1,6 +1,7 @@
 //! Solving to a tolerance, and sensitivities. `solver` tells the story, and `policy` holds its numbers.
 
 mod assessment;
+mod at_start;
 mod automatic;
 mod barriers;
 mod blind_spots;
@@ -65,11 +66,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Vec<Solution>> {
         let compiler = Unperturbed(&tolerance.scheme, self.process.model());
         let pricer = self.pricer(&tolerance.scheme, &compiler, payoffs)?;
+        if pricer.span.is_instant() {
+            return at_start::solutions(&pricer, tolerance.goal, at_start::values(&pricer, &pricer.start)?);
+        }
         let mut solver = Solver::new(&self.process, tolerance.goal)?;
         let ending = solver.solve(&pricer, &Quantity::expectation(&pricer.start))?;
         let solutions = solver.take_solutions(&pricer, ending)?;
-        (0..solutions.len())
-            .find_map(|index| solver.effort.refusal(&solutions, index))
-            .map_or(Ok(solutions), Err)
+        solver.effort.accept(solutions)
     }
 }

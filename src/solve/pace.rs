@@ -156,7 +156,7 @@ fn rates(inspected: &Inspected, points: &[Point], h: f64) -> [f64; 2] {
         }))
     };
     let drift = rate(0, points.len() * 7 / 8);
-    [drift, (1..fields).map(|field| rate(field, points.len() / 2).powi(2)).fold(0.0, f64::max)]
+    [drift, (1..fields).map(|field| num_traits::pow(rate(field, points.len() / 2), 2)).fold(0.0, f64::max)]
 }
 
 /// ‖J⁶⁴‖^(1/64), which does not depend much on the coordinates' units.

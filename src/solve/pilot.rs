@@ -142,11 +142,9 @@ impl Pilot {
             };
             return Err(Error::unsupported(format!("{feature}, where the paths go"), remedy));
         }
-        for wall in inspected
-            .walls()
-            .iter()
-            .filter(|wall| wall.lognormal_variance() * equations.span.duration() > MOST_DEVIATIONS.powi(2))
-        {
+        for wall in inspected.walls().iter().filter(|wall| {
+            wall.lognormal_variance() * equations.span.duration() > MOST_DEVIATIONS * MOST_DEVIATIONS
+        }) {
             let (range, start) = (self.found.ranges[wall.coordinate], equations.start[wall.coordinate]);
             if wall.distance(range.low).min(wall.distance(range.high)) < COLLAPSED * wall.distance(start) {
                 return Err(Error::unsupported(

@@ -8,7 +8,7 @@ use super::sampling::Sampling;
 use super::solver::Solver;
 use super::stencil::{Sensitivity, Stencil};
 use super::task::Quantity;
-use super::{Solution, Tolerance};
+use super::{Solution, Tolerance, at_start};
 use crate::engine::{Compiler, Kernel, Level, Pricer, ReducerNeeds, Scenario, compile};
 use crate::error::{Error, Limit, Result, require_at_least};
 use crate::grid::Grid;
@@ -18,7 +18,7 @@ use crate::payoff::Payoff;
 use crate::pilot::glance;
 use crate::pipeline::{Estimate, Pipeline, Problem};
 use crate::reducer::sampling::PathIntegrand;
-use crate::reducer::{AnyPayoff, Reducer};
+use crate::reducer::{AnyPayoff, Average, Reducer};
 use crate::scalar::Dual;
 use crate::scheme::{Scheme, StepContext};
 
@@ -68,6 +68,10 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Vec<Solution>> {
         let compiler = Differentiating::new(&tolerance.scheme, self.process.model());
         let pricer = self.pricer(&tolerance.scheme, &compiler, std::slice::from_ref(payoff))?;
+        if pricer.span.is_instant() {
+            let found = at_start::sensitivities(self.process.model(), &pricer, wanted)?;
+            return at_start::solutions(&pricer, tolerance.goal, found);
+        }
         let stencils = wanted.iter().map(|&sensitivity| Stencil::new(&self.process, &pricer, sensitivity));
         let stencils = stencils.collect::<Result<_>>()?;
         solve_each(Solver::new(&self.process, tolerance.goal)?, &pricer, stencils)
@@ -87,6 +91,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         require_at_least("the number of sensitivities", wanted.len(), 1)?;
         let compiler = Differentiating::new(&pipeline.scheme, self.process.model());
         let pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        if pricer.span.is_instant() {
+            let found = at_start::sensitivities(self.process.model(), &pricer, wanted)?;
+            let averages = found.iter().map(|found| Average::new(found.value, Some(0.0))).collect();
+            return Estimate::from_averages(averages, Default::default(), 0, pricer.set);
+        }
         let features = glance(&self.process, &pricer, |_| true)?;
         let hides_from_tangents = features.iter().any(|feature| feature.hides_from_tangents(&pricer.plan));
         let mut scenarios = Vec::new();

@@ -32,21 +32,21 @@ pub(super) enum Integration {
         shifts: usize,
         preintegrated: bool,
     },
-    /// The barriers alone decide the value.
-    Exact,
+    /// No path is run, for this reason.
+    Exact(&'static str),
     SparseGrid {
         points: usize,
     },
 }
 
 impl Solution {
-    /// A payoff that a barrier has cancelled for certain.
-    pub(super) fn zero(set: InstructionSet) -> Self {
+    /// A value of 0 that needs no simulation, for this `reason`.
+    pub(super) fn zero(set: InstructionSet, reason: &'static str) -> Self {
         Self {
             assessment: Assessment::default(),
             scheme: "",
             steps: Vec::new(),
-            integration: Integration::Exact,
+            integration: Integration::Exact(reason),
             path_steps: 0,
             set,
             warnings: Vec::new(),
@@ -105,9 +105,7 @@ impl Solution {
                 let preintegrated = if preintegrated { ", with the kink integrated out" } else { "" };
                 format!("{SCRAMBLINGS} {runs} of {points} {kind} points{preintegrated}{widened}")
             }
-            Integration::Exact => {
-                return "no simulation, since a barrier cancels the payoff on every path".into();
-            }
+            Integration::Exact(reason) => return format!("no simulation, since {reason}"),
             Integration::SparseGrid { points } => format!("a sparse grid of {points} points"),
         };
         format!("{} on {steps} steps{extrapolated}; {integration}", self.scheme)

@@ -69,7 +69,8 @@ impl<'a> Solver<'a> {
                 "smooth the fields there",
             ));
         }
-        let mut solutions = vec![Solution::zero(pricer.set); pricer.contracts.len()];
+        let cancelled = Solution::zero(pricer.set, "a barrier cancels the payoff on every path");
+        let mut solutions = vec![cancelled; pricer.contracts.len()];
         self.positions
             .iter()
             .zip(self.effort.best.drain(..))

@@ -120,7 +120,7 @@ impl Stage<'_> {
             .as_ref()
             .and_then(|checks| checks.tails.first_surprise(output % self.layout.payoffs, seen.mean));
         // That size is a guess, so it must not end a short run.
-        let doubt = (PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0).powi(2);
+        let doubt = num_traits::pow((PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0), 2);
         surprise.unwrap_or(f64::from(self.refinement.task.pilot.is_noisy) * doubt * seen.mean.abs().max(1.0))
     }
 }

@@ -8,7 +8,7 @@ use super::policy::{NARROW_BUMP, WIDE_BUMP};
 use super::task::Quantity;
 use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result, require};
-use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
 use crate::scalar::{Dual, Scalar};
@@ -32,18 +32,46 @@ pub enum Sensitivity<'a> {
 }
 
 /// Offsets in bumps, with the coefficients of the fourth-order difference.
-const FIRST: &[(f64, f64)] =
+pub(super) const FIRST: &[(f64, f64)] =
     &[(-2.0, 1.0 / 12.0), (-1.0, -8.0 / 12.0), (1.0, 8.0 / 12.0), (2.0, -1.0 / 12.0)];
-const SECOND: &[(f64, f64)] =
+pub(super) const SECOND: &[(f64, f64)] =
     &[(-2.0, -1.0 / 12.0), (-1.0, 16.0 / 12.0), (0.0, -2.5), (1.0, 16.0 / 12.0), (2.0, -1.0 / 12.0)];
 
 #[derive(Clone, Copy)]
-enum Input {
+pub(super) enum Input {
     Start(usize),
     Parameter(usize),
 }
 
 impl Input {
+    /// What `sensitivity` is taken with respect to; `None` for the value itself.
+    pub(super) fn of<const N: usize, const D: usize>(
+        model: &impl VectorFieldSystem<N, D>,
+        sensitivity: Sensitivity,
+    ) -> Result<Option<Self>> {
+        match sensitivity {
+            Sensitivity::Value => Ok(None),
+            Sensitivity::Start(k) | Sensitivity::StartTwice(k) => {
+                require(k < N, "the coordinate of a sensitivity", k, &format!("below {N}"))?;
+                Ok(Some(Self::Start(k)))
+            }
+            Sensitivity::Parameter(name) => {
+                let mut names: Vec<_> =
+                    model.__parametric().parameters().iter().map(|known| known.0).collect();
+                if let Some(index) = names.iter().position(|&known| known == name && !name.is_empty()) {
+                    return Ok(Some(Self::Parameter(index)));
+                }
+                names.retain(|known| !known.is_empty());
+                let allowed = if names.is_empty() {
+                    "a field of a derived model, and this model has none".into()
+                } else {
+                    format!("one of {}", names.join(", "))
+                };
+                Err(Error::invalid("parameter", name, allowed))
+            }
+        }
+    }
+
     /// Whether dual numbers through the plan's steps give the derivative.
     fn has_tangent_under(self, plan: &Plan) -> bool {
         let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0;
@@ -54,7 +82,7 @@ impl Input {
 #[derive(Clone, Copy, PartialEq)]
 enum Method {
     Tangent,
-    Differences { order: i32 },
+    Differences { order: usize },
 }
 
 /// How one derivative is taken.
@@ -78,41 +106,18 @@ impl Stencil {
         sensitivity: Sensitivity,
     ) -> Result<Option<Self>> {
         let (model, start) = (process.model(), process.start());
-        let (input, name, value, scale) = match sensitivity {
-            Sensitivity::Value => return Ok(None),
-            Sensitivity::Start(k) | Sensitivity::StartTwice(k) => {
-                require(k < N, "the coordinate of a sensitivity", k, &format!("below {N}"))?;
-                let variance: f64 = (0..D)
-                    .map(|driver| model.diffusion(driver, process.span().at(0.5), start)[k].powi(2))
-                    .sum();
+        let Some(input) = Input::of(model, sensitivity)? else { return Ok(None) };
+        let (name, value, scale) = match input {
+            Input::Start(k) => {
+                let loadings = (0..D).map(|driver| model.diffusion(driver, process.span().at(0.5), start)[k]);
+                let variance: f64 = loadings.map(|loading| loading * loading).sum();
                 let sizes = [(variance * process.span().duration()).sqrt(), start[k].abs()];
-                (
-                    Input::Start(k),
-                    format!("the start of {}", model.coordinate_name(k)),
-                    start[k],
-                    sizes.into_iter().find(|size| size.is_normal()),
-                )
+                let name = format!("the start of {}", model.coordinate_name(k));
+                (name, start[k], sizes.into_iter().find(|size| size.is_normal()))
             }
-            Sensitivity::Parameter(name) => {
-                let parameters = model.__parameters();
-                let names: Vec<_> =
-                    parameters.iter().map(|known| known.0).filter(|known| !known.is_empty()).collect();
-                let allowed = if names.is_empty() {
-                    "a field of a derived model, and this model has none".into()
-                } else {
-                    format!("one of {}", names.join(", "))
-                };
-                let index = parameters
-                    .iter()
-                    .position(|known| known.0 == name && !name.is_empty())
-                    .ok_or_else(|| Error::invalid("parameter", name, allowed))?;
-                let value = parameters[index].1;
-                (
-                    Input::Parameter(index),
-                    name.into(),
-                    value,
-                    Some(value.abs() / 2.0).filter(|size| *size > 1e-6),
-                )
+            Input::Parameter(index) => {
+                let (name, value) = model.__parametric().parameters()[index];
+                (name.into(), value, Some(value.abs() / 2.0).filter(|size| *size > 1e-6))
             }
         };
 
@@ -171,7 +176,7 @@ impl Stencil {
         }) && inspected.walls().iter().all(|wall| {
             start[wall.coordinate] == pricer.start[wall.coordinate]
                 || wall.distance(start[wall.coordinate]) >= 0.0
-        }) && process.model().__validate_perturbed(change, process.span()).is_ok()
+        }) && process.model().__parametric().validate_perturbed(change, process.span()).is_ok()
             && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span()).is_ok()
     }
 
@@ -196,7 +201,7 @@ impl Stencil {
             let tangent = Some(Tangent { coordinate, step: self.bump() * NARROW_BUMP });
             return vec![Scenario { tangent, ..self.scenario(pricer, 0.0, vec![(quantity, 1.0)]) }];
         };
-        let unit = self.bump().powi(-order);
+        let unit = num_traits::pow(self.bump(), order).recip();
         let point = |&(offset, factor): &(f64, f64)| {
             self.scenario(pricer, offset * self.bump(), vec![(quantity, factor * unit)])
         };
@@ -259,7 +264,7 @@ impl Stencil {
             for_witness: Self { smoothed: false, ..self.by_differences() }.checked_scenarios(pricer),
             preintegrated: self.smoothed,
             separated,
-            magnification: (2.0 * self.scale / self.bump()).powi(order),
+            magnification: num_traits::pow(2.0 * self.scale / self.bump(), order),
         }
     }
 

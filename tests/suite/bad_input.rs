@@ -25,7 +25,7 @@ fn bad_parameters_starts_and_times_are_named() {
     );
     assert_refused(Problem::new(&H_ASIAN, [1.0, -0.01, 0.0], 1.0), &["start of v = -0.01", "at least 0"]);
     assert_refused(Problem::new(&H_ASIAN, [f64::INFINITY, 0.09, 0.0], 1.0), &["start of s = inf"]);
-    assert_refused(Problem::new(&H_ASIAN, start, -1.0), &["horizon = -1.0", "above 0"]);
+    assert_refused(Problem::new(&H_ASIAN, start, -1.0), &["horizon = -1.0", "at least 0"]);
     assert_refused(Problem::between(&H_ASIAN, start, 2.0, 1.0), &["end time = 1.0", "after the start"]);
 }
 
@@ -70,6 +70,10 @@ fn work_past_a_limit_is_refused_at_once() {
     assert_refused(run(Uniform::with_step(1e-300), sobol, plain()), &["steps", "262144"]);
     assert_refused(run(Uniform::new(8000), sobol, plain()), &["dimensions", "24000", "21201", "MonteCarlo"]);
     assert_refused(run(grid, Sobol::new((1 << 32) + 1), plain()), &["4294967297", "4294967296"]);
+    assert_refused(
+        run(Uniform::new(200_000), Tbba::new(1), plain()),
+        &["random numbers", "600000", "524288"],
+    );
     assert_refused(run(grid, MonteCarlo::new(usize::MAX), plain()), &["path-steps"]);
     assert_refused(
         run(Uniform::new(2000), sobol.construction(PathConstruction::PrincipalComponents), plain()),
@@ -106,4 +110,10 @@ fn a_payoff_that_is_nan_on_some_paths_is_the_same_error_on_any_threads() {
         heston_asian(&H_ASIAN).estimate(&|x: &[f64; 3]| x[0] * 1e300, &pipeline),
         Err(Error::Overflow)
     );
+}
+
+#[test]
+fn an_error_that_main_returns_prints_its_message() {
+    let error = Problem::new(&H_ASIAN, [1.0, 0.09, 0.0], -1.0).err().unwrap();
+    assert_eq!(format!("{error:?}"), "horizon = -1.0 is not allowed: it must be a finite number, at least 0");
 }

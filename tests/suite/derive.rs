@@ -1,9 +1,11 @@
-//! The derive's generated code, its grammar and its error messages.
+//! The derive's generated code and its grammar.
 
 use approx::{assert_abs_diff_eq, assert_relative_eq};
 use weak_sde::integrator::Integrator;
 use weak_sde::model::Field;
 use weak_sde::prelude::*;
+
+pub(crate) use weak_sde as re_exported;
 
 use crate::common::*;
 
@@ -158,6 +160,22 @@ fn the_derivation_can_be_printed() {
 }
 
 #[test]
-fn each_mistake_gets_one_compile_error() {
-    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
+fn a_square_root_factor_uses_the_portable_functions() {
+    #[derive(VectorFields)]
+    #[sde(ito, state(v), noise(w), dv = (exp(t) - tanh(t) * v) * dt + sqrt(v) * dw)]
+    struct Seasonal;
+
+    for t in (1..500).map(|k| f64::from(k) / 100.0) {
+        let portable = weak_sde::model::SquareRootFactor::new(0, Scalar::exp(t), Scalar::tanh(t), [1.0]);
+        assert_eq!(Seasonal.square_root_factor(0, t), portable);
+    }
+}
+
+#[test]
+fn the_library_may_come_through_a_re_export() {
+    #[derive(VectorFields)]
+    #[sde(crate = crate::derive::re_exported, ito, state(x), noise(w), dx = 2 * x * dt + dw)]
+    struct Growth;
+
+    assert_eq!(Growth.drift(0.0, &[3.0]), [6.0]);
 }

@@ -109,3 +109,45 @@ fn a_missing_repeated_or_foreign_shard_is_refused() {
         assert_refused(Shard::merge(&[&foreign[..1], &own[1..]].concat()), &["another job"]);
     }
 }
+
+#[test]
+fn a_shard_is_checked_against_a_job_without_running_it() {
+    let (problem, payoffs, pipeline) =
+        (heston_asian(&H_ASIAN), [call(2, 1.05)], splitting(MonteCarlo::new(1 << 40)));
+    // With more shards than subtrees, most are empty.
+    let count = 1 << 60;
+    let shard = problem.estimate_shard(&payoffs, &pipeline, 0, count).unwrap();
+    assert_eq!(problem.check_shard(&shard, &payoffs, &pipeline, 0, count), Ok(()));
+    assert_refused(problem.check_shard(&shard, &payoffs, &pipeline, 0, 1), &["is not shard 0 of 1"]);
+    assert_refused(problem.check_shard(&shard, &payoffs, &pipeline, 1, count), &["is not shard 1 of"]);
+    assert_refused(problem.check_shard(&shard, &[call(2, 1.06)], &pipeline, 0, count), &["another job"]);
+}
+
+#[test]
+fn jobs_are_told_apart_where_the_payoff_is_zero_on_all_the_first_points() {
+    let (rare, plain) = ([call(0, 50.0)], splitting(MonteCarlo::new(4096)));
+    let problem = heston_asian(&H_ASIAN);
+    let shard = problem.estimate_shard(&rare, &plain, 0, 2).unwrap();
+    let other_scheme =
+        Pipeline::new(NinomiyaVictoir::new().full_drift(), Uniform::new(8), MonteCarlo::new(4096));
+    for refusal in [
+        problem.check_shard(&shard, &[call(2, 50.0)], &plain, 0, 2),
+        problem.check_shard(&shard, &rare, &other_scheme, 0, 2),
+        problem.check_shard(&shard, &rare, &splitting(MonteCarlo::new(8192).antithetic()), 0, 2),
+    ] {
+        assert_refused(refusal, &["another job"]);
+    }
+}
+
+#[test]
+fn merged_shards_keep_the_warning_that_the_scheme_does_not_converge() {
+    #[derive(VectorFields)]
+    #[sde(ito, state(x), noise(w), dx = -0.1 * dt + sqrt(x + 0.01) * dw)]
+    struct Shifted;
+
+    let (problem, pipeline) = (Problem::new(&Shifted, [0.1], 1.0).unwrap(), splitting(Sobol::new(64)));
+    let shards = [0, 1].map(|index| problem.estimate_shard(&[first], &pipeline, index, 2).unwrap());
+    let merged = Shard::merge(&shards).unwrap();
+    assert!(merged[0].warnings().iter().any(|warning| matches!(warning, Warning::NotConvergent { .. })));
+    assert_eq!(Ok(merged), problem.estimate_all(&[first], &pipeline));
+}

@@ -146,3 +146,13 @@ fn a_sensitivity_at_the_boundary_is_finite_or_an_error_that_names_the_cause() {
     );
     assert_refused(problem.solve_sensitivities(&call(0, 1.05), &[Start(2)], tolerance), &["= 2", "below 2"]);
 }
+
+#[test]
+fn an_observed_payoff_with_no_dates_has_no_delta() {
+    let constant = Observed::new([], [3.0], |_, _: &Observation<3>| (), call(0, 1.0));
+    let (problem, wanted) = (heston_asian(&H_ASIAN), [Sensitivity::Value, Sensitivity::Start(0)]);
+    let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(2), Sobol::new(64));
+    let found = problem.estimate_sensitivities(&constant, &wanted, &pipeline).unwrap();
+    assert_near(&found[0], 2.0, 0.0);
+    assert_near(&found[1], 0.0, 1e-12);
+}

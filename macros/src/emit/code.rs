@@ -29,6 +29,8 @@ impl Constants {
 }
 
 /// A function body over the scalar type `S`. It reads `x`, `t`, `duration`, `amounts` and `parameters`.
+///
+/// Functions are called through the trait: where `S` is `f64`, `S::exp` would be the platform's, whose bits vary.
 pub(super) struct Code<'a> {
     /// The symbols that differ between calls, and where to keep whatever is free of them.
     hoisting: Option<(Dependence, &'a mut Constants)>,
@@ -108,7 +110,7 @@ impl<'a> Code<'a> {
                 (None, None) => factor,
                 (None, Some(total)) => self.bind(format!("{factor} + {total}")),
                 (Some(rest), None) => self.bind(format!("{factor} * {rest}")),
-                (Some(rest), Some(total)) => self.call("S::mul_add", &[&factor, &rest, &total]),
+                (Some(rest), Some(total)) => self.call("Scalar::mul_add", &[&factor, &rest, &total]),
             });
             sum = without;
         }
@@ -119,7 +121,7 @@ impl<'a> Code<'a> {
         let base = match atom {
             Atom::E => {
                 let exponent = self.value(*exponent);
-                return self.call("S::exp", &[&exponent]);
+                return self.call("Scalar::exp", &[&exponent]);
             }
             Atom::Symbol(symbol) => self.symbol(*symbol),
             Atom::Group(inner) => self.value(*inner),
@@ -129,13 +131,13 @@ impl<'a> Code<'a> {
             return self.integer_power(base, power);
         }
         if let Some(halves) = (*exponent * 2.0).as_integer() {
-            let root = self.bind(format!("S::sqrt(S::max({base}, S::from_f64(0.0)))"));
+            let root = self.bind(format!("Scalar::sqrt(Scalar::max({base}, S::from_f64(0.0)))"));
             let power = self.integer_power(root, halves);
             return if halves > 0 { power } else { self.call("private::where_positive", &[&base, &power]) };
         }
         let (exponent, logarithm) = (self.value(*exponent), self.call("private::ln_of_base", &[&base]));
-        let power = self.bind(format!("S::exp({exponent} * {logarithm})"));
-        self.call("S::guarded_power", &[&base, &exponent, &power])
+        let power = self.bind(format!("Scalar::exp({exponent} * {logarithm})"));
+        self.call("Scalar::guarded_power", &[&base, &exponent, &power])
     }
 
     fn integer_power(&mut self, base: String, power: i32) -> String {
@@ -171,10 +173,10 @@ impl<'a> Code<'a> {
         let listed = names.join(", ");
         self.bind(match (function, arguments) {
             (Function::Sealed, _) => return listed,
-            (Function::ExpDivided, [Expr::ZERO, _]) => format!("S::exprel({})", names[1]),
+            (Function::ExpDivided, [Expr::ZERO, _]) => format!("Scalar::exprel({})", names[1]),
             (Function::ExpDivided, _) => format!("private::{}([{listed}])", function.name()),
             (Function::Step | Function::PowerGrowth, _) => format!("private::{}({listed})", function.name()),
-            _ => format!("S::{}({listed})", function.name()),
+            _ => format!("Scalar::{}({listed})", function.name()),
         })
     }
 }

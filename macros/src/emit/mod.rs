@@ -16,7 +16,7 @@ use self::prepared::Prepared;
 use crate::analysis::{Analysis, report};
 use crate::check::{Condition, Parameter, System};
 
-fn hidden_module(analysis: &Analysis) -> String {
+fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
     let Analysis { system, splitting, .. } = analysis;
     let mut items = Prepared::new(analysis, splitting, &system.drift)
         .with_calculus()
@@ -32,10 +32,10 @@ fn hidden_module(analysis: &Analysis) -> String {
             .finish("Residual", "Stratonovich");
     }
     format!(
-        "use ::weak_sde::__private::{{self as private, Coefficient}};
-        use ::weak_sde::grid::Span;
-        use ::weak_sde::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem}};
-        use ::weak_sde::scalar::Scalar;
+        "use {library}::__private::{{self as private, Coefficient, Prepared}};
+        use {library}::{{Error, grid::Span}};
+        use {library}::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem}};
+        use {library}::scalar::Scalar;
         const N: usize = {}; const D: usize = {}; const P: usize = {};
         {items} {} {}",
         system.drift.len(),
@@ -69,28 +69,26 @@ fn conditions(system: &System, timed: bool) -> String {
         );
     }
     let (name, body) = (if timed { "check_at" } else { "check" }, code.finish(&format!("{checks} Ok(())")));
-    format!(
-        "pub fn {name}(parameters: &[f64; P], t: f64) -> Result<(), ::weak_sde::Error> {{ type S = f64; {body} }}"
-    )
+    format!("pub fn {name}(parameters: &[f64; P], t: f64) -> Result<(), Error> {{ type S = f64; {body} }}")
 }
 
 /// Its span is that of the name in the equation, where a field of the wrong type is then reported.
-fn read(parameter: &Parameter) -> TokenStream {
+fn read(library: &TokenStream, parameter: &Parameter) -> TokenStream {
     let model = quote!(model);
     match parameter {
         Parameter::Number(field) => quote_spanned!(field.span()=> #model.#field),
-        Parameter::Intercept(field) => quote!(::weak_sde::__private::line(&#model.#field, span)[0]),
-        Parameter::Slope(field) => quote!(::weak_sde::__private::line(&#model.#field, span)[1]),
+        Parameter::Intercept(field) => quote!(#library::__private::line(&#model.#field, span)[0]),
+        Parameter::Slope(field) => quote!(#library::__private::line(&#model.#field, span)[1]),
         Parameter::Constant(path) => quote_spanned!(path.span()=> #path),
     }
 }
 
-pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream> {
+pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream> {
     let system = &analysis.system;
-    let hidden: TokenStream = hidden_module(analysis).parse()?;
+    let hidden: TokenStream = hidden_module(library, analysis).parse()?;
     let (n, d, p) = (system.drift.len(), system.drivers.len(), system.parameters.len());
     let (states, names, derivation) = (&system.names.states, &system.names.parameters, report(analysis));
-    let (reads, indices) = (system.parameters.iter().map(read), 0..p);
+    let (reads, indices) = (system.parameters.iter().map(|parameter| read(library, parameter)), 0..p);
     let curves: Vec<_> = system
         .parameters
         .iter()
@@ -101,32 +99,32 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
         if matches!(parameter, Parameter::Number(_) | Parameter::Intercept(_)) { &name[..] } else { "" }
     });
     let instant =
-        if curves.is_empty() { quote!(__origin()) } else { quote!(::weak_sde::__private::instant(t)) };
+        if curves.is_empty() { quote!(__origin()) } else { quote!(#library::__private::instant(t)) };
 
     let (system_trait, span) =
-        (quote!(::weak_sde::model::VectorFieldSystem<#n, #d>), quote!(::weak_sde::grid::Span));
+        (quote!(#library::model::VectorFieldSystem<#n, #d>), quote!(#library::grid::Span));
     let (coefficient, change) =
-        (quote!(::weak_sde::__private::Coefficient), quote!(::weak_sde::__private::Perturbation));
+        (quote!(#library::__private::Coefficient), quote!(#library::__private::Perturbation));
     let variant = |method: TokenStream, hidden: TokenStream| {
         quote! {
             #[inline]
-            fn #method<__C: #coefficient>(&self, span: #span, change: #change) -> impl #system_trait {
+            fn #method<__C: #coefficient>(self, span: #span, change: #change) -> impl #library::__private::Prepared<#n, #d> {
                 __sde::#hidden::<__C>::new(&__parameters(self, span, change), span)
             }
         }
     };
-    let main = variant(quote!(__prepared), quote!(Main));
-    let shifted = analysis.shifted.is_some().then(|| variant(quote!(__shifted), quote!(Shifted)));
-    let residual = analysis.square_roots.is_some().then(|| variant(quote!(__residual), quote!(Residual)));
+    let main = variant(quote!(prepared), quote!(Main));
+    let shifted = analysis.shifted.is_some().then(|| variant(quote!(shifted), quote!(Shifted)));
+    let residual = analysis.square_roots.is_some().then(|| variant(quote!(residual), quote!(Residual)));
     let factor = analysis.square_roots.is_some().then(|| quote! {
-        fn square_root_factor(&self, index: usize, t: f64) -> ::weak_sde::model::SquareRootFactor<#d> {
-            ::weak_sde::model::VectorFieldSystem::square_root_factor(&__at(self, #span::new(t, t)), index, t)
+        fn square_root_factor(&self, index: usize, t: f64) -> #library::model::SquareRootFactor<#d> {
+            #library::model::VectorFieldSystem::square_root_factor(&__at(self, #span::new(t, t)), index, t)
         }
     });
 
     let check_throughout = system.conditions.iter().any(Condition::is_timed).then(|| quote! {
-        let knots = <Self as #system_trait>::breakpoints(self);
-        ::weak_sde::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), t))?;
+        let knots = <#name as #system_trait>::breakpoints(self);
+        #library::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), t))?;
     });
 
     Ok(quote! {
@@ -143,28 +141,23 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
             fn __at(model: &#name, span: #span) -> __sde::Main<f64> {
                 __sde::Main::at_instant(&__parameters(model, span, #change::NONE))
             }
-            fn __check(model: &#name, change: #change) -> ::core::result::Result<(), ::weak_sde::Error> {
+            fn __check(model: &#name, change: #change) -> ::core::result::Result<(), #library::Error> {
                 let values = __parameters(model, __origin(), change);
-                ::weak_sde::__private::check_finite(&[#(#names),*], &values)?;
+                #library::__private::check_finite(&[#(#names),*], &values)?;
                 __sde::check(&values, 0.0)
             }
             #[inline(always)]
             fn __origin() -> #span { #span::new(0.0, 0.0) }
 
             impl #system_trait for #name {
-                const CALCULUS: ::weak_sde::model::Calculus = <__sde::Main<f64> as #system_trait>::CALCULUS;
-                const STRUCTURE: ::weak_sde::model::Structure<#n, #d> = <__sde::Main<f64> as #system_trait>::STRUCTURE;
+                const CALCULUS: #library::model::Calculus = <__sde::Main<f64> as #system_trait>::CALCULUS;
+                const STRUCTURE: #library::model::Structure<#n, #d> = <__sde::Main<f64> as #system_trait>::STRUCTURE;
 
-                ::weak_sde::__forward_fields!(#n, #d, |model, t| __at(model, #instant));
-                #main #shifted #residual #factor
+                #library::__forward_fields!(#n, #d, |model, t| __at(model, #instant));
+                #factor
 
-                fn validate(&self) -> ::core::result::Result<(), ::weak_sde::Error> {
+                fn validate(&self) -> ::core::result::Result<(), #library::Error> {
                     __check(self, #change::NONE)
-                }
-                fn __validate_perturbed(&self, change: #change, span: #span) -> ::core::result::Result<(), ::weak_sde::Error> {
-                    __check(self, change)?;
-                    #check_throughout
-                    ::core::result::Result::Ok(())
                 }
                 fn coordinate_name(&self, coordinate: usize) -> ::std::string::String {
                     [#(#states),*].get(coordinate).copied().unwrap_or_default().into()
@@ -172,13 +165,25 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
                 fn breakpoints(&self) -> ::std::vec::Vec<f64> {
                     <[&[f64]]>::concat(&[#(self.#curves.knots()),*])
                 }
-                fn __parameters(&self) -> ::std::vec::Vec<(&'static str, f64)> {
+                #[inline(always)]
+                fn __parametric(&self) -> impl #library::__private::Parametric<#n, #d> { self }
+            }
+
+            impl #library::__private::Parametric<#n, #d> for &#name {
+                #main #shifted #residual
+
+                fn validate_perturbed(self, change: #change, span: #span) -> ::core::result::Result<(), #library::Error> {
+                    __check(self, change)?;
+                    #check_throughout
+                    ::core::result::Result::Ok(())
+                }
+                fn parameters(self) -> ::std::vec::Vec<(&'static str, f64)> {
                     let names: [&'static str; #p] = [#(#offered),*];
                     names.into_iter().zip(__parameters(self, __origin(), #change::NONE)).collect()
                 }
             }
 
-            impl ::weak_sde::model::Derived for #name {
+            impl #library::model::Derived for #name {
                 const DERIVATION: &'static str = #derivation;
             }
         };
@@ -186,16 +191,21 @@ pub(crate) fn emit(name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream
 }
 
 /// An impl that stands in after a mistake, so that no error follows from the first.
-pub(crate) fn stub(input: &DeriveInput, coordinates: usize, drivers: usize) -> TokenStream {
+pub(crate) fn stub(
+    library: &TokenStream,
+    input: &DeriveInput,
+    coordinates: usize,
+    drivers: usize,
+) -> TokenStream {
     let (name, (generics, arguments, bounds)) = (&input.ident, input.generics.split_for_impl());
-    let scalar = quote!(::weak_sde::scalar::Scalar);
+    let scalar = quote!(#library::scalar::Scalar);
     quote! {
-        impl #generics ::weak_sde::model::VectorFieldSystem<#coordinates, #drivers> for #name #arguments #bounds {
-            const CALCULUS: ::weak_sde::model::Calculus = ::weak_sde::model::Calculus::Ito;
+        impl #generics #library::model::VectorFieldSystem<#coordinates, #drivers> for #name #arguments #bounds {
+            const CALCULUS: #library::model::Calculus = #library::model::Calculus::Ito;
             fn drift<__S: #scalar>(&self, _: __S, x: &[__S; #coordinates]) -> [__S; #coordinates] { *x }
             fn diffusion<__S: #scalar>(&self, _: usize, _: __S, x: &[__S; #coordinates]) -> [__S; #coordinates] { *x }
         }
-        impl #generics ::weak_sde::model::Derived for #name #arguments #bounds {
+        impl #generics #library::model::Derived for #name #arguments #bounds {
             const DERIVATION: &'static str = "";
         }
     }

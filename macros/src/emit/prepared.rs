@@ -14,9 +14,16 @@ const MAX_INLINED_STATEMENTS: usize = 120;
 pub(super) struct Prepared<'a> {
     analysis: &'a Analysis,
     constants: Constants,
+    /// Those of `VectorFieldSystem`.
     methods: String,
+    /// Those of the library's trait `Prepared`.
+    span_methods: String,
     structure: String,
     statements: usize,
+}
+
+fn method(name: &str, arguments: &str, output: &str, body: &str) -> String {
+    format!("#[inline(always)] fn {name}<S: Scalar>(&self, {arguments}) -> {output} {{ {body} }}")
 }
 
 fn solved(flow: &Flow) -> Vec<bool> {
@@ -45,6 +52,7 @@ impl<'a> Prepared<'a> {
             analysis,
             constants: Constants::default(),
             methods: String::new(),
+            span_methods: String::new(),
             structure: "Structure::new()".into(),
             statements: 0,
         };
@@ -95,12 +103,11 @@ impl<'a> Prepared<'a> {
     }
 
     fn method(&mut self, name: &str, arguments: &str, body: &str) {
-        self.method_returning(name, arguments, "[S; N]", body);
+        self.methods += &method(name, arguments, "[S; N]", body);
     }
 
-    fn method_returning(&mut self, name: &str, arguments: &str, output: &str, body: &str) {
-        self.methods +=
-            &format!("#[inline(always)] fn {name}<S: Scalar>(&self, {arguments}) -> {output} {{ {body} }}");
+    fn span_method(&mut self, name: &str, arguments: &str, body: &str) {
+        self.span_methods += &method(name, arguments, "[S; N]", body);
     }
 
     fn flows(&mut self, splitting: &Splitting) {
@@ -109,7 +116,7 @@ impl<'a> Prepared<'a> {
         let body = self.field(Dependence::ALL, &drift_flow);
         self.method("drift_flow", "t: S, duration: S, x: &[S; N]", &body);
         let body = self.field(per_path, &drift_flow);
-        self.method("__span_drift_flow", "_: Span, x: &[S; N]", &body);
+        self.span_method("span_drift_flow", "_: Span, x: &[S; N]", &body);
 
         let flows: Vec<_> = splitting.diffusion_flows.iter().map(noise_values).collect();
         let body = format!("let amounts = [amount]; {}", self.choice("driver", Dependence::ALL, &flows));
@@ -119,7 +126,7 @@ impl<'a> Prepared<'a> {
             let flows: Vec<Field> =
                 flows.iter().map(|flow| flow.iter().map(|value| value.substitute(&end)).collect()).collect();
             let body = format!("let amounts = [amount]; {}", self.choice("driver", per_path, &flows));
-            self.method("__span_diffusion_flow", "_: Span, driver: usize, amount: S, x: &[S; N]", &body);
+            self.span_method("span_diffusion_flow", "_: Span, driver: usize, amount: S, x: &[S; N]", &body);
         }
 
         let noise_solved: Vec<_> = splitting.diffusion_flows.iter().map(solved).collect();
@@ -194,7 +201,7 @@ impl<'a> Prepared<'a> {
                     .join(" | ")
             };
             let body = self.body(Dependence::ALL, negative);
-            self.method_returning("outside_domain", "t: S, x: &[S; N]", "S::Mask", &body);
+            self.methods += &method("outside_domain", "t: S, x: &[S; N]", "S::Mask", &body);
         }
         if let Some(brackets) = &self.analysis.brackets {
             self.if_short(|this| this.brackets(brackets));
@@ -234,22 +241,22 @@ impl<'a> Prepared<'a> {
                 terms.drift_drift = {drift_drift}; terms.mixed = {mixed}; terms.diffusion_diffusion = [{second}]; terms"
             )
         });
-        self.method_returning("taylor_terms", "t: S, x: &[S; N]", "TaylorTerms<S, N, D>", &body);
+        self.methods += &method("taylor_terms", "t: S, x: &[S; N]", "TaylorTerms<S, N, D>", &body);
     }
 
     pub(super) fn with_shifts(mut self, shifts: &[Expr]) -> Self {
         let body = self.body(Dependence::ALL, |code| format!("{}[driver]", code.array(shifts)));
-        self.method_returning("__shift", "driver: usize", "S", &body);
+        self.span_methods += &method("shift", "driver: usize", "S", &body);
         self
     }
 
     pub(super) fn with_carriers(mut self, carriers: &[Field], flows: &[Flow]) -> Self {
         let body = self.choice("factor", Dependence::ALL, carriers);
-        self.method("__carrier", "factor: usize, t: S, x: &[S; N]", &body);
+        self.span_method("carrier", "factor: usize, t: S, x: &[S; N]", &body);
         let body =
             self.choice("factor", Dependence::ALL, &flows.iter().map(noise_values).collect::<Vec<_>>());
-        self.method(
-            "__carry_flow",
+        self.span_method(
+            "carry_flow",
             "factor: usize, t: S, amount: S, x: &[S; N]",
             &format!("let amounts = [amount]; {body}"),
         );
@@ -260,7 +267,7 @@ impl<'a> Prepared<'a> {
     }
 
     pub(super) fn finish(self, name: &str, calculus: &str) -> String {
-        let Self { constants: Constants { fixed, spanned }, methods, structure, .. } = self;
+        let Self { constants: Constants { fixed, spanned }, methods, span_methods, structure, .. } = self;
         let [fixed_code, spanned_code] = [&fixed, &spanned].map(|table| {
             let mut code = Code::new(None);
             let result = code.array(table);
@@ -282,7 +289,8 @@ impl<'a> Prepared<'a> {
                 const CALCULUS: Calculus = Calculus::{calculus};
                 const STRUCTURE: Structure<N, D> = {structure};
                 {methods}
-            }}"
+            }}
+            impl<C: Coefficient> Prepared<N, D> for {name}<C> {{ {span_methods} }}"
         )
     }
 }

@@ -130,7 +130,7 @@ impl Expr {
             [] if power > 0 => self,
             [Term { coefficient, factors }] => {
                 let factors = factors.iter().map(|(atom, inner)| (atom.clone(), *inner * exponent)).collect();
-                Self::from_terms(normalise(coefficient.powi(power), factors))
+                Self::from_terms(normalise(number_power(*coefficient, power), factors))
             }
             _ => Self::product(1.0, vec![(Atom::Group(self), exponent)]),
         }
@@ -173,4 +173,16 @@ impl Expr {
         };
         whole(*scale) * Self::monomial(spread) * rest
     }
+}
+
+/// By repeated squaring, since the bits of `f64::powi` depend on the platform.
+fn number_power(base: f64, power: i32) -> f64 {
+    let (mut product, mut square) = (1.0, base);
+    for bit in 0..32 {
+        if power.unsigned_abs() >> bit & 1 == 1 {
+            product *= square;
+        }
+        square *= square;
+    }
+    if power < 0 { product.recip() } else { product }
 }

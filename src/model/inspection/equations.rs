@@ -2,7 +2,7 @@
 
 use super::Switch;
 use crate::grid::{Span, merge};
-use crate::model::{Boundary, Calculus, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Boundary, Calculus, Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::scalar::trace::{Graph, Times, Traced, record};
 
 /// A closure of the time is read at about this many times, and between them where it has changed.
@@ -55,7 +55,7 @@ impl<'a> Equations<'a> {
         let (model, whole) = (process.model(), process.span());
         let piece = |ends: &[f64]| {
             let span = Span::new(ends[0], ends[1]);
-            let model = model.__prepared::<f64>(span, change);
+            let model = model.__parametric().prepared::<f64>(span, change);
             let reads = (LOOKUP_TIMES * span.duration() / whole.duration()).max(8.0) as u32;
             let graph = record(Some(Times { ends: [span.start(), span.end()], reads }), || {
                 let (t, x) = (Traced::input(0), std::array::from_fn(|k| Traced::input(k + 1)));

@@ -8,7 +8,9 @@ use super::patches::{Division, MAX_COORDINATES, PatchRule};
 use super::smoothing::Smoothed;
 use super::{Coordinates, Recombination};
 use crate::engine::Outcome;
-use crate::error::{Error, Result, require, require_finite, require_positive, require_within};
+use crate::error::{
+    Error, Result, require, require_at_least, require_finite, require_positive, require_within,
+};
 use crate::noise::Branch;
 use crate::payoff::Shape;
 use crate::reducer::tree::{add_in_order, branches, weighted_sum};
@@ -29,6 +31,12 @@ pub(crate) struct Cloud {
     pub(crate) unreduced: usize,
 }
 
+impl Cloud {
+    pub(crate) fn point(state: &[f64]) -> Self {
+        Self { states: state.to_vec(), weights: vec![1.0], patch_sizes: vec![1], unreduced: 1 }
+    }
+}
+
 pub(crate) struct Evolution<'a> {
     settings: &'a Recombination<'a>,
     simulation: &'a Simulation<'a>,
@@ -42,6 +50,7 @@ pub(crate) struct Evolution<'a> {
 impl<'a> Evolution<'a> {
     pub(crate) fn new(settings: &'a Recombination, simulation: &'a Simulation) -> Result<Self> {
         let (n, budget) = (simulation.coordinates, settings.budget);
+        require_at_least("the number of coordinates", n, 1)?;
         if simulation.plan.weighted || simulation.channels > 1 {
             let extra = if simulation.plan.weighted { "Malliavin weights" } else { "sensitivities" };
             return Err(Error::unsupported(
@@ -63,7 +72,7 @@ impl<'a> Evolution<'a> {
             &format!("at least {}, the number of monomials", monomials.len()),
         )?;
         let deepest = simulation.walks().map(|walk| walk.steps()).max().unwrap_or(1);
-        let held = (budget as f64).min((branches.len() as f64).powi(deepest as i32 - 1));
+        let held = (budget as f64).min(num_traits::pow(branches.len() as f64, deepest - 1));
         require_within(
             "the support budget times the branches of a step",
             held * branches.len() as f64,
@@ -119,12 +128,7 @@ impl<'a> Evolution<'a> {
 
     /// The measure one step before the end. `visit` sees it at every grid time up to then.
     pub(crate) fn before_last_step(&self, walk: Walk, mut visit: impl FnMut(&Cloud)) -> Result<Cloud> {
-        let mut cloud = Cloud {
-            states: walk.start_state().to_vec(),
-            weights: vec![1.0],
-            patch_sizes: vec![1],
-            unreduced: 1,
-        };
+        let mut cloud = Cloud::point(walk.start_state());
         visit(&cloud);
         for step in 0..walk.steps() - 1 {
             cloud = self.branch(walk, step, &cloud)?;

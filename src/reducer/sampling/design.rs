@@ -25,9 +25,23 @@ pub struct Design {
     pub(crate) construction: PathConstruction,
     pub(crate) antithetic: bool,
     pub(crate) sobol: bool,
+    /// Whether other threads than the caller's may work on it.
+    pub(crate) threaded: bool,
 }
 
 impl Design {
+    /// Stands in for any reducer where no time passes. Two paths are the fewest that show the spread to be 0.
+    pub(crate) const AT_START: Self = Self::pseudo_random(2, 0);
+
+    pub(crate) const fn pseudo_random(points: u64, seed: u64) -> Self {
+        let construction = PathConstruction::Increments;
+        Self { replicates: 1, points, seed, construction, antithetic: false, sobol: false, threaded: true }
+    }
+
+    pub(crate) fn samples(self) -> f64 {
+        self.points as f64 * self.replicates as f64
+    }
+
     pub(crate) fn with_sampler<T>(
         self,
         simulation: &Simulation,
@@ -35,15 +49,16 @@ impl Design {
     ) -> Result<T> {
         let single = PathIntegrand::new(simulation, self.construction)?;
         let integrand: &dyn Integrand = if self.antithetic { &Antithetic(&single) } else { &single };
-        let samples = self.points as f64 * self.replicates as f64;
-        require_feasible(samples, integrand.cost())?;
-        simulation.expect(samples * integrand.cost() as f64);
+        require_feasible(self.samples(), integrand.cost())?;
+        simulation.expect(self.samples() * integrand.cost() as f64);
         let points = if self.sobol {
             Points::Sobol(SobolSequence::new(single.inputs())?)
         } else {
             Points::PseudoRandom
         };
-        work(&Sampler::new(integrand, points, self.seed))
+        let mut sampler = Sampler::new(integrand, points, self.seed);
+        sampler.threaded = self.threaded;
+        work(&sampler)
     }
 
     pub(crate) fn reduce(self, simulation: &Simulation) -> Result<Vec<Average>> {

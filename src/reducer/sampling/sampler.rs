@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use super::moments::SlotSums;
-use super::{Evaluator, Integrand, Moments};
+use super::{Evaluator, Integrand, Moments, PathIntegrand};
 use crate::error::{Error, Result, require_within};
 use crate::noise::{CounterStream, SobolSequence, invert_normal};
 use crate::scalar::Block;
@@ -53,6 +53,7 @@ pub(crate) struct Sampler<'a> {
     integrand: &'a dyn Integrand,
     points: Points,
     stream: CounterStream,
+    pub(super) threaded: bool,
     idle: Mutex<Vec<Workspace<'a>>>,
 }
 
@@ -62,7 +63,16 @@ struct Failure(AtomicU64);
 
 impl<'a> Sampler<'a> {
     pub(crate) fn new(integrand: &'a dyn Integrand, points: Points, seed: u64) -> Self {
-        Self { integrand, points, stream: CounterStream::new(seed), idle: Mutex::default() }
+        Self { integrand, points, stream: CounterStream::new(seed), threaded: true, idle: Mutex::default() }
+    }
+
+    pub(crate) fn paths(&self) -> &'a PathIntegrand<'a> {
+        self.integrand.paths()
+    }
+
+    /// The path-steps of one point.
+    pub(crate) fn cost(&self) -> usize {
+        self.integrand.cost()
     }
 
     /// For each of `replicates`, the moments of every output over `points`, which starts on a block.
@@ -77,7 +87,8 @@ impl<'a> Sampler<'a> {
         left: impl FnOnce() -> T + Send,
         right: impl FnOnce() -> T + Send,
     ) -> (T, T) {
-        let parallel = samples as f64 * self.integrand.cost() as f64 > LEAST_PARALLEL_WORK
+        let parallel = self.threaded
+            && samples as f64 * self.cost() as f64 > LEAST_PARALLEL_WORK
             && rayon::current_num_threads() > 1;
         if parallel { rayon::join(left, right) } else { (left(), right()) }
     }

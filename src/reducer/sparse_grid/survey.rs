@@ -3,8 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Lines;
+use crate::eigen::principal_axes;
 use crate::error::Result;
-use crate::noise::{CounterStream, invert_normal, principal_axes};
+use crate::noise::{CounterStream, invert_normal};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::scalar::Block;
@@ -117,7 +118,8 @@ impl<'a> Survey<'a> {
         };
         let spreads =
             gradients[..payoffs].iter().map(size).map(|size| if size > 0.0 { size } else { 1.0 }).collect();
-        Ok(Self { paths, points, axes: principal_axes(spread), state_gradients, spreads })
+        let (_, axes) = principal_axes(spread)?;
+        Ok(Self { paths, points, axes, state_gradients, spreads })
     }
 
     pub(crate) fn leading_axis(&self) -> &[f64] {

@@ -107,6 +107,9 @@ impl Reducer for Tbba {
         require_at_least("particles", self.particles, 1)?;
         require((1..=1 << 16).contains(&self.replicates), "replicates", self.replicates, "from 1 to 65536")?;
         require_feasible(self.particles as f64 * self.replicates as f64, simulation.steps_per_sample())?;
+        for walk in simulation.walks() {
+            simulation.noise_shape().rows_on_path(walk.steps())?;
+        }
         let counts = self.atoms.counts(simulation.plan.shape.drivers, simulation.plan.degree)?;
         // Spelling the counts out makes the atoms a lattice even where the default is not.
         let lattice =

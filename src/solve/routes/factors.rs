@@ -5,7 +5,7 @@ use super::Route;
 use crate::engine::{Compiler, Kernel, Recorded};
 use crate::error::Result;
 use crate::model::inspection::{FoundFactor, Kind, Point};
-use crate::model::{Perturbation, Process, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
 use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
 use crate::solve::effort::Effort;
@@ -78,7 +78,7 @@ struct WithFactors<'a, M, const N: usize, const D: usize> {
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for WithFactors<'_, M, N, D> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         let version = self.inspected.version_index(change);
-        let prepared = |span| self.model.__prepared::<f64>(span, change);
+        let prepared = |span| self.model.__parametric().prepared::<f64>(span, change);
         let step = |context @ StepContext { span, .. }: StepContext| {
             let equations = &self.inspected.versions[version].equations;
             let factors =

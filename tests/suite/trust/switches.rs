@@ -67,7 +67,7 @@ fn estimate_names_a_scheme_that_does_not_converge() {
     let (grid, points) = (Uniform::new(16), Sobol::new(1 << 8));
     let by_flows = problem.estimate(&first, &Pipeline::new(NinomiyaVictoir::new(), grid, points)).unwrap();
     assert!(
-        matches!(by_flows.warnings(), [Warning::NotConvergent { scheme: "Ninomiya–Victoir", cause, .. }] if cause.contains("jump")),
+        matches!(by_flows.warnings(), [Warning::NotConvergent { scheme, cause, .. }] if scheme == "Ninomiya–Victoir" && cause.contains("jump")),
         "{by_flows}"
     );
     let by_euler = problem.estimate(&first, &Pipeline::new(EulerMaruyama::new(), grid, points)).unwrap();

@@ -1,4 +1,4 @@
-use weak_sde::prelude::*;
+use renamed::prelude::*;
 
 #[derive(VectorFields)]
 #[sde(state(x), noise(w), dx = dw)]

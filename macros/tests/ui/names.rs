@@ -1,4 +1,4 @@
-use weak_sde::prelude::*;
+use renamed::prelude::*;
 
 #[derive(VectorFields)]
 #[sde(ito, state(x), noise(w), dx = -kapa * x * dt + dw)]
