@@ -201,9 +201,10 @@ fn fractions(steps: usize, refinement: usize) -> Result<impl Iterator<Item = f64
 pub(crate) fn merge(span: Span, fixed: &[f64], optional: &[f64]) -> Vec<f64> {
     let gap = span.resolution();
     let inside = |time: &f64| span.start + gap < *time && *time < span.end - gap;
-    let mut times: Vec<f64> = fixed.iter().copied().filter(inside).chain([span.start, span.end]).collect();
+    let mut times: Vec<f64> = fixed.iter().copied().filter(inside).chain([span.start]).collect();
     times.sort_by(f64::total_cmp);
     times.dedup_by(|later, earlier| *later - *earlier <= gap);
+    times.extend((!span.is_instant()).then_some(span.end));
     let distinct = |time: &f64| (times[nearest(&times, *time)] - time).abs() > gap;
     let added: Vec<f64> = optional.iter().copied().filter(distinct).collect();
     times.extend(added);

@@ -20,6 +20,7 @@ pub mod reducer;
 pub mod scalar;
 pub mod scheme;
 mod solve;
+mod stack_depth;
 mod warning;
 
 pub use engine::Progress;

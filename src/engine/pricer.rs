@@ -165,7 +165,8 @@ impl<'a> Pricer<'a> {
             contexts.iter_mut().for_each(|context| context.variant = variant);
             for scenario in &self.scenarios {
                 let kernel = self.compiler.kernel(&contexts, scenario.change, scenario.tangent.is_some());
-                kernels.push(stack::with_room(kernel, self.set, self.start.len(), self.plan.shape));
+                let with_room = |kernel| stack::with_room(kernel, self.set, &scenario.start, self.plan.shape);
+                kernels.push(if contexts.is_empty() { kernel } else { with_room(kernel) });
             }
         }
         Discretisation { level, times, fixings, kernels }

@@ -4,57 +4,44 @@
 //! have 2 MB unless their owner says otherwise. So a kernel that may be large is measured, and one that is large
 //! runs on a thread that is made for it.
 
-use std::cell::Cell;
 use std::ops::Range;
-use std::{hint, panic, ptr, thread};
+use std::{panic, thread};
 
 use super::kernel::{Kernel, PathRows};
 use crate::error::Result;
 use crate::noise::{Noise, NoiseShape};
 use crate::payoff::Knock;
 use crate::scalar::{Block, InstructionSet};
+use crate::stack_depth;
 
 /// What a kernel may take of its caller's stack.
-const ALLOWED_BYTES: f64 = 1e6;
+const ALLOWED_BYTES: f64 = 1.6e6;
 /// The widest value: four registers of AVX-512.
 const VALUE_BYTES: f64 = 256.0;
 /// Only the pages that a thread touches cost memory, so its stack can be generous.
 const THREAD_BYTES: Range<f64> = 64e6..4e9;
 
-thread_local! {
-    static MARK: Cell<usize> = const { Cell::new(0) };
-}
-
-/// Notes how deep the caller's frame reaches.
-#[inline(never)]
-pub(super) fn mark() {
-    let local = 0u8;
-    MARK.set(ptr::from_ref(hint::black_box(&local)).addr());
-}
-
-/// `kernel`, made safe to call from any thread.
+/// `kernel`, made safe to call from any thread. Its paths begin at `start`.
 pub(super) fn with_room<'a>(
     kernel: Box<dyn Kernel + 'a>,
     set: InstructionSet,
-    coordinates: usize,
+    start: &[f64],
     shape: NoiseShape,
 ) -> Box<dyn Kernel + 'a> {
-    let state_bytes = coordinates as f64 * VALUE_BYTES;
+    let state_bytes = start.len() as f64 * VALUE_BYTES;
     let at_most = state_bytes * (256.0 + 16.0 * (shape.drivers * shape.drivers) as f64);
     // Unoptimised code gives every temporary a place of its own, however small the model.
-    if at_most <= ALLOWED_BYTES && !cfg!(debug_assertions) {
+    if at_most * if cfg!(debug_assertions) { 16.0 } else { 1.0 } <= ALLOWED_BYTES {
         return kernel;
     }
     let bytes = at_most.clamp(THREAD_BYTES.start, THREAD_BYTES.end) as usize;
-    let frame = on_thread(bytes, || {
-        mark();
-        let top = MARK.get();
-        let nothing = PathRows { rows: &mut [], count: 0, weighted: false };
-        let ran = kernel.advance(set, 0..0, nothing, Noise { rows: &[], shape, at: 0, discrete: false });
-        ran.map_or(0, |_| top.abs_diff(MARK.get()))
-    });
-    // The functions that a kernel calls hold copies of its values, and dual numbers of the state.
-    let needed = 2.0 * frame as f64 + 32.0 * state_bytes;
+    let mut rows: Vec<_> = start.iter().chain(&[1.0]).chain(start).copied().map(Block::splat).collect();
+    let noise = Noise { rows: &vec![Block::splat(0.5); shape.rows()], shape, at: 0, discrete: false };
+    let mut one_step =
+        || drop(kernel.advance(set, 0..1, PathRows { rows: &mut rows, count: 1, weighted: false }, noise));
+    let marked = on_thread(bytes, || stack_depth::measure(&mut one_step));
+    // Functions that make no mark hold a few more copies of the state.
+    let needed = 1.25 * marked as f64 + 4.0 * state_bytes;
     if needed <= ALLOWED_BYTES { kernel } else { Box::new(OnThread { kernel, bytes }) }
 }
 

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::crossing::Survival;
 use super::kernel::{Compiler, Kernel, PathRows};
-use super::stack;
 use crate::error::{Error, Result};
 use crate::model::{Perturbation, VectorFieldSystem, prepared};
 use crate::noise::Noise;
 use crate::payoff::Knock;
 use crate::scalar::{Block, Dual, InstructionSet, Mask, Scalar, Vector, Vectorised, nowhere};
 use crate::scheme::{Confined, Path, Scheme, Step, StepContext};
+use crate::stack_depth;
 
 /// Compiles the model as it is, for runs with no perturbation.
 pub(crate) struct Unperturbed<'a, S, M, const N: usize, const D: usize>(pub(crate) &'a S, pub(crate) &'a M);
@@ -138,7 +138,7 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
 {
     #[inline(always)]
     fn on<L: Stored>(self) -> Result<u64> {
-        stack::mark();
+        stack_depth::mark();
         let Self { kernel: Steps(steps), range, paths: PathRows { rows, count, weighted }, noise } = self;
         let (per_step, mut clamped) = (noise.shape.rows(), 0);
         // The earliest failure of the block is reported, whatever the vector width.

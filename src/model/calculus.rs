@@ -3,6 +3,7 @@
 use super::{Calculus, Field, VectorFieldSystem};
 use crate::error::{Result, require_within};
 use crate::scalar::{Dual, Scalar, add_scaled};
+use crate::stack_depth::mark_if_large;
 
 /// The coefficients of one second-order Itô–Taylor step at a point.
 ///
@@ -26,6 +27,7 @@ impl<S: Scalar, const N: usize, const D: usize> TaylorTerms<S, N, D> {
     /// All terms zero, to be filled in.
     #[inline(always)]
     pub fn zero() -> Self {
+        mark_if_large::<Self>();
         let zero = [S::zero(); N];
         Self {
             drift: zero,

@@ -74,7 +74,7 @@ impl Estimate {
     }
 
     /// The standard error of the sampling; `None` for a deterministic reducer or a single sample. At a horizon
-    /// of 0 it is 0, with any reducer.
+    /// of 0 it is 0 with any reducer, or for a sensitivity the error of its differences.
     pub fn standard_error(&self) -> Option<f64> {
         self.average.standard_error
     }

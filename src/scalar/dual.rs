@@ -3,6 +3,7 @@
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::{Block, Mask, Scalar, derived_operators};
+use crate::stack_depth::mark_if_large;
 
 /// A value with its derivative along one direction. Duals nest, for higher derivatives.
 ///
@@ -46,6 +47,7 @@ impl<S: Scalar> Dual<S> {
     /// The point `x`, moving along `direction`.
     #[inline(always)]
     pub(crate) fn along<const N: usize>(x: &[S; N], direction: &[S; N]) -> [Self; N] {
+        mark_if_large::<[Self; N]>();
         let mut moving = [Self::constant(S::zero()); N];
         for k in 0..N {
             moving[k] = Self::new(x[k], direction[k]);

@@ -11,8 +11,9 @@ use crate::grid::Uniform;
 use crate::model::VectorFieldSystem;
 use crate::reducer::sampling::Design;
 
-/// The bumps that are tried, as powers of 2 times the coordinate's size.
-const BUMPS: std::ops::Range<i32> = -32..-4;
+/// Bumps double from the first share of the coordinate to the second share of it or of 1. They are not powers of 2,
+/// so that the payoff's differences use all the bits that it has.
+const BUMPS: [f64; 2] = [1.7e-10, 0.04];
 /// A derivative that is less sure than this share of its natural size does not exist.
 const MOST_DOUBT: f64 = 1e-3;
 
@@ -36,10 +37,10 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
         Some(Input::Parameter(_)) => Ok(Measured { value: 0.0, error: 0.0 }),
         Some(Input::Start(k)) => {
             let order = if matches!(sensitivity, Sensitivity::StartTwice(_)) { 2 } else { 1 };
-            derivative(pricer, k, order)?.ok_or_else(|| {
+            derivative(pricer, k, order, value.value)?.ok_or_else(|| {
                 let (name, start) = (model.coordinate_name(k), pricer.start[k]);
                 Error::unsupported(
-                    format!("at a horizon of 0 the payoff has no derivative at {name} = {start}"),
+                    format!("at a horizon of 0 the payoff has no derivative at {name} = {start:?}"),
                     "move the start off its kink or edge, or take a horizon above 0",
                 )
             })
@@ -48,36 +49,76 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
     wanted.iter().map(one).collect()
 }
 
+/// The payoff at five points that are a bump apart, less that at the start, which is the middle one.
+struct Changes {
+    bump: f64,
+    changes: [f64; 5],
+}
+
+impl Changes {
+    fn largest(&self) -> f64 {
+        self.changes.iter().fold(0.0, |top, change| change.abs().max(top))
+    }
+}
+
+/// The changes in the payoff, which is `centre` at the start, for each bump of coordinate `k` that it is defined on.
+fn changes(pricer: &Pricer, k: usize, centre: f64) -> Result<Vec<Changes>> {
+    let size = pricer.start[k].abs();
+    let (mut all, mut bump) = (Vec::new(), BUMPS[0] * if size > 1e-140 { size } else { 1.0 });
+    while bump < BUMPS[1] * size.max(1.0) {
+        let mut changes = [-2.0, -1.0, 0.0, 1.0, 2.0];
+        for change in &mut changes {
+            let mut moved = pricer.start.clone();
+            moved[k] += *change * bump;
+            let Some(values) = unless_blown_up(values(pricer, &moved))? else { return Ok(all) };
+            *change = values[0].value - centre;
+        }
+        all.push(Changes { bump, changes });
+        bump *= 2.0;
+    }
+    Ok(all)
+}
+
+/// The rounding of large numbers inside the payoff, as in 1 − cos x. It shows as changes that are at first 0, then a
+/// few times some unit, and at last a great many times. It is 0 if they are not.
+fn hidden_rounding(all: &[Changes]) -> f64 {
+    let lowest_bit =
+        |x: &f64| libm::scalbn(1.0, libm::ilogb(*x) - 52 + x.to_bits().trailing_zeros().min(52) as i32);
+    let changes = all.iter().flat_map(|at| &at.changes).filter(|change| change.is_normal());
+    let unit = changes.map(lowest_bit).fold(f64::INFINITY, f64::min);
+    let mut moves = all.iter().map(Changes::largest).filter(|&largest| largest > 0.0);
+    let is_rounding =
+        moves.next().is_some_and(|first| first <= 64.0 * unit) && moves.any(|later| later > 1e4 * unit);
+    if is_rounding { unit } else { 0.0 }
+}
+
 /// The payoff's derivative in coordinate `k`, from the bump that leaves the least doubt. Bumps grow from the
 /// smallest, and only while they agree, so that none reaches across a kink unnoticed.
-fn derivative(pricer: &Pricer, k: usize, order: usize) -> Result<Option<Measured>> {
-    let start = pricer.start[k];
-    let size = if start.is_normal() { libm::scalbn(1.0, libm::ilogb(start)) } else { 1.0 };
-    let (mut best, mut before, mut natural) = (None::<Measured>, None, 0.0);
-    for bump in BUMPS.map(|power| libm::scalbn(size, power)) {
-        let at = |offset: i32| {
-            let mut moved = pricer.start.clone();
-            moved[k] += f64::from(offset) * bump;
-            Ok(values(pricer, &moved)?[0].value)
-        };
-        let Some(pays) = unless_blown_up((-2..=2).map(at).collect::<Result<Vec<_>>>())? else { break };
-        let unit = num_traits::pow(bump, order).recip();
-        let terms = if order == 1 { FIRST } else { SECOND }.iter();
-        let value = unit
-            * terms.map(|&(offset, factor)| factor * (pays[(offset + 2.0) as usize] - pays[2])).sum::<f64>();
+fn derivative(pricer: &Pricer, k: usize, order: usize, centre: f64) -> Result<Option<Measured>> {
+    let all = changes(pricer, k, centre)?;
+    let (hidden, stencil) = (hidden_rounding(&all), if order == 1 { FIRST } else { SECOND });
+    let per_bump = |at: &Changes| num_traits::pow(at.bump, order).recip();
+    let difference = |at: &Changes| {
+        let terms = stencil.iter().map(|&(offset, factor)| factor * at.changes[(offset + 2.0) as usize]);
+        per_bump(at) * terms.sum::<f64>()
+    };
+    let natural = all.last().map_or(0.0, |at| per_bump(at) * at.largest());
+    let (mut best, mut exists) = (Measured { value: 0.0, error: f64::INFINITY }, false);
+    for (before, at) in all.iter().zip(all.iter().skip(1)) {
+        let (value, [far_left, left, _, right, far_right]) = (difference(at), at.changes);
         // The fourth difference is large at a kink, where the two sides' errors cancel in the derivative.
-        let roughness = (pays[0] + pays[4] - 4.0 * (pays[1] + pays[3]) + 6.0 * pays[2]).abs();
-        let magnitude = pays[2].abs() + size * (pays[4] - pays[0]).abs() / bump;
-        let Some(before) = before.replace(value) else { continue };
-        let error = (value - before).abs() + unit * (roughness + 8.0 * f64::EPSILON * magnitude);
-        if best.is_some_and(|best| (value - best.value).abs() > error + best.error) {
+        let roughness = per_bump(at) * (far_left + far_right - 4.0 * (left + right)).abs();
+        let magnitude = centre.abs() + at.largest() * (1.0 + pricer.start[k].abs() / at.bump);
+        let rounding = per_bump(at) * 8.0 * (f64::EPSILON * magnitude + hidden);
+        let error = (value - difference(before)).abs() + roughness + rounding;
+        if (value - best.value).abs() > error + best.error {
             break;
-        } else if error < best.map_or(f64::INFINITY, |best| best.error) {
-            best = Some(Measured { value, error });
-            natural = value.abs() + magnitude / num_traits::pow(size, order);
+        } else if error < best.error {
+            best = Measured { value, error };
+            exists = error <= (MOST_DOUBT * (value.abs() + natural)).max(4.0 * rounding);
         }
     }
-    Ok(best.filter(|best| best.error <= MOST_DOUBT * natural))
+    Ok(exists.then_some(best))
 }
 
 /// What has been `found`, if it meets the `goal`.

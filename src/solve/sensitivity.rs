@@ -93,7 +93,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         let pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
         if pricer.span.is_instant() {
             let found = at_start::sensitivities(self.process.model(), &pricer, wanted)?;
-            let averages = found.iter().map(|found| Average::new(found.value, Some(0.0))).collect();
+            let averages = found.iter().map(|found| Average::new(found.value, Some(found.error))).collect();
             return Estimate::from_averages(averages, Default::default(), 0, pricer.set);
         }
         let features = glance(&self.process, &pricer, |_| true)?;

@@ -86,3 +86,36 @@ fn sensitivities_are_the_payoffs_own_and_are_refused_at_a_kink() {
         assert_refused(refusal, &["no derivative at s = 1.25", "kink"]);
     }
 }
+
+#[test]
+fn rounding_inside_the_payoff_does_not_pass_for_a_flat_one() {
+    type Case = (fn(&[f64; 3]) -> f64, f64, Sensitivity<'static>, f64);
+    let cases: [Case; 6] = [
+        (|x| 1.0 - x[2].cos(), 0.0, StartTwice(2), 1.0),
+        (|x| 1.0 - x[2].cos(), 1e-3, StartTwice(2), 1e-3f64.cos()),
+        (|x| (-x[2]).exp(), 1e-9, StartTwice(2), 1.0 - 1e-9),
+        (|x| (x[0] + x[2] - 100.0).max(0.0), 5.5e-17, Start(2), 1.0),
+        (|x| x[2].powi(4), 0.0, StartTwice(2), 0.0),
+        (|x| f64::from(x[0] > 100.5), 0.0, Start(0), 0.0),
+    ];
+    for (payoff, start, wanted, expected) in cases {
+        let problem = Problem::new(&H_ASIAN, [101.0, 0.09, start], 0.0).unwrap();
+        let found =
+            problem.solve_sensitivities(&payoff, &[wanted], Tolerance::absolute(1e-5)).unwrap().remove(0);
+        assert!((found.value() - expected).abs() <= found.error_bound(), "{found} for {expected}");
+    }
+    let lifted = |x: &[f64; 3]| 1e6 + (x[0] - 1.25).max(0.0);
+    assert_refused(
+        at_expiry().estimate_sensitivities(&lifted, &[Start(0)], &pipeline(Sobol::new(1))),
+        &["kink"],
+    );
+}
+
+#[test]
+fn a_span_that_is_only_rounding_is_solved() {
+    for (start, end) in [(0.3, 0.1 + 0.2), (1.0, 1.0 + 1e-14), (1.0, 1.0 + 1e-13), (1.0, 1.0 + 1e-11)] {
+        let problem = Problem::between(&H_ASIAN, [1.25, 0.09, 0.0], start, end).unwrap();
+        let found = problem.solve(&call(0, 1.0), Tolerance::absolute(1e-6)).unwrap();
+        assert!((found.value() - 0.25).abs() <= 1e-6, "{found}");
+    }
+}

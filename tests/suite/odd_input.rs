@@ -205,6 +205,9 @@ fn on_a_problem<const N: usize, const D: usize>(
     let start = std::array::from_fn(|k| odd.number([1.0, 0.09, 0.0][k]));
     let problem = match odd.pick(&[0, 1, 2, 3, 4, 5]) {
         0 => Problem::between(model, start, odd.number(-0.5), odd.number(1.0)),
+        1 if odd.one_in(2) => {
+            Problem::between(model, start, 1.0, 1.0 + odd.pick(&[2e-16, 1e-15, 1e-14, 1e-13]))
+        }
         1 => Problem::new(model, start, odd.pick(&NUMBERS[..10])),
         _ => Problem::new(model, start, 1.0),
     };

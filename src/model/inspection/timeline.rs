@@ -2,7 +2,7 @@
 
 use super::{Equations, Line, Piece};
 use crate::error::{Error, Result};
-use crate::grid::{margin, merge};
+use crate::grid::{Span, margin, merge};
 
 /// A field that grows like this power of the distance to a time, or a lower one, has no finite integral.
 const NOT_INTEGRABLE: f64 = -0.97;
@@ -54,7 +54,7 @@ impl Timeline {
                     if cell.singular {
                         integrals.add_singular(equations, line, [cell.low, cell.high])?;
                     } else {
-                        integrals.add(line, [cell.low, cell.high]);
+                        integrals.add(span, line, [cell.low, cell.high]);
                     }
                 }
             }
@@ -93,7 +93,9 @@ impl Integrals {
         }
     }
 
-    fn add(&mut self, line: Line, [low, high]: [f64; 2]) {
+    fn add(&mut self, span: Span, line: Line, [low, high]: [f64; 2]) {
+        // Steps stop short of a cut, but reach the ends of the span.
+        let margin = |t: f64| if span.start() < t && t < span.end() { margin(t) } else { 0.0 };
         let at = |share: f64| sizes(line.piece, &line.at(low + share * (high - low)));
         let part = |(early, late): (f64, f64)| {
             let mean = early.midpoint(late);

@@ -48,7 +48,7 @@ struct Part {
 /// Shards are equal if their results are, whichever formats they have been through.
 impl PartialEq for Shard {
     fn eq(&self, other: &Self) -> bool {
-        self.part == other.part
+        self.part == other.part && self.is_damaged() == other.is_damaged()
     }
 }
 
@@ -78,8 +78,11 @@ impl Shard {
         shards.sort_by_key(|shard| shard.part.index);
         let missing = |index| Err(refusal(index, "is missing", "run it"));
         let Some(first) = shards.first() else { return missing(0) };
-        let fullest = shards.iter().find(|shard| shard.path_fingerprint.is_some()).unwrap_or(first);
-        shards.iter().try_for_each(|shard| shard.require_job_of(fullest))?;
+        // Any shard in format 2 tells more of the job than one in format 1.
+        let reference = shards.iter().find(|shard| shard.path_fingerprint.is_some()).unwrap_or(first);
+        if let Some(stranger) = shards.iter().find(|shard| !shard.is_of_job(reference)) {
+            return Err(stranger.foreign_to(&format!("shard {}", reference.part.index)));
+        }
 
         let mut diagnostics = Diagnostics::default();
         for (expected, Self { part, .. }) in (0..).zip(&shards) {
@@ -102,7 +105,7 @@ impl Shard {
         let steps = job.steps_per_sample as usize;
         let estimates = Estimate::from_averages(averages, diagnostics, steps, instruction_set)?;
         let warning =
-            fullest.nonconvergence.clone().map(|[scheme, cause]| Warning::NotConvergent { scheme, cause });
+            reference.nonconvergence.clone().map(|[scheme, cause]| Warning::NotConvergent { scheme, cause });
         Ok(Estimate::all_warned(estimates, warning))
     }
 
@@ -130,8 +133,14 @@ impl Shard {
         ];
         let own = [*index, *path_steps, *clamped, heaviest[0], heaviest[1], sums.len() as u64];
         let paths = [self.path_fingerprint.is_some().into(), self.path_fingerprint.unwrap_or(0)];
-        let set = instruction_set.to_string();
-        let texts = [&set].into_iter().chain(self.nonconvergence.iter().flatten());
+        let set = match instruction_set {
+            InstructionSet::Avx512 => "AVX-512",
+            InstructionSet::Avx2 => "AVX2",
+            InstructionSet::Sse2 => "SSE2",
+            InstructionSet::Neon => "NEON",
+            InstructionSet::Scalar => "scalar",
+        };
+        let texts = [set].into_iter().chain(self.nonconvergence.iter().flatten().map(String::as_str));
         let texts = texts.flat_map(|text| [text.len() as u64].into_iter().chain(text.bytes().map(u64::from)));
         hash(
             1,
@@ -154,13 +163,16 @@ impl Shard {
         !is_whole
     }
 
-    fn require_job_of(&self, other: &Self) -> Result<()> {
+    fn is_of_job(&self, other: &Self) -> bool {
         let paths = self.path_fingerprint.zip(other.path_fingerprint);
-        if self.part.job == other.part.job && paths.is_none_or(|(own, other)| own == other) {
-            return Ok(());
-        }
+        self.part.job == other.part.job && paths.is_none_or(|(own, other)| own == other)
+    }
+
+    fn foreign_to(&self, other: &str) -> Error {
+        let rounded =
+            if self.path_fingerprint.is_none() { ", or a tool has rounded its numbers" } else { "" };
         let remedy = "use the same problem, payoffs, pipeline and count for all, on CPUs with FMA";
-        Err(refusal(self.part.index, "is from another job", remedy))
+        refusal(self.part.index, &format!("is from another job than {other}{rounded}"), remedy)
     }
 }
 

@@ -46,7 +46,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         };
 
         let jobs = from_every_rank(0, false)?;
-        if let Some(rank) = jobs.iter().position(|job| job.require_job_of(&jobs[0]).is_err()) {
+        if let Some(rank) = jobs.iter().position(|job| !job.is_of_job(&jobs[0])) {
             let message = "its job is not that of rank 0: give every rank the same problem, payoffs and pipeline, \
                            on CPUs with FMA";
             return Err(Error::Rank { rank, message: message.into() });

@@ -65,8 +65,10 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
                 &problem,
                 "keep the count that the job began with, and each shard in its place",
             ))
+        } else if !shard.is_of_job(&expected) {
+            Err(shard.foreign_to("this one"))
         } else {
-            shard.require_job_of(&expected)
+            Ok(())
         }
     }
 

@@ -1,4 +1,4 @@
-//! The stored formats of a shard. `docs/long-runs.md` specifies them, and no name or order here may change.
+//! The stored formats of a shard. `docs/long-runs.md` describes them, and no name or order here may change.
 //!
 //! Formats that keep the names of fields may give them in any order. Those that do not give the version first.
 
@@ -144,6 +144,8 @@ impl Serialize for Shard {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut fields = serializer.serialize_struct("Shard", 3)?;
         fields.serialize_field("version", &VERSION)?;
+        // Formats that number the fields must give these two the places that `Field` gives them.
+        FIELDS[1..FIELDS.len() - 2].iter().try_for_each(|name| fields.skip_field(name))?;
         fields.serialize_field("content", &Content::of(self))?;
         fields.serialize_field("checksum", &Digits(self.checksum))?;
         fields.end()
