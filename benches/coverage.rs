@@ -1,20 +1,22 @@
 //! How often the bound of `solve` covers the true error, on generated problems with exact answers.
 //!
-//! Arguments: the number of problems, the relative precision, the budget and the first seed. Each problem that is
-//! refused or not covered is listed.
+//! Arguments: the number of problems, the relative precision, the budget and the first seed. With `volatility` before
+//! them, the problems are those of stochastic volatility. Each problem that is refused or not covered is listed.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+use common::generated::volatility::{MODELS, QUANTITIES, Volatile};
 use common::generated::{FIELDS, Generated, PAYOFFS, THREE_DIGITS};
 use rayon::prelude::*;
-use weak_sde::{Error, Limit};
+use weak_sde::{Error, Limit, Solution};
 
 /// Nothing has been tuned on the seeds from here on.
 const PUBLISHED_SEEDS: f64 = 1e6;
 
 struct Run {
-    problem: Generated,
+    /// The rows of the table that it counts in.
+    rows: Vec<String>,
     /// The work, if the tolerance was met.
     path_steps: Option<u64>,
     /// Whether it fell short for want of budget, and for no other reason.
@@ -23,10 +25,13 @@ struct Run {
     share: Option<f64>,
 }
 
-fn run(seed: u64, precision: f64, budget: u64) -> Run {
-    let problem = Generated::new(seed);
-    let result = problem.solve(precision, budget, seed);
-    let share = problem.share_of_bound(&result);
+fn run(
+    seed: u64,
+    problem: &dyn std::fmt::Debug,
+    rows: Vec<String>,
+    result: Result<Solution, Error>,
+    share: Option<f64>,
+) -> Run {
     match &result {
         _ if share > Some(1.0) => eprintln!("seed {seed} is not covered: {problem:?}\n{result:?}\n"),
         Ok(_) => {}
@@ -37,11 +42,29 @@ fn run(seed: u64, precision: f64, budget: u64) -> Run {
         Err(Error::TooLarge { .. }
             | Error::ToleranceNotReached { limited_by: Limit::Bias | Limit::Integration, .. })
     );
-    Run { problem, lacks_budget, path_steps: result.ok().map(|solution| solution.path_steps()), share }
+    Run { rows, lacks_budget, path_steps: result.ok().map(|solution| solution.path_steps()), share }
 }
 
-fn print_row(name: &str, runs: &[Run], belongs: impl Fn(&Generated) -> bool) {
-    let runs: Vec<_> = runs.iter().filter(|run| belongs(&run.problem)).collect();
+fn general(seed: u64, precision: f64, budget: u64) -> Run {
+    let problem = Generated::new(seed);
+    let rows = vec![
+        format!("{} fields", problem.fields),
+        format!("{} payoffs", problem.payoff),
+        format!("dimension {}", problem.coordinates),
+    ];
+    let result = problem.solve(precision, budget, seed);
+    let share = problem.share_of_bound(&result);
+    run(seed, &problem, rows, result, share)
+}
+
+fn volatile(seed: u64, precision: f64, budget: u64) -> Run {
+    let problem = Volatile::new(seed);
+    let result = problem.solve(precision, budget, seed);
+    let share = problem.share_of_bound(&result);
+    run(seed, &problem, vec![problem.kind.into(), problem.quantity.into()], result, share)
+}
+
+fn print_row(name: &str, runs: &[&Run]) {
     let shares: Vec<_> = runs.iter().filter_map(|run| run.share).collect();
     let mut work: Vec<_> = runs.iter().filter_map(|run| run.path_steps).collect();
     work.sort_unstable();
@@ -58,22 +81,32 @@ fn print_row(name: &str, runs: &[Run], belongs: impl Fn(&Generated) -> bool) {
 }
 
 fn main() {
-    let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
-    let [count, precision, budget, first] = [1050.0, THREE_DIGITS, 5e8, PUBLISHED_SEEDS]
-        .map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
-    let seeds = (first as u64..(first + count) as u64).into_par_iter();
-    let runs: Vec<_> = seeds.map(|seed| run(seed, precision, budget as u64)).collect();
+    let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
+    let is_volatile = arguments.next_if_eq("volatility").is_some();
+    let defaults = if is_volatile {
+        [250.0, 3e-4, 5e7, PUBLISHED_SEEDS]
+    } else {
+        [1050.0, THREE_DIGITS, 5e8, PUBLISHED_SEEDS]
+    };
+    let [count, precision, budget, first] =
+        defaults.map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
+    let (seeds, solve) = (
+        (first as u64..(first + count) as u64).into_par_iter(),
+        if is_volatile { volatile } else { general },
+    );
+    let runs: Vec<_> = seeds.map(|seed| solve(seed, precision, budget as u64)).collect();
     println!(
         "| Kind | Problems | Answered | Short of budget | Bounds that hold | Worst error / bound | Median path-steps |\n|---|---|---|---|---|---|---|"
     );
-    for fields in FIELDS {
-        print_row(&format!("{fields} fields"), &runs, |problem| problem.fields == fields);
+    let rows: Vec<String> = if is_volatile {
+        MODELS.into_iter().chain(QUANTITIES).map(String::from).collect()
+    } else {
+        let (fields, payoffs) =
+            (FIELDS.map(|kind| format!("{kind} fields")), PAYOFFS.map(|kind| format!("{kind} payoffs")));
+        fields.into_iter().chain(payoffs).chain((1..=3).map(|count| format!("dimension {count}"))).collect()
+    };
+    for row in rows {
+        print_row(&row, &runs.iter().filter(|run| run.rows.contains(&row)).collect::<Vec<_>>());
     }
-    for payoff in PAYOFFS {
-        print_row(&format!("{payoff} payoffs"), &runs, |problem| problem.payoff == payoff);
-    }
-    for count in 1..=3 {
-        print_row(&format!("dimension {count}"), &runs, |problem| problem.coordinates == count);
-    }
-    print_row("**all**", &runs, |_| true);
+    print_row("**all**", &runs.iter().collect::<Vec<_>>());
 }

@@ -1,4 +1,5 @@
-//! Ten coordinates and five drivers, to time what a derived model adds to a release build:
+//! Ten coordinates and five drivers, to time what a derived model adds to a release build, and what a step
+//! costs where the flows are only partly solved:
 //! `touch benches/large_model.rs && time cargo bench --no-run --bench large_model`.
 
 use weak_sde::prelude::*;
@@ -22,6 +23,8 @@ fn main() -> Result<(), weak_sde::Error> {
     let model = Hybrid { rho: 0.3, sigma: 0.2, kappa: 2.0, theta: 0.04, xi: 0.2 };
     let problem = Problem::new(&model, [1.0, 1.0, 1.0, 0.04, 0.02, 0.0, 0.0, 0.0, 0.0, 1.0], 1.0)?;
     let asian = Call::new(|x: &[f64; 10]| x[9] * ((x[5] + x[6] + x[7]) / 3.0 - 1.0), 0.0);
-    println!("{:#}", problem.solve(&asian, Tolerance::absolute(1e-4))?);
+    let clock = cpu_time::ProcessTime::now();
+    let price = problem.solve(&asian, Tolerance::absolute(1e-4))?;
+    println!("{price:#}\n{:?} for each path-step", clock.elapsed().div_f64(price.path_steps() as f64));
     Ok(())
 }

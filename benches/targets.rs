@@ -1,76 +1,76 @@
-//! The tightest accuracies that the docs state for the default budget. It takes about a quarter of an hour.
-//! An argument picks the rows whose names hold it.
+//! The hard targets, on one thread and with all set-up counted. Each row is over eight seeds.
+//!
+//! An argument picks the rows whose names hold it. With `levers`, it shows what each lever gains.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
-use std::time::Instant;
-
+use common::calibrated::{Target, targets};
 use common::references::*;
 use common::*;
-use weak_sde::Sensitivity::{Start, StartTwice};
-use weak_sde::models::Heston;
+use cpu_time::ProcessTime;
+use weak_sde::Automatic;
 use weak_sde::prelude::*;
+
+const SEEDS: u64 = 8;
+
+fn row(Target { name, value, tolerance, solve }: Target) {
+    let timed = |seed| (ProcessTime::now(), solve(tolerance.seed(seed)), ProcessTime::now());
+    let (mut times, mut work, mut worst) = (Vec::new(), Vec::new(), 0.0f64);
+    for (start, found, end) in (0..SEEDS).map(timed) {
+        let Ok(found) = found.inspect_err(|error| println!("{name}: {error}")) else { continue };
+        worst = worst.max((found.value() - value).abs() / found.error_bound());
+        times.push(end.duration_since(start));
+        work.push(found.path_steps());
+    }
+    times.sort_unstable();
+    work.sort_unstable();
+    if let Some(&most) = work.last() {
+        let (time, median) = (times[times.len() / 2], work[work.len() / 2]);
+        println!("| {name} | {:.0e} | {:.0e} | {time:.1?} | {worst:.2} |", median as f64, most as f64);
+    }
+}
+
+/// The CPU time for a standard error of 1, as Monte Carlo would scale it, from each pipeline on Andersen's case.
+fn levers() {
+    let (problem, payoff) = (Problem::new(&ANDERSEN, [100.0, 0.04], 10.0).unwrap(), call(0, 100.0));
+    let pipeline = |steps| {
+        Pipeline::new(NinomiyaVictoir::new(), Uniform::new(steps), Sobol::new(1 << 11).scramblings(32))
+    };
+    // The plain step needs four times the steps for the same bias.
+    let exact = pipeline(16).exact_steps();
+    for (name, pipeline) in [
+        ("no lever", pipeline(64)),
+        ("exact steps", exact.clone()),
+        ("and conditioning", exact.clone().conditioned()),
+        ("and a hedge", exact.conditioned().hedged()),
+    ] {
+        let clock = ProcessTime::now();
+        let found = problem.estimate(&payoff, &pipeline).unwrap();
+        let cost = clock.elapsed().as_secs_f64() * found.standard_error().unwrap().powi(2);
+        println!("{name}: {found}; time × variance {cost:.1e}");
+    }
+
+    let problem = Problem::new(&calibrated::DoubleHeston, [1.0, 0.05, 0.04], 1.0).unwrap();
+    let clock = ProcessTime::now();
+    let found =
+        problem.solve(&call(0, 1.05), Tolerance::absolute(1e-5).scheme(Automatic::default())).unwrap();
+    println!(
+        "two variances with no lever: {found}; {:.0e} path-steps in {:.1?}",
+        found.path_steps() as f64,
+        clock.elapsed()
+    );
+}
 
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
-    let row = |name: &str, expected: f64, solve: &dyn Fn() -> Result<Solution, weak_sde::Error>| {
-        let clock = Instant::now();
-        match name.contains(&filter).then(solve) {
-            Some(Ok(found)) => println!(
-                "{name}: {found:#}\n  error {:.1e}; {:.0e} path-steps in {:.1?}",
-                found.value() - expected,
-                found.path_steps() as f64,
-                clock.elapsed()
-            ),
-            Some(Err(error)) => println!("{name}: {error}"),
-            None => {}
+    on_threads(1, || {
+        if filter == "levers" {
+            return levers();
         }
-    };
-
-    let (knock_out, tight) =
-        (|| Barrier::down_and_out(|x: &[f64; 2]| (x[0] - 1.05).max(0.0), 0, 0.9), Tolerance::absolute(2e-5));
-    row("barrier heston", 0.06417966412627583, &|| {
-        Problem::new(&Heston { mu: 0.0, rho: 0.0, ..H_EURO }, [1.0, 0.09], 1.0)?.solve(&knock_out(), tight)
+        println!(
+            "| Case | Median path-steps | Most | Median time | Worst error / bound |\n|---|---|---|---|---|"
+        );
+        targets().into_iter().filter(|target| target.name.contains(&filter)).for_each(row);
     });
-    for (name, model, start, horizon, strike, tolerance, expected) in [
-        (
-            "h-euro",
-            H_EURO,
-            [1.0, 0.09],
-            1.0,
-            1.05,
-            1e-4,
-            [0.6263784639102715, 1.460656829778354, 0.2942765801568508],
-        ),
-        (
-            "andersen",
-            ANDERSEN,
-            [100.0, 0.04],
-            10.0,
-            100.0,
-            2e-2,
-            [0.7859359926229952, 0.010080040861089278, 39.38901032149018],
-        ),
-    ] {
-        for (wanted, expected) in [Start(0), StartTwice(0), Start(1)].into_iter().zip(expected) {
-            let solve = || {
-                Ok(Problem::new(&model, start, horizon)?
-                    .solve_sensitivities(&call(0, strike), &[wanted], Tolerance::relative(tolerance))?
-                    .remove(0))
-            };
-            row(&format!("greek {name} {wanted:?}"), expected, &solve);
-        }
-    }
-    for (name, tolerance) in [
-        ("h-euro", 1e-5),
-        ("cir-bond-feller-violated", 2e-4),
-        ("heston-asian-geometric-kim-wee", 0.02),
-        ("heston-andersen-1-otm", 0.02),
-        ("heston-andersen-1", 0.02),
-        ("heston-andersen-3", 0.02),
-    ] {
-        let case = named(name);
-        row(&format!("price {name}"), case.value, &|| (case.solve)(Tolerance::absolute(tolerance)));
-    }
 }

@@ -10,12 +10,15 @@ mod engine;
 mod error;
 pub mod grid;
 pub mod integrator;
+mod levers;
 pub mod model;
 pub mod models;
 pub mod noise;
 pub mod payoff;
 mod pilot;
 mod pipeline;
+#[cfg(feature = "mpi")]
+mod ranks;
 pub mod reducer;
 pub mod scalar;
 pub mod scheme;

@@ -134,7 +134,9 @@ def feller_violated() -> None:
     problem = "heston-andersen-1"
     our = ours("bridge", problem, "56:524288")
     row(f"{problem}, against quantlib-pr", our, peer("quantlib-pr", problem, 40, 400_000))
-    row(f"{problem}, against quantlib-ld", our, peer("quantlib-ld", problem, 40, 2**17))
+    sobol = peer("quantlib-ld", problem, 40, 2**17)
+    row(f"{problem}, against quantlib-ld", our, sobol)
+    row(f"{problem}, solve to 0.02, against quantlib-ld", ours("solve", problem, "0.02"), sobol)
 
 
 if __name__ == "__main__":

@@ -110,3 +110,20 @@ impl<const N: usize> Step<N> for HandStep {
         path.state.copy_from_slice(&state);
     }
 }
+
+/// A smile in the spot.
+pub struct LocalVolatility(pub Curve);
+
+impl VectorFieldSystem<1, 1> for LocalVolatility {
+    const CALCULUS: Calculus = Calculus::Ito;
+
+    #[inline(always)]
+    fn drift<S: Scalar>(&self, _: S, _: &[S; 1]) -> [S; 1] {
+        [S::zero()]
+    }
+
+    #[inline(always)]
+    fn diffusion<S: Scalar>(&self, _: usize, _: S, &[spot]: &[S; 1]) -> [S; 1] {
+        [self.0.at(spot) * spot]
+    }
+}

@@ -146,6 +146,26 @@ fn payoffs() {
     println!("2,000 Observed payoffs against 200: {:.1} times as long", many.0 / few.0);
 }
 
+fn local_volatility() {
+    let smile = (0..20)
+        .map(|k| 0.4 + 0.07 * f64::from(k))
+        .map(|spot| (spot, 0.2 + 0.3 * (spot - 1.1) * (spot - 1.1)));
+    let model = by_hand::LocalVolatility(Curve::piecewise_linear(smile).unwrap());
+    let problem = Problem::new(&model, [1.0], 1.0).unwrap();
+    let [euler, splitting] = race([
+        &|| problem.estimate(&call(0, 1.0), &plain(EulerMaruyama::new(), 16, 1 << 14)).unwrap(),
+        &|| problem.estimate(&call(0, 1.0), &plain(NinomiyaVictoir::new(), 16, 1 << 14)).unwrap(),
+    ]);
+    let clock = Instant::now();
+    let solved = problem.solve(&call(0, 1.0), Tolerance::absolute(3e-5)).unwrap().path_steps();
+    println!(
+        "a step of local volatility by hand: {:.0} ns under solve, {:.0} under Euler, {:.0} under Ninomiya–Victoir",
+        1e9 * clock.elapsed().as_secs_f64() / solved as f64,
+        nanoseconds(&euler),
+        nanoseconds(&splitting)
+    );
+}
+
 fn small_job() {
     let [small, large] = race([&|| asian(plain(NinomiyaVictoir::new(), 3, 1 << 10)), &|| {
         asian(plain(NinomiyaVictoir::new(), 3, 1 << 16))
@@ -309,7 +329,7 @@ fn papers() {
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
     // Memory comes first, since a peak cannot be reset.
-    let sections: [(&str, fn()); 11] = [
+    let sections: [(&str, fn()); 12] = [
         ("memory", memory),
         ("simd", simd),
         ("threads", threads),
@@ -317,6 +337,7 @@ fn main() {
         ("sensitivities", sensitivities),
         ("fixings", fixings),
         ("payoffs", payoffs),
+        ("local-volatility", local_volatility),
         ("small-job", small_job),
         ("linearity", linearity),
         ("tbba", tbba),

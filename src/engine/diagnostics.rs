@@ -10,6 +10,14 @@ pub(crate) struct Diagnostics {
 }
 
 impl Diagnostics {
+    pub(crate) fn pack(self) -> [u64; 4] {
+        [self.path_steps, self.clamped, self.heaviest.0.to_bits(), self.heaviest.1.to_bits()]
+    }
+
+    pub(crate) fn unpack(&[path_steps, clamped, heaviest @ ..]: &[u64; 4]) -> Self {
+        Self { path_steps, clamped, heaviest: heaviest.map(f64::from_bits).into() }
+    }
+
     pub(crate) fn add(&mut self, other: Self) {
         self.path_steps = self.path_steps.saturating_add(other.path_steps);
         self.clamped = self.clamped.saturating_add(other.clamped);

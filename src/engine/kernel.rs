@@ -12,9 +12,9 @@ use crate::scheme::StepContext;
 /// A block of paths, as a kernel sees it.
 pub(crate) struct PathRows<'a> {
     /// The coordinates, the weight, and then the coordinates' tangents.
-    pub(super) rows: &'a mut [Block],
+    pub(crate) rows: &'a mut [Block],
     /// How many of a block's slots hold a path.
-    pub(super) count: usize,
+    pub(crate) count: usize,
     /// Whether the scheme changes the weight.
     pub(super) weighted: bool,
 }

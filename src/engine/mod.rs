@@ -9,6 +9,7 @@
 mod crossing;
 mod diagnostics;
 mod discretisation;
+mod hedging;
 mod kernel;
 mod paths;
 mod pricer;
@@ -22,13 +23,13 @@ mod walk;
 
 pub(crate) use diagnostics::Diagnostics;
 pub(crate) use discretisation::Level;
-pub(crate) use kernel::{Compiler, Kernel};
+pub(crate) use kernel::{Compiler, Kernel, PathRows};
 pub(crate) use paths::Outcome;
 pub use paths::Paths;
 pub(crate) use pricer::{Pricer, ReducerNeeds};
 pub use progress::Progress;
 pub(crate) use progress::{Observer, ProgressMeter};
-pub(crate) use recorded::Recorded;
+pub(crate) use recorded::{Recorded, trace_step};
 pub(crate) use scenario::{Scenario, Tangent};
 pub use simulation::Simulation;
 pub(crate) use steps::{Unperturbed, compile, kernel_of};

@@ -6,7 +6,7 @@ use crate::scalar::Block;
 
 /// Up to 64 paths, part of the way through a [`Walk`](crate::reducer::Walk).
 pub struct Paths<'a> {
-    /// The coordinates, the weight, any tangents, and then each payoff's memory and survival chances.
+    /// The coordinates, the weight, any tangents, each payoff's memory and survival chances, and any controls.
     pub(crate) rows: Vec<Block>,
     pub(crate) count: usize,
     pub(super) scratch: Vec<Block>,
@@ -50,6 +50,10 @@ impl<'a> Paths<'a> {
     /// [`READS_STATES`](crate::reducer::Reducer::READS_STATES).
     pub fn coordinate(&self, coordinate: usize) -> Option<&[f64]> {
         self.rows[..self.simulation.coordinates].get(coordinate).map(|row| &row[..self.count])
+    }
+
+    pub(super) fn controls(&self) -> &[Block] {
+        &self.rows[self.rows.len() - self.simulation.controls..]
     }
 
     /// Puts the paths at `states`, given point by point.

@@ -20,6 +20,8 @@ use crate::scheme::{Plan, Scheme, StepContext};
 #[derive(Clone)]
 pub(crate) struct Pricer<'a> {
     pub(crate) set: InstructionSet,
+    /// Whether sampling and sparse grids may use other threads than the caller's.
+    pub(crate) threaded: bool,
     pub(crate) plan: Plan,
     /// The scheme's plan as it would have it, and with the square-root factors kept apart, as barriers need.
     pub(crate) plans: [Plan; 2],
@@ -32,6 +34,8 @@ pub(crate) struct Pricer<'a> {
     pub(crate) breakpoints: Vec<f64>,
     /// Whether steps stop as close to a breakpoint as rounding allows, which a tall and narrow pulse needs.
     pub(crate) hugs_breakpoints: bool,
+    /// Whether the plan's controls are subtracted from the payoffs.
+    pub(crate) hedged: bool,
     pub(crate) compiler: &'a dyn Compiler,
 }
 
@@ -68,6 +72,7 @@ impl<'a> Pricer<'a> {
 
         let mut pricer = Self {
             set: InstructionSet::detect(),
+            threaded: true,
             plan: plans[0],
             plans,
             start: process.start().to_vec(),
@@ -77,6 +82,7 @@ impl<'a> Pricer<'a> {
             meter: None,
             breakpoints,
             hugs_breakpoints: false,
+            hedged: false,
             compiler,
         };
         pricer.choose_plan(false);
@@ -140,8 +146,9 @@ impl<'a> Pricer<'a> {
         let discretise = |&level: &Level| Ok(self.discretise(level, times(level.refinement)?, needs));
         let groups = levels.iter().map(|level| level.group + 1).max().unwrap_or(0);
         let rows = self.contracts.iter().map(|contract| contract.memory.len() + contract.knocks.len());
-        Ok(Simulation {
+        let mut simulation = Simulation {
             set: self.set,
+            threaded: self.threaded,
             plan: self.plan,
             coordinates: self.start.len(),
             contracts: &self.contracts,
@@ -151,10 +158,14 @@ impl<'a> Pricer<'a> {
             discretisations: levels.iter().map(discretise).collect::<Result<_>>()?,
             rows_before: rows.scan(0, |total, rows| Some(std::mem::replace(total, *total + rows))).collect(),
             has_barriers: self.has_barriers(),
+            controls: if self.hedged { self.plan.controls } else { 0 },
+            hedges: Vec::new(),
             atoms: needs.atoms,
             diagnostics: Default::default(),
             meter: self.meter.as_deref(),
-        })
+        };
+        simulation.fit_hedges()?;
+        Ok(simulation)
     }
 
     fn discretise(&self, level: Level, times: Vec<f64>, needs: ReducerNeeds) -> Discretisation<'_> {
@@ -198,6 +209,7 @@ impl<'a> Pricer<'a> {
             shape: self.plan.shape,
             joined_to: joined[k].then(|| span(k - 1)),
             open_end: joined[k + 1],
+            hedged: self.hedged,
         };
         (0..steps).map(context).collect()
     }

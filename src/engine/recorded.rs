@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::kernel::{Kernel, PathRows};
 use crate::error::{Error, Result};
-use crate::noise::Noise;
+use crate::noise::{Noise, NoiseShape};
 use crate::payoff::Knock;
 use crate::scalar::trace::{Program, Traced, record};
 use crate::scalar::{Block, InstructionSet};
@@ -17,29 +17,42 @@ pub(crate) struct Recorded<'a> {
     /// For each step, its program and the time at which it ends.
     steps: Vec<(Program, f64)>,
     coordinates: usize,
-    /// Any kernel of the same model on the same steps.
-    crossings: Box<dyn Kernel + 'a>,
+    /// Any kernel of the same model on the same steps, if there may be barriers.
+    crossings: Option<Box<dyn Kernel + 'a>>,
 }
 
 impl<'a> Recorded<'a> {
-    pub(crate) fn new<T: Step<N>, const N: usize>(
+    /// `step` moves so many `coordinates`, and reads its noise from the rows that it is given.
+    pub(crate) fn new(
         contexts: &[StepContext],
-        prepare: impl Fn(StepContext) -> T,
-        crossings: Box<dyn Kernel + 'a>,
+        coordinates: usize,
+        step: impl Fn(StepContext, &mut [Traced], &[Block]),
+        crossings: Option<Box<dyn Kernel + 'a>>,
     ) -> Self {
         let program = |&context: &StepContext| {
-            let rows: Vec<_> =
-                (0..context.shape.rows()).map(|row| Traced::block_for_input(1 + N + row)).collect();
-            let step = prepare(context);
+            let noise: Vec<_> =
+                (0..context.shape.rows()).map(|row| Traced::block_for_input(1 + coordinates + row)).collect();
             let graph = record(None, || {
-                let mut path = Path::new(std::array::from_fn(|k| Traced::input(1 + k)));
-                step.advance(&mut path, &Noise { rows: &rows, shape: context.shape, at: 0, discrete: false });
-                path.state.to_vec()
+                let mut state: Vec<_> = (1..=coordinates).map(Traced::input).collect();
+                step(context, &mut state, &noise);
+                state
             });
             (Program::new(graph), context.span.end())
         };
-        Self { steps: contexts.iter().map(program).collect(), coordinates: N, crossings }
+        Self { steps: contexts.iter().map(program).collect(), coordinates, crossings }
     }
+}
+
+/// Moves `state` by `step`, whose noise has this `shape`.
+pub(crate) fn trace_step<const N: usize>(
+    step: &impl Step<N>,
+    state: &mut [Traced],
+    rows: &[Block],
+    shape: NoiseShape,
+) {
+    let mut path = Path::new(std::array::from_fn(|k| state[k]));
+    step.advance(&mut path, &Noise { rows, shape, at: 0, discrete: false });
+    state.copy_from_slice(&path.state);
 }
 
 impl Kernel for Recorded<'_> {
@@ -51,7 +64,8 @@ impl Kernel for Recorded<'_> {
         noise: Noise,
     ) -> Result<u64> {
         let mut registers = Vec::new();
-        for ((program, time), noise) in self.steps[steps].iter().zip(noise.rows.chunks(noise.shape.rows())) {
+        for (index, (program, time)) in self.steps[steps].iter().enumerate() {
+            let noise = &noise.rows[index * noise.shape.rows()..];
             let state = &mut paths.rows[..self.coordinates];
             let input =
                 |number: usize| state.get(number - 1).unwrap_or_else(|| &noise[number - 1 - state.len()]);
@@ -65,6 +79,6 @@ impl Kernel for Recorded<'_> {
     }
 
     fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
-        self.crossings.survival(set, step, knock, ends)
+        self.crossings.as_ref().map_or(Block::splat(1.0), |kernel| kernel.survival(set, step, knock, ends))
     }
 }

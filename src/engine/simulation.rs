@@ -2,6 +2,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use nalgebra::DMatrix;
+
 use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
 use super::progress::ProgressMeter;
@@ -16,6 +18,8 @@ use crate::scheme::Plan;
 /// extrapolation level and each of the scheme's variants.
 pub struct Simulation<'a> {
     pub(crate) set: InstructionSet,
+    /// Whether sampling and sparse grids may use other threads than the caller's.
+    pub(crate) threaded: bool,
     pub(crate) plan: Plan,
     pub(crate) coordinates: usize,
     pub(crate) contracts: &'a [Contract<'a>],
@@ -28,6 +32,9 @@ pub struct Simulation<'a> {
     /// For each payoff, how many rows the payoffs before it keep on a path.
     pub(super) rows_before: Vec<usize>,
     pub(super) has_barriers: bool,
+    /// How many controls the kernels sum, and for each walk their weights in each payoff's hedge.
+    pub(super) controls: usize,
+    pub(super) hedges: Vec<DMatrix<f64>>,
     /// Whether the normals are atoms, which have only their low moments.
     pub(super) atoms: bool,
     pub(super) diagnostics: Mutex<Diagnostics>,
@@ -47,7 +54,9 @@ impl Simulation<'_> {
 
     /// Whether a closure or a fold may hide kinks and jumps that no payoff has declared.
     pub(crate) fn has_opaque_payoff(&self) -> bool {
-        self.contracts.iter().any(|contract| contract.shape == Shape::Plain || !contract.dates.is_empty())
+        self.contracts.iter().any(|contract| {
+            contract.shape == Shape::Plain && !contract.is_smooth || !contract.dates.is_empty()
+        })
     }
 
     pub(crate) fn outputs(&self) -> usize {

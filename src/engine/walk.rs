@@ -20,6 +20,7 @@ const EXTREME_WEIGHT: f64 = 100.0;
 #[derive(Clone, Copy)]
 pub struct Walk<'a> {
     simulation: &'a Simulation<'a>,
+    number: usize,
     grid: usize,
     scenario: &'a Scenario,
     kernel: &'a dyn Kernel,
@@ -33,6 +34,7 @@ impl Simulation<'_> {
             let grid = number / on_each_grid;
             Walk {
                 simulation: self,
+                number,
                 grid,
                 scenario: &self.scenarios[number % self.scenarios.len()],
                 kernel: &*self.discretisations[grid].kernels[number % on_each_grid],
@@ -171,6 +173,7 @@ impl<'a> Walk<'a> {
             paths.rows.extend(contract.memory.iter().map(|&value| Block::splat(value)));
             paths.rows.extend(contract.knocks.iter().map(survival));
         }
+        paths.rows.resize(paths.rows.len() + self.simulation.controls, Block::ZERO);
         self.observe(paths, 0, 0);
     }
 
@@ -258,7 +261,19 @@ impl<'a> Walk<'a> {
                 }
             }
         }
-        amount[paths.count..].fill(0.0);
+        if let Some(weights) = self.simulation.hedges.get(self.number) {
+            *outcome = Outcome { trigger: Block::splat(1.0), amount: outcome.value() };
+            let controls = paths.controls();
+            self.simulation.set.vectorised(
+                #[inline(always)]
+                || {
+                    for control in 0..controls.len() {
+                        outcome.amount.add_scaled(-weights[(control, payoff)], &controls[control]);
+                    }
+                },
+            );
+        }
+        outcome.amount[paths.count..].fill(0.0);
         Ok(())
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod inspection;
 pub(crate) mod perturbation;
 pub(crate) mod prepared;
 mod process;
+mod rotated;
 mod square_root;
 mod structure;
 
@@ -18,6 +19,7 @@ pub(crate) use forward::Perturbed;
 pub(crate) use perturbation::{Coefficient, Perturbation};
 pub(crate) use prepared::{Parametric, Prepared, prepared};
 pub use process::Process;
+pub(crate) use rotated::{Rotated, RotatedFactor, Rotation};
 pub(crate) use square_root::Residual;
 pub use square_root::SquareRootFactor;
 pub use structure::Structure;

@@ -1,7 +1,7 @@
 //! What the schemes ask of a model beyond its fields. Only the derive and this crate implement these traits.
 
 use super::square_root::Residual;
-use super::{Coefficient, Perturbation, VectorFieldSystem};
+use super::{Calculus, Coefficient, Field, Perturbation, VectorFieldSystem};
 use crate::error::Result;
 use crate::grid::Span;
 use crate::scalar::Scalar;
@@ -30,6 +30,9 @@ pub trait Parametric<const N: usize, const D: usize>: Copy {
 
 /// A model that has been prepared for one span of time.
 pub trait Prepared<const N: usize, const D: usize>: VectorFieldSystem<N, D> {
+    /// Whether `stage_flow` and `stage_field` leave out all that they may, so that each stage can have its own copy.
+    const HAS_LEAN_STAGES: bool = false;
+
     /// `drift_flow` across that span.
     #[inline(always)]
     fn span_drift_flow<S: Scalar>(&self, span: Span, x: &[S; N]) -> [S; N] {
@@ -40,6 +43,25 @@ pub trait Prepared<const N: usize, const D: usize>: VectorFieldSystem<N, D> {
     #[inline(always)]
     fn span_diffusion_flow<S: Scalar>(&self, span: Span, driver: usize, amount: S, x: &[S; N]) -> [S; N] {
         self.diffusion_flow(driver, S::from_f64(span.end()), amount, x)
+    }
+
+    /// The flow of `field` within that span, as the integrator's stages need it. It need be right only in the solved
+    /// coordinates that the others read.
+    #[inline(always)]
+    fn stage_flow<S: Scalar>(&self, field: Field, span: Span, amount: S, x: &[S; N]) -> [S; N] {
+        match field {
+            Field::Drift => self.drift_flow(S::from_f64(span.start()), amount, x),
+            Field::Diffusion(driver) => self.span_diffusion_flow(span, driver, amount, x),
+        }
+    }
+
+    /// The Stratonovich `field`, which need be right only in the coordinates that its flow leaves unsolved.
+    #[inline(always)]
+    fn stage_field<S: Scalar>(&self, field: Field, t: S, x: &[S; N]) -> [S; N] {
+        match field {
+            Field::Drift => self.drift_in(Calculus::Stratonovich, t, x),
+            Field::Diffusion(driver) => self.diffusion(driver, t, x),
+        }
     }
 
     /// The multiple of a driver's field that a shifted model has taken out of the drift.

@@ -16,6 +16,11 @@ pub(crate) fn mix(bits: u64) -> u64 {
     bits ^ bits >> 31
 }
 
+/// Each step is a bijection, so a change to one word always changes the result. Stored shards hold it.
+pub(crate) fn hash(first: u64, words: impl IntoIterator<Item = u64>) -> u64 {
+    words.into_iter().fold(first, |hash, word| mix(hash.rotate_left(1) ^ word))
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CounterStream(u64);
 

@@ -4,6 +4,7 @@ mod atoms;
 mod construction;
 mod counter;
 mod hermite;
+pub(crate) mod laws;
 mod normal;
 mod sobol;
 
@@ -11,7 +12,7 @@ pub use atoms::Atoms;
 pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
 pub(crate) use construction::SharedPaths;
-pub(crate) use counter::{CounterStream, mix};
+pub(crate) use counter::{CounterStream, hash, mix};
 pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
 pub(crate) use normal::{invert_normal, normal_cdf, normal_density};
 pub(crate) use sobol::SobolSequence;

@@ -56,6 +56,8 @@ pub struct Contract<'a> {
     /// The fold's memory before the first date.
     pub(crate) memory: &'a [f64],
     pub(crate) knocks: Vec<Knock>,
+    /// Whether the library has written the underlying itself, and knows it to be smooth.
+    pub(crate) is_smooth: bool,
 }
 
 impl<'a> Contract<'a> {
@@ -70,7 +72,11 @@ impl<'a> Contract<'a> {
                 values[path] = function(&gather(state, path));
             }
         });
-        Self { shape, underlying, fold: None, dates: &[], memory: &[], knocks: Vec::new() }
+        Self::of_state(shape, underlying)
+    }
+
+    pub(crate) fn of_state(shape: Shape, underlying: Arc<Underlying<'a>>) -> Self {
+        Self { shape, underlying, fold: None, dates: &[], memory: &[], knocks: Vec::new(), is_smooth: false }
     }
 
     pub(crate) fn validate(&self, coordinates: usize, span: Span) -> Result<()> {

@@ -85,6 +85,7 @@ where
             dates: &self.dates,
             memory: &self.initial,
             knocks: Vec::new(),
+            is_smooth: false,
         }
     }
 }

@@ -22,6 +22,26 @@ fn is_declared(equations: &Equations, switch: &Switch) -> bool {
         && switch.reads().only_coordinate().filter(is_known).is_some()
 }
 
+/// Where a few paths go.
+pub(crate) fn explore(inspected: &Inspected, pricer: &Pricer) -> Result<Exploration> {
+    let pricer = Pricer { meter: None, ..pricer.clone() };
+    let explore = |steps| {
+        Exploration::new(
+            inspected,
+            &pricer,
+            &times_through(&Uniform::new(steps), pricer.span, &pricer.breakpoints, 1)?,
+            &PUSHES,
+        )
+    };
+    let mut found = explore(STEPS[0])?;
+    for &steps in &STEPS[1..] {
+        if found.failure.is_some() {
+            found = explore(steps)?;
+        }
+    }
+    Ok(found)
+}
+
 /// The features that paths meet. No path is run unless a switch of the state `matters`.
 pub(crate) fn glance(
     process: &dyn Inspect,
@@ -35,21 +55,8 @@ pub(crate) fn glance(
     }) {
         return Ok(Vec::new());
     }
-    let (inspected, pricer) = (Inspected::of(process, equations), Pricer { meter: None, ..pricer.clone() });
-    let explore = |steps| {
-        Exploration::new(
-            &inspected,
-            &pricer,
-            &times_through(&Uniform::new(steps), pricer.span, &pricer.breakpoints, 1)?,
-            &PUSHES,
-        )
-    };
-    let mut found = explore(STEPS[0])?;
-    for &steps in &STEPS[1..] {
-        if found.failure.is_some() {
-            found = explore(steps)?;
-        }
-    }
+    let inspected = Inspected::of(process, equations);
+    let found = explore(&inspected, pricer)?;
     // Steps cross a wall that true paths never touch, but ever more rarely as they shrink.
     let is_touched = |feature: &&Feature| match feature.shape {
         Shape::Wall { wall, declared } => !declared && found.repulsion(inspected.equations(), wall).low < 1.0,

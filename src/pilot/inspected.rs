@@ -1,10 +1,13 @@
 //! A model with what its inspection has found, and its kernels in Itô form.
 
-use crate::engine::{Compiler, Kernel, Pricer, kernel_of};
+use crate::engine::{Compiler, Kernel, Pricer, kernel_of, trace_step};
 use crate::model::inspection::{Equations, Wall};
-use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, Rotated, Rotation, VectorFieldSystem};
+use crate::noise::NoiseShape;
+use crate::scalar::Block;
+use crate::scalar::trace::Traced;
 use crate::scheme::ito::{self, ItoStep};
-use crate::scheme::{Confined, StepContext};
+use crate::scheme::{Confined, NinomiyaVictoir, Scheme, StepContext};
 
 /// A process with its sizes forgotten.
 pub(crate) trait Inspect: Sync {
@@ -15,6 +18,16 @@ pub(crate) trait Inspect: Sync {
         change: Perturbation,
         walls: &[Wall],
     ) -> Box<dyn Kernel + '_>;
+
+    /// Records a Ninomiya–Victoir step of the rotated model. Returns [`Rotated::own_noise`] before it and after it.
+    fn rotated_step(
+        &self,
+        change: Perturbation,
+        context: StepContext,
+        rotation: &Rotation,
+        state: &mut [Traced],
+        noise: &[Block],
+    ) -> [Vec<Vec<Traced>>; 2];
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Process<'_, M, N, D> {
@@ -36,6 +49,46 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
         };
         kernel_of::<false, _, _, N, D>(contexts.iter().map(step).collect())
     }
+
+    fn rotated_step(
+        &self,
+        change: Perturbation,
+        context: StepContext,
+        rotation: &Rotation,
+        state: &mut [Traced],
+        noise: &[Block],
+    ) -> [Vec<Vec<Traced>>; 2] {
+        let StepContext { span, shape: kept, .. } = context;
+        let model = Rotated { model: self.model().__parametric().prepared::<f64>(span, change), rotation };
+        // A driver that is left out has no field, so any row may stand for its noise.
+        let padded = |first: usize| {
+            (0..D).map(move |i| if i < kept.drivers { noise[first + i] } else { Traced::block_for_input(1) })
+        };
+        let noise: Vec<_> = padded(0).chain(padded(kept.gaussians)).collect();
+        let shape = NoiseShape { drivers: D, gaussians: if kept.gaussians > 0 { D } else { 0 }, ..kept };
+        let context = StepContext { shape, joined_to: None, open_end: false, ..context };
+
+        let own_noise = |t: f64, state: &[Traced]| {
+            model.own_noise::<_, N, D>(Traced::Known(t), &std::array::from_fn(|k| state[k]))
+        };
+        let before = own_noise(span.start(), state);
+        if shape.gaussians > 0 {
+            trace_step::<N>(
+                &NinomiyaVictoir::factor_step::<_, N, D>(|_| &model, rotation.factors(), context),
+                state,
+                &noise,
+                shape,
+            );
+        } else {
+            trace_step::<N>(
+                &NinomiyaVictoir::new().prepare::<_, N, D>(&model, context),
+                state,
+                &noise,
+                shape,
+            );
+        }
+        [before, own_noise(span.end(), state)]
+    }
 }
 
 /// The model as it is, or with one parameter moved, which may move its walls and switches too.
@@ -46,7 +99,7 @@ pub(crate) struct Version<'a> {
 }
 
 pub(crate) struct Inspected<'a> {
-    process: &'a dyn Inspect,
+    pub(crate) process: &'a dyn Inspect,
     /// The model as it is comes first.
     pub(crate) versions: Vec<Version<'a>>,
 }

@@ -11,5 +11,5 @@ mod pushes;
 
 pub(crate) use exploration::{Exploration, Snapshot};
 pub(crate) use feature::{Feature, Shape};
-pub(crate) use glance::{glance, nonconvergence};
+pub(crate) use glance::{explore, glance, nonconvergence};
 pub(crate) use inspected::{Inspect, Inspected};

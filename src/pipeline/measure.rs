@@ -62,21 +62,26 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ) -> Result<Vec<Measure<N>>> {
         let (span, start) = (self.process.span(), self.process.start());
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
-        let mut pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
+        let pricer = self.pricer(&pipeline.scheme, &compiler, std::slice::from_ref(payoff))?;
         if span.is_instant() {
             return Ok(vec![Measure::new(span.start(), Cloud::point(start))]);
         }
-        let simulation =
-            pipeline.simulation(&mut pricer, ReducerNeeds { atoms: true, reads_states: true })?;
-        let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
-            return Err(Error::unsupported(
-                "this pipeline combines several trees, so it has no one measure",
-                "drop `extrapolated` and `both_orders`",
-            ));
-        };
-        let (evolution, mut clouds) = (Evolution::new(&pipeline.reducer, &simulation)?, Vec::new());
-        let last = evolution.before_last_step(walk, |cloud| clouds.push(cloud.clone()))?;
-        clouds.push(evolution.branch(walk, walk.steps() - 1, &last)?);
-        Ok(walk.times().iter().zip(clouds).map(|(&time, cloud)| Measure::new(time, cloud)).collect())
+        pipeline.with_simulation(
+            &self.process,
+            pricer,
+            ReducerNeeds { atoms: true, reads_states: true },
+            |simulation| {
+                let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
+                    return Err(Error::unsupported(
+                        "this pipeline combines several trees, so it has no one measure",
+                        "drop `extrapolated` and `both_orders`",
+                    ));
+                };
+                let (evolution, mut clouds) = (Evolution::new(&pipeline.reducer, simulation)?, Vec::new());
+                let last = evolution.before_last_step(walk, |cloud| clouds.push(cloud.clone()))?;
+                clouds.push(evolution.branch(walk, walk.steps() - 1, &last)?);
+                Ok(walk.times().iter().zip(clouds).map(|(&time, cloud)| Measure::new(time, cloud)).collect())
+            },
+        )
     }
 }

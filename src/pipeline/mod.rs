@@ -1,6 +1,7 @@
 //! Problems, the pipelines that estimate them, and the estimates.
 
 mod estimate;
+mod levers;
 mod measure;
 mod problem;
 mod romberg;
@@ -16,12 +17,14 @@ pub use shard::Shard;
 
 use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};
 use crate::error::{Result, require};
-use crate::grid::Grid;
+use crate::grid::{Grid, times_through};
+use crate::levers::Levers;
 use crate::pilot::{Inspect, nonconvergence};
 use crate::reducer::Reducer;
 use crate::reducer::sampling::Design;
 use crate::scalar::InstructionSet;
 use crate::scheme::Scheme;
+use crate::warning::Warning;
 
 /// A scheme, a time grid and a reducer: one way to estimate an expectation.
 #[derive(Clone, Debug)]
@@ -30,13 +33,21 @@ pub struct Pipeline<S, G, R> {
     pub(crate) grid: G,
     reducer: R,
     romberg: Romberg,
+    levers: Levers,
     set: InstructionSet,
 }
 
 impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
     /// The pipeline, with no extrapolation, on the fastest instruction set of this CPU.
     pub fn new(scheme: S, grid: G, reducer: R) -> Self {
-        Self { scheme, grid, reducer, romberg: Romberg::new(1), set: InstructionSet::detect() }
+        Self {
+            scheme,
+            grid,
+            reducer,
+            romberg: Romberg::new(1),
+            levers: Levers::default(),
+            set: InstructionSet::detect(),
+        }
     }
 
     /// Also runs finer grids, and combines them so that the leading errors cancel.
@@ -49,29 +60,48 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         Self { set, ..self }
     }
 
-    pub(crate) fn simulation<'a>(
-        &self,
-        pricer: &'a mut Pricer,
-        needs: ReducerNeeds,
-    ) -> Result<Simulation<'a>> {
-        require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
-        pricer.set = self.set;
-        let levels = self.romberg.levels(&pricer.plan)?;
-        pricer.simulation(
-            &self.grid,
-            &if pricer.span.is_instant() { Level::apart(&[1]) } else { levels },
-            needs,
-        )
+    pub(crate) fn has_levers(&self) -> bool {
+        self.levers != Levers::default()
     }
 
-    pub(crate) fn run(&self, process: &dyn Inspect, mut pricer: Pricer) -> Result<Vec<Estimate>> {
-        let warning = nonconvergence(process, &pricer)?;
-        let simulation =
-            self.simulation(&mut pricer, ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES })?;
-        let averages = match simulation.steps_per_sample() {
-            0 => Design::AT_START.reduce(&simulation)?,
-            _ => self.reducer.reduce(&simulation)?,
-        };
-        Ok(Estimate::all_warned(Estimate::gather(&simulation, averages)?, warning))
+    /// Hands `work` the simulation that this pipeline makes of `pricer`.
+    pub(crate) fn with_simulation<T>(
+        &self,
+        process: &dyn Inspect,
+        pricer: Pricer,
+        needs: ReducerNeeds,
+        mut work: impl FnMut(&Simulation) -> Result<T>,
+    ) -> Result<T> {
+        require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
+        let (pricer, mut levels) = (Pricer { set: self.set, ..pricer }, self.romberg.levels(&pricer.plan)?);
+        if pricer.span.is_instant() {
+            levels = Level::apart(&[1]);
+        } else if self.has_levers() {
+            let finest =
+                times_through(&self.grid, pricer.span, &pricer.dates(), levels[levels.len() - 1].refinement)?;
+            return self.levers.apply(process, &pricer, &finest, &mut |pricer| {
+                work(&pricer.simulation(&self.grid, &self.romberg.levels(&pricer.plan)?, needs)?)
+            });
+        }
+        work(&pricer.simulation(&self.grid, &levels, needs)?)
+    }
+
+    /// Exact steps are refused wherever they would not converge.
+    pub(crate) fn nonconvergence(&self, process: &dyn Inspect, pricer: &Pricer) -> Result<Option<Warning>> {
+        if self.levers.exact { Ok(None) } else { nonconvergence(process, pricer) }
+    }
+
+    pub(crate) fn run(&self, process: &dyn Inspect, pricer: Pricer) -> Result<Vec<Estimate>> {
+        let (warning, is_instant) = (self.nonconvergence(process, &pricer)?, pricer.span.is_instant());
+        let needs = ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES };
+        let estimates = self.with_simulation(process, pricer, needs, |simulation| {
+            let averages = if is_instant {
+                Design::AT_START.reduce(simulation)
+            } else {
+                self.reducer.reduce(simulation)
+            };
+            Estimate::gather(simulation, averages?)
+        })?;
+        Ok(Estimate::all_warned(estimates, warning))
     }
 }

@@ -16,6 +16,7 @@ use crate::scheme::Scheme;
 pub struct Problem<'a, M, const N: usize, const D: usize> {
     pub(crate) process: Process<'a, M, N, D>,
     observer: Option<Observer<'a>>,
+    threaded: bool,
 }
 
 impl<M: fmt::Debug, const N: usize, const D: usize> fmt::Debug for Problem<'_, M, N, D> {
@@ -46,13 +47,18 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
     pub fn between(model: &'a M, start: [f64; N], start_time: f64, end_time: f64) -> Result<Self> {
         let span = Span::new(start_time, end_time);
         span.validate()?;
-        Ok(Self { process: Process::new(model, start, span)?, observer: None })
+        Ok(Self { process: Process::new(model, start, span)?, observer: None, threaded: true })
     }
 
     /// Calls `observer` about once a millisecond, from any of the threads. If it breaks, the run stops and
     /// returns what it has.
     pub fn with_observer(self, observer: &'a (impl Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(crate) fn threaded(self, threaded: bool) -> Self {
+        Self { threaded, ..self }
     }
 
     pub(crate) fn pricer<'s>(
@@ -63,6 +69,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
     ) -> Result<Pricer<'s>> {
         let mut pricer = Pricer::new(&self.process, scheme, compiler, payoffs)?;
         pricer.meter = self.observer.map(|observer| ProgressMeter::new(observer).into());
+        pricer.threaded = self.threaded;
         Ok(pricer)
     }
 

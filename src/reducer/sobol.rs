@@ -78,7 +78,6 @@ impl Designed for Sobol {
             construction,
             antithetic: false,
             sobol: true,
-            threaded: true,
         })
     }
 }

@@ -23,8 +23,12 @@ impl Block {
     }
 
     #[inline(always)]
-    pub(crate) fn from_fn(value: impl FnMut(usize) -> f64) -> Self {
-        Self(std::array::from_fn(value))
+    pub(crate) fn from_fn(mut value: impl FnMut(usize) -> f64) -> Self {
+        let mut block = Self::ZERO;
+        for slot in 0..Self::LEN {
+            block.0[slot] = value(slot);
+        }
+        block
     }
 
     /// The sum of the products, added up in the same order on every CPU.

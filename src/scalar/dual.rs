@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Block, Mask, Scalar, derived_operators};
+use super::{Block, Mask, Piecewise, Scalar, derived_operators};
 use crate::stack_depth::mark_if_large;
 
 /// A value with its derivative along one direction. Duals nest, for higher derivatives.
@@ -178,6 +178,11 @@ impl<S: Scalar> Scalar for Dual<S> {
     #[inline(always)]
     fn lookup(self, table: impl Fn(f64) -> f64) -> Self {
         Self::constant(self.value.lookup(table))
+    }
+    #[inline(always)]
+    fn piece(self, table: &Piecewise) -> [Self; 3] {
+        let [origin, value, slope] = self.value.piece(table);
+        [Self::constant(origin), Self::constant(value), Self::constant(slope)]
     }
     #[inline(always)]
     fn less_than(self, other: Self) -> S::Mask {

@@ -9,8 +9,9 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use fearless_simd::{Level, prelude::*};
 
+use super::piecewise::piece_on_lanes;
 use super::vector::{Vector, elementary_methods};
-use super::{Block, Mask, Scalar, derived_operators, sealed::Sealed};
+use super::{Block, Mask, Piecewise, Scalar, derived_operators, sealed::Sealed};
 
 /// The vector instructions that a pipeline runs on.
 ///
@@ -262,6 +263,13 @@ impl<T: Token, const R: usize> Scalar for Lanes<T, R> {
             *lane = last.1;
         }
         self
+    }
+    #[inline(always)]
+    fn piece(self, table: &Piecewise) -> [Self; 3] {
+        Self::enter(
+            #[inline(always)]
+            || piece_on_lanes(self, table),
+        )
     }
     #[inline(always)]
     fn less_than(self, other: Self) -> Self::Mask {

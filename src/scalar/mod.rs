@@ -99,8 +99,15 @@ pub trait Scalar:
     #[doc(hidden)]
     #[inline(always)]
     fn piecewise(self, table: &Piecewise) -> Self {
-        let part = |index: usize| self.lookup(|x| table.piece(x)[index]);
-        (self - part(0)).mul_add(part(2), part(1))
+        let [origin, value, slope] = self.piece(table);
+        (self - origin).mul_add(slope, value)
+    }
+
+    /// The piece of `table` that holds each path.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn piece(self, table: &Piecewise) -> [Self; 3] {
+        [0, 1, 2].map(|part| self.lookup(|x| table.piece(x)[part]))
     }
 
     /// `power`, which is `self` to the `exponent`, or 0 where `self` is not positive. 0⁰ is 1.

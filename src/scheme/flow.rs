@@ -2,7 +2,7 @@
 
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Calculus, Prepared, VectorFieldSystem, all, any, prepared};
+use crate::model::{Calculus, Field, Prepared, VectorFieldSystem, all, any, prepared};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -62,15 +62,15 @@ impl<P> Stretch<P> {
         if const { all(&P::STRUCTURE.drift_flow) } {
             model.span_drift_flow(*span, x)
         } else {
-            partly_solved(
-                integrator,
-                &P::STRUCTURE.drift_flow,
-                S::from_f64(span.duration()),
+            let duration = S::from_f64(span.duration());
+            let integrated =
+                self.integrated(integrator, Field::Drift, const { &P::STRUCTURE.drift_flow }, duration, x);
+            with_solved(
+                const { &P::STRUCTURE.drift_flow },
                 #[inline(always)]
                 |duration| model.drift_flow(S::from_f64(span.start()), duration, x),
-                #[inline(always)]
-                |s, y| model.drift_in(Calculus::Stratonovich, S::from_f64(span.at(s)), y),
-                x,
+                duration,
+                &integrated,
             )
         }
     }
@@ -92,71 +92,145 @@ impl<P> Stretch<P> {
         if const { all(P::STRUCTURE.diffusion_flows.as_flattened()) } || all(&solved[driver]) {
             model.span_diffusion_flow(*span, driver, amount, x)
         } else {
-            partly_solved(
-                integrator,
-                &solved[driver],
-                amount,
+            // What every driver solves is known at compile time, and the integrator's work on it is left out.
+            let mut own = const { solved_by_all(&P::STRUCTURE.diffusion_flows) };
+            for k in 0..N {
+                own[k] = own[k] || solved[driver][k];
+            }
+            let integrated = self.integrated(integrator, Field::Diffusion(driver), &own, amount, x);
+            with_solved(
+                &own,
                 #[inline(always)]
                 |amount| model.span_diffusion_flow(*span, driver, amount, x),
-                #[inline(always)]
-                |_, y| model.diffusion(driver, S::from_f64(span.end()), y),
-                x,
+                amount,
+                &integrated,
             )
         }
+    }
+
+    /// The flow of `field` for `amount`, in the coordinates that are not `solved`.
+    #[inline(always)]
+    fn integrated<S: Scalar, const N: usize, const D: usize>(
+        &self,
+        integrator: &impl Integrator,
+        field: Field,
+        solved: &[bool; N],
+        amount: S,
+        x: &[S; N],
+    ) -> [S; N]
+    where
+        P: Prepared<N, D>,
+    {
+        let Self { model, span, .. } = self;
+        integrate_unsolved(
+            integrator,
+            match field {
+                Field::Drift => const { P::HAS_LEAN_STAGES && any(&P::STRUCTURE.drift_flow) },
+                Field::Diffusion(_) => {
+                    const { P::HAS_LEAN_STAGES && any(&solved_by_all(&P::STRUCTURE.diffusion_flows)) }
+                }
+            },
+            solved,
+            amount,
+            #[inline(always)]
+            |amount| model.stage_flow(field, *span, amount, x),
+            #[inline(always)]
+            |s, y| {
+                model.stage_field(
+                    field,
+                    S::from_f64(if field == Field::Drift { span.at(s) } else { span.end() }),
+                    y,
+                )
+            },
+            x,
+        )
     }
 }
 
 /// Follows `field` for `amount`. The `solved` coordinates come from `closed_form` at every stage, so that
 /// a stiff one among them cannot upset the integrator.
 #[inline(always)]
-pub(super) fn partly_solved<S: Scalar, const N: usize>(
+#[expect(clippy::redundant_closure, reason = "a reference to a closure is not forced inline")]
+pub(super) fn integrate_unsolved<S: Scalar, const N: usize>(
     integrator: &impl Integrator,
+    is_lean: bool,
     solved: &[bool; N],
     amount: S,
     closed_form: impl Fn(S) -> [S; N],
     field: impl Fn(f64, &[S; N]) -> [S; N],
     x: &[S; N],
 ) -> [S; N] {
-    // `enter` lets the stages share one copy of a large field.
-    let integrated = integrator.solve(
+    integrator.solve(
         #[inline(always)]
         |s, y| {
-            S::enter(
-                #[inline(always)]
-                || {
-                    let mut slope = field(s, &with_solved(solved, &closed_form, amount * s, y));
-                    for k in 0..N {
-                        slope[k] *= amount;
-                    }
-                    slope
-                },
-            )
+            // `enter` lets the stages share one copy of a large field.
+            let mut slope = match is_lean {
+                true => field(s, &merged(solved, &closed_form(amount * s), y)),
+                false => S::enter(
+                    #[inline(always)]
+                    || {
+                        field(
+                            s,
+                            &with_solved(
+                                solved,
+                                #[inline(always)]
+                                |amount| closed_form(amount),
+                                amount * s,
+                                y,
+                            ),
+                        )
+                    },
+                ),
+            };
+            for k in 0..N {
+                slope[k] *= amount;
+            }
+            slope
         },
         x,
-    );
-    with_solved(solved, &closed_form, amount, &integrated)
+    )
 }
 
+/// `y`, with its `solved` coordinates from `closed_form`.
 #[inline(always)]
-fn with_solved<S: Scalar, const N: usize>(
+pub(super) fn with_solved<S: Scalar, const N: usize>(
     solved: &[bool; N],
-    closed_form: &impl Fn(S) -> [S; N],
+    closed_form: impl Fn(S) -> [S; N],
     amount: S,
     y: &[S; N],
 ) -> [S; N] {
-    let mut point = *y;
     if any(solved) {
-        let exact = S::enter(
-            #[inline(always)]
-            || closed_form(amount),
-        );
-        for k in 0..N {
-            if solved[k] {
-                point[k] = exact[k];
-            }
+        merged(
+            solved,
+            &S::enter(
+                #[inline(always)]
+                || closed_form(amount),
+            ),
+            y,
+        )
+    } else {
+        *y
+    }
+}
+
+#[inline(always)]
+fn merged<S: Scalar, const N: usize>(solved: &[bool; N], exact: &[S; N], rest: &[S; N]) -> [S; N] {
+    let mut point = *rest;
+    for k in 0..N {
+        if solved[k] {
+            point[k] = exact[k];
         }
     }
     point
+}
+
+const fn solved_by_all<const N: usize, const D: usize>(flows: &[[bool; N]; D]) -> [bool; N] {
+    let (mut solved, mut entry) = ([true; N], 0);
+    while entry < N * D {
+        solved[entry % N] &= flows[entry / N][entry % N];
+        entry += 1;
+    }
+    solved
 }
 
 /// σᵢⱼ, which stands in for the Lévy area of two drivers. One coin serves all pairs; from three drivers

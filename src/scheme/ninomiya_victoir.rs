@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 
 use super::splitting::{Move, Share, Splitting};
-use super::square_root::approach;
+use super::square_root::{approach, switches};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::grid::Span;
@@ -38,6 +38,11 @@ impl NinomiyaVictoir {
         let plan =
             Plan::new("Ninomiya–Victoir with moment-matched square-root factors", 2).with_gaussians(drivers);
         Plan { moment_matched: true, keeps_factors: true, switches, ..plan }
+    }
+
+    /// Whether the step of a factor with this `inflow` and ξ² switches between its laws.
+    pub(crate) fn factor_switches(inflow: f64, variance: f64) -> bool {
+        switches(inflow, variance)
     }
 
     /// A step of that plan, for `factors` that the model need not declare. `prepare` gives the model for a span.

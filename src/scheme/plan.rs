@@ -20,6 +20,14 @@ pub struct Plan {
     pub(crate) keeps_factors: bool,
     /// Whether a step uses the Itô fields and none of their derivatives, so that they may jump.
     pub(crate) ito_form: bool,
+    /// Whether the noise is stepped by its true law, so that its time scale does not limit the steps.
+    pub(crate) exact_noise: bool,
+    /// The steps in the whole span below which such steps' errors may level off, so that grids agree on a wrong value.
+    pub(crate) fewest_steps: f64,
+    /// The error that no grid removes, as a share of a payoff's size.
+    pub(crate) inexactness: f64,
+    /// How many martingales the kernels can sum for a hedge. They are the last rows of a block of paths.
+    pub(crate) controls: usize,
     pub(crate) degree: usize,
     pub(crate) increments_before_signs: usize,
 }
@@ -39,6 +47,10 @@ impl Plan {
             switches: false,
             keeps_factors: false,
             ito_form: false,
+            exact_noise: false,
+            fewest_steps: 1.0,
+            inexactness: 0.0,
+            controls: 0,
             degree: 2 * order as usize + 1,
             increments_before_signs: 0,
         }
@@ -92,6 +104,8 @@ pub struct StepContext {
     pub(crate) joined_to: Option<Span>,
     /// Whether the next step is joined to this one.
     pub(crate) open_end: bool,
+    /// Whether the plan's controls are wanted.
+    pub(crate) hedged: bool,
 }
 
 impl StepContext {

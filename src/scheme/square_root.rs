@@ -5,7 +5,7 @@
 //! That pair of laws is Andersen's (2008); unlike a two-point law, it is continuous in the noise.
 
 use super::Path;
-use super::flow::{Stretch, partly_solved};
+use super::flow::{Stretch, integrate_unsolved, with_solved};
 use crate::error::{Result, require, require_finite};
 use crate::integrator::Integrator;
 use crate::model::{Prepared, Process, SquareRootFactor, VectorFieldSystem, all};
@@ -22,6 +22,11 @@ pub(super) const LEAST_MEAN: f64 = 1e-150;
 pub(super) fn mass_and_tail<S: Scalar>(mean: S, ratio: S, z: S) -> S {
     let stretch = (ratio + 1.0) * 0.5;
     mean * stretch * (-(normal_cdf(-z) * stretch).ln()).max(S::zero())
+}
+
+/// The ratio that decides the switch is largest at v = 0, where it is ξ²/2a.
+pub(super) fn switches(inflow: f64, variance: f64) -> bool {
+    variance > 2.0 * SWITCH * inflow
 }
 
 /// How close the factors come to zero.
@@ -67,8 +72,7 @@ pub(super) fn approach<M: VectorFieldSystem<N, D>, const N: usize, const D: usiz
             // Closed forms hold down to ξ² = 4a. An integrator needs the Feller condition ξ² ≤ 2a.
             let closed = M::STRUCTURE.diffusion_flows.iter().all(|solved| solved[coordinate]);
             approach.leaves_domain |= volatility * volatility > if closed { 4.0 } else { 2.0 } * inflow;
-            // The ratio that decides the switch is largest at v = 0, where it is ξ²/2a.
-            approach.switches |= volatility * volatility > 2.0 * SWITCH * inflow;
+            approach.switches |= switches(inflow, volatility * volatility);
         }
     }
     Ok(approach)
@@ -143,8 +147,9 @@ impl<const D: usize> FactorStep<D> {
         path.state = if const { all(&P::STRUCTURE.carried) } {
             model.carry_flow(index, t, amount, &x)
         } else {
-            partly_solved(
+            let integrated = integrate_unsolved(
                 integrator,
+                false,
                 &P::STRUCTURE.carried,
                 amount,
                 #[inline(always)]
@@ -152,6 +157,13 @@ impl<const D: usize> FactorStep<D> {
                 #[inline(always)]
                 |_, y| model.carrier(index, t, y),
                 &x,
+            );
+            with_solved(
+                &P::STRUCTURE.carried,
+                #[inline(always)]
+                |amount| model.carry_flow(index, t, amount, &x),
+                amount,
+                &integrated,
             )
         };
         for k in 0..N {

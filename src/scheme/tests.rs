@@ -63,7 +63,7 @@ fn first_wrong_degree<const N: usize, const D: usize>(scheme: impl Scheme) -> Op
     for variant in 0..plan.variants {
         let step = scheme.prepare::<_, N, D>(
             &model,
-            StepContext { span, variant, shape: plan.shape, joined_to: None, open_end: false },
+            StepContext { span, variant, shape: plan.shape, joined_to: None, open_end: false, hedged: false },
         );
         for (rows, weight) in &branches {
             let mut path = Path::new(start);

@@ -253,7 +253,9 @@ impl Table<'_> {
         let (least, greatest) = (trend.least_order(), trend.greatest_order());
         let powers =
             (1..).map(|count| highest + spacing * f64::from(count)).take_while(|&power| power <= natural);
-        for power in powers.filter(|_| earlier.is_resolved()) {
+        // The error of exact steps has no lower power, and where a factor reaches zero it has no expansion at all.
+        let may_be_there = |power: &f64| !plan.exact_noise || *power == natural && !plan.switches;
+        for power in powers.filter(may_be_there).filter(|_| earlier.is_resolved()) {
             let seen = earlier.ratio_to(last).is_some() && least <= power * (1.0 + ORDER_SLACK);
             if greatest >= power * (1.0 - ORDER_SLACK) && (power == natural || seen) {
                 self.explore(&[removed, &[power]].concat(), found);

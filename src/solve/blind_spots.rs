@@ -20,6 +20,9 @@ const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// The blocks of paths that are counted beside a wall.
 const WALL_BLOCKS: u64 = 4;
 
+/// The tables of an exact step blur what a step of this share of its length reaches.
+const EXACT_BLUR: f64 = 3e-4;
+
 /// What a payoff is shown of one coordinate.
 #[derive(Clone, Copy)]
 enum Sight {
@@ -85,9 +88,13 @@ pub(super) fn shared_bias(
     paths: &PathIntegrand,
     spent: &mut u64,
 ) -> Result<Vec<f64>> {
+    if pricer.contracts.iter().all(|contract| contract.is_smooth) {
+        return Ok(vec![0.0; pricer.contracts.len()]);
+    }
     let (grids, found, count) = (paths.simulation.grids(), &task.pilot.found, pricer.start.len());
     let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; pricer.contracts.len()]);
     let h = finest.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
+    let h = if pricer.plan.exact_noise { EXACT_BLUR * h } else { h };
     let walls = found.features.iter().filter_map(|feature| match feature.shape {
         Shape::Wall { wall, .. } => Some((wall, normal_cdf(-feature.distance))),
         _ => None,

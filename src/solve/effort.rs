@@ -30,7 +30,7 @@ pub(super) struct Allowance {
     pub(super) shared_bias: f64,
     /// From detail in the fields that none will.
     pub(super) unresolved: f64,
-    /// From the few paths that come to a feature which the steps get wrong.
+    /// From the few paths that come to a feature which the steps get wrong, and from a lever's tables.
     pub(super) ignored: f64,
 }
 

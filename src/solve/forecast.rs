@@ -12,6 +12,10 @@ const RATES: [f64; 2] = [0.5, 1.5];
 /// A rate that has been seen may yet improve by this much.
 const IMPROVEMENT: f64 = 0.15;
 
+/// Below this rate, and at this many times the tolerance, a hedge pays for itself.
+const SLOW_RATE: f64 = 0.75;
+const FAR: f64 = 2.0;
+
 pub(super) struct Forecast {
     /// The work before this set of grids.
     spent_before: u64,
@@ -22,6 +26,18 @@ pub(super) struct Forecast {
 impl Forecast {
     pub(super) fn new(spent_before: u64) -> Self {
         Self { spent_before, shortfalls: Vec::new() }
+    }
+
+    /// The power of the number of points at which the error has been falling.
+    fn rate(&self) -> Option<f64> {
+        let (last, earlier) = (self.shortfalls.last()?, self.shortfalls.iter().rev().nth(DOUBLINGS)?);
+        Some((libm::log2(earlier / last) / DOUBLINGS as f64).clamp(RATES[0], RATES[1]))
+    }
+
+    /// Whether Sobol points do little better than random ones, and are still far from the tolerance.
+    pub(super) fn is_slow(&self) -> bool {
+        self.rate().is_some_and(|rate| rate < SLOW_RATE)
+            && self.shortfalls.last().is_some_and(|&shortfall| shortfall > FAR)
     }
 
     /// Notes in `effort` the budget that its latest result calls for, whose finest grid has `steps` steps and
@@ -37,9 +53,7 @@ impl Forecast {
             }
         }
         self.shortfalls.push(for_points);
-        let earlier = self.shortfalls.iter().rev().nth(DOUBLINGS);
-        let rate = earlier
-            .map(|earlier| (libm::log2(earlier / for_points) / DOUBLINGS as f64).clamp(RATES[0], RATES[1]));
+        let rate = self.rate();
         let spent = (effort.spent - self.spent_before) as f64;
         let cost = |rate: f64, order: f64| {
             spent * libm::pow(for_points, rate.recip()) * libm::pow(for_steps, order.recip())

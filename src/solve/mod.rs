@@ -12,6 +12,8 @@ mod narrows;
 mod pace;
 mod pilot;
 mod policy;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod rays;
 mod refinement;
 mod routes;
@@ -24,6 +26,7 @@ mod stencil;
 mod study;
 mod tails;
 mod task;
+mod team;
 mod tolerance;
 mod witness;
 
@@ -35,6 +38,7 @@ pub use tolerance::Tolerance;
 
 use self::solver::Solver;
 use self::task::Quantity;
+use self::team::Team;
 use crate::engine::Unperturbed;
 use crate::error::Result;
 use crate::model::VectorFieldSystem;
@@ -64,12 +68,21 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         payoffs: &[impl Payoff<N>],
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
+        self.solve_in_team(payoffs, tolerance, None)
+    }
+
+    fn solve_in_team(
+        &self,
+        payoffs: &[impl Payoff<N>],
+        tolerance: Tolerance<impl Scheme>,
+        team: Option<&dyn Team>,
+    ) -> Result<Vec<Solution>> {
         let compiler = Unperturbed(&tolerance.scheme, self.process.model());
         let pricer = self.pricer(&tolerance.scheme, &compiler, payoffs)?;
         if pricer.span.is_instant() {
             return at_start::solutions(&pricer, tolerance.goal, at_start::values(&pricer, &pricer.start)?);
         }
-        let mut solver = Solver::new(&self.process, tolerance.goal)?;
+        let mut solver = Solver::new(&self.process, tolerance.goal, team)?;
         let ending = solver.solve(&pricer, &Quantity::expectation(&pricer.start))?;
         let solutions = solver.take_solutions(&pricer, ending)?;
         solver.effort.accept(solutions)

@@ -101,7 +101,8 @@ impl Pace {
         let whole = self.cuts[self.cuts.len() - 1] - self.cuts[0];
         let steps = |(ends, [drift, noise]): (&[f64], &[f64; 2])| {
             let (length, share) = (ends[1] - ends[0], (ends[1] - ends[0]) / whole);
-            let for_noise = (noise * length / longest[1]).min((most_for_noise * share).max(4.0));
+            let for_noise =
+                (noise * length / longest[1]).min((most_for_noise * share).max(most_for_noise.min(4.0)));
             let steps =
                 (drift * length / longest[0]).max(for_noise).max(fewest.max(self.fewest_steps) * share);
             (steps - 1e-6).ceil().clamp(1.0, 1e12) as usize

@@ -165,6 +165,11 @@ impl Pilot {
         self.pace.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0)
     }
 
+    /// The first grid for steps that follow the noise exactly.
+    pub(super) fn first_exact_grid(&self, fewest: f64) -> FirstGrid {
+        self.pace.grid(LONGEST_STEP, 0.0, fewest)
+    }
+
     /// The first grid for the step in Itô form.
     pub(super) fn first_ito_grid(&self) -> FirstGrid {
         self.pace.grid(LONGEST_ITO_STEP, most_steps_for_noise(&self.found.features), FEWEST_ITO_STEPS)

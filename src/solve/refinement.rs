@@ -27,6 +27,8 @@ pub(super) enum Ending {
     Finished,
     /// It does not suit the problem, for this reason.
     Declined(String),
+    /// It is for another kind of problem.
+    NotTried,
     /// The quantity is a difference whose bump is too wide.
     BumpTooWide,
 }
@@ -90,12 +92,17 @@ pub(super) fn fit_lines<'a>(
 impl<'a> Refinement<'a> {
     /// The problem of `task` under `pricer`, by steps that get `ignored` wrong.
     pub(super) fn new(task: &'a Task<'a>, pricer: Pricer<'a>, ignored: Option<&'a Feature>) -> Self {
-        let (grid, order) = match pricer.plan.ito_form {
-            true => (
-                task.pilot.first_ito_grid(),
-                task.order_ceiling().min(if task.features().is_empty() { f64::INFINITY } else { 1.0 }),
-            ),
-            false => (task.pilot.first_grid(), task.order_ceiling()),
+        let (grid, order) = if pricer.plan.exact_noise {
+            // Where a factor reaches zero, the error of its integral rises and falls before it settles.
+            (
+                task.pilot.first_exact_grid(pricer.plan.fewest_steps),
+                if pricer.plan.switches { 1.0 } else { f64::INFINITY },
+            )
+        } else if pricer.plan.ito_form {
+            let ceiling = if task.features.is_empty() { f64::INFINITY } else { 1.0 };
+            (task.pilot.first_ito_grid(), task.order_ceiling().min(ceiling))
+        } else {
+            (task.pilot.first_grid(), task.order_ceiling())
         };
         Self {
             task,
@@ -119,12 +126,14 @@ impl<'a> Refinement<'a> {
     }
 
     pub(super) fn run(&self, effort: &mut Effort) -> Result<Ending> {
+        self.task.barrier_order.clone()?;
+        let mut hedged = false;
         let mut refinements: Vec<usize> = (0..FEWEST_LEVELS).map(|level| 1 << level).collect();
         let (mut widening, mut tail_tries) = (Widening::Untried, TAIL_TRIES);
         loop {
             let finest = refinements[refinements.len() - 1];
-            let next = self.with_stage(effort, &refinements, widening.is_on(), |stage, effort| {
-                self.sample(stage, effort, &mut widening)
+            let next = self.with_stage(effort, &refinements, [widening.is_on(), hedged], |stage, effort| {
+                self.sample(stage, effort, &mut widening, &mut hedged)
             });
             if matches!(next, Ok(Next::FinerGrid)) && effort.limited_by == Limit::Tail {
                 tail_tries -= 1;
@@ -158,6 +167,9 @@ impl<'a> Refinement<'a> {
             (Next::OtherRoute, Some(feature)) => {
                 Ending::Declined(format!("{feature}, and too many paths come there for this tolerance"))
             }
+            (Next::OtherRoute, None) if self.pricer.plan.inexactness > 0.0 => Ending::Declined(
+                "its tables and fitted constants are not accurate enough for this tolerance".into(),
+            ),
             (Next::OtherRoute | Next::NoLines, _) => {
                 Ending::Declined("the payoff's kink cannot be integrated out".into())
             }
@@ -173,7 +185,13 @@ impl<'a> Refinement<'a> {
     }
 
     /// Samples one set of grids until the tolerance is met, the budget is spent, or something must change.
-    fn sample(&self, stage: &mut Stage, effort: &mut Effort, widening: &mut Widening) -> Result<Next> {
+    fn sample(
+        &self,
+        stage: &mut Stage,
+        effort: &mut Effort,
+        widening: &mut Widening,
+        hedged: &mut bool,
+    ) -> Result<Next> {
         let mut forecast = Forecast::new(effort.spent);
         loop {
             let next = stage.round(effort)?;
@@ -197,6 +215,10 @@ impl<'a> Refinement<'a> {
                 self.order,
                 self.grid.total() * stage.layout.refinements[stage.layout.refinements.len() - 1],
             );
+            if !*hedged && self.pricer.plan.controls > 0 && next == Next::MorePoints && forecast.is_slow() {
+                *hedged = true;
+                return Ok(Next::Resample);
+            }
             if is_hopeless && self.thorough
                 || next == Next::MorePoints && stage.sampling.cost() > effort.left()
             {
@@ -212,16 +234,20 @@ impl<'a> Refinement<'a> {
         &self,
         effort: &mut Effort,
         refinements: &[usize],
-        widened: bool,
+        [widened, hedged]: [bool; 2],
         work: impl FnOnce(&mut Stage, &mut Effort) -> Result<Next>,
     ) -> Result<Next> {
-        let pricer = &self.pricer;
+        let pricer = &Pricer { hedged, ..self.pricer.clone() };
         let simulation = &pricer.simulation_on(
             &|refinement| self.grid.times(refinement),
             &Level::apart(refinements),
             ReducerNeeds::default(),
         )?;
-        let few_steps = self.thorough && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
+        effort.spent += simulation.hedging_cost();
+        // Exact steps depend most on the ends of the drivers' paths, which the bridge puts first.
+        let few_steps = self.thorough
+            && !pricer.plan.exact_noise
+            && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
         let construction =
             if few_steps { PathConstruction::PrincipalComponents } else { PathConstruction::BrownianBridge };
         let paths = &PathIntegrand::new(simulation, construction)?;
@@ -281,7 +307,7 @@ impl<'a> Refinement<'a> {
                 aligned = Aligned::new(integrand, &direction);
                 integrand = &aligned;
             }
-            let shared_bias = shared_bias(self.task, pricer, paths, &mut effort.spent)?;
+            let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
             checks = Some(Checks { tails, shared_bias, outside: Vec::new() });
         }
         let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);

@@ -2,6 +2,7 @@
 
 use super::assessment::Measured;
 use super::policy::*;
+use super::team::{self, Team};
 use crate::error::Result;
 use crate::noise::SobolSequence;
 use crate::reducer::sampling::{Integrand, Moments, Points, Sampler};
@@ -45,8 +46,8 @@ impl<'a> Sampling<'a> {
         }
     }
 
-    pub(super) fn double(&mut self) -> Result<()> {
-        let fresh = self.sampler.sample(0..SCRAMBLINGS, self.points..self.next_points())?;
+    pub(super) fn double(&mut self, team: Option<&dyn Team>) -> Result<()> {
+        let fresh = team::sample(team, &self.sampler, SCRAMBLINGS, self.points..self.next_points())?;
         self.integrand.paths().simulation.require_not_cancelled()?;
         if self.points > 0 {
             self.earlier = self.runs.clone();

@@ -8,6 +8,7 @@ use super::sampling::Sampling;
 use super::solver::Solver;
 use super::stencil::{Sensitivity, Stencil};
 use super::task::Quantity;
+use super::team::Team;
 use super::{Solution, Tolerance, at_start};
 use crate::engine::{Compiler, Kernel, Level, Pricer, ReducerNeeds, Scenario, compile};
 use crate::error::{Error, Limit, Result, require_at_least};
@@ -66,6 +67,16 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         wanted: &[Sensitivity],
         tolerance: Tolerance<impl Scheme>,
     ) -> Result<Vec<Solution>> {
+        self.solve_sensitivities_in_team(payoff, wanted, tolerance, None)
+    }
+
+    pub(super) fn solve_sensitivities_in_team(
+        &self,
+        payoff: &impl Payoff<N>,
+        wanted: &[Sensitivity],
+        tolerance: Tolerance<impl Scheme>,
+        team: Option<&dyn Team>,
+    ) -> Result<Vec<Solution>> {
         let compiler = Differentiating::new(&tolerance.scheme, self.process.model());
         let pricer = self.pricer(&tolerance.scheme, &compiler, std::slice::from_ref(payoff))?;
         if pricer.span.is_instant() {
@@ -74,7 +85,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         }
         let stencils = wanted.iter().map(|&sensitivity| Stencil::new(&self.process, &pricer, sensitivity));
         let stencils = stencils.collect::<Result<_>>()?;
-        solve_each(Solver::new(&self.process, tolerance.goal)?, &pricer, stencils)
+        solve_each(Solver::new(&self.process, tolerance.goal, team)?, &pricer, stencils)
     }
 
     /// Each of `wanted` from one run of `pipeline`, on the same noise.
@@ -102,7 +113,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         for (quantity, &sensitivity) in wanted.iter().enumerate() {
             match Stencil::new(&self.process, &pricer, sensitivity)? {
                 Some(stencil) => {
-                    let stencil = if hides_from_tangents { stencil.by_differences() } else { stencil };
+                    let stencil = if hides_from_tangents || pipeline.has_levers() {
+                        stencil.by_differences()
+                    } else {
+                        stencil
+                    };
                     scenarios.extend(
                         fit_to_payoff(stencil, &pricer, &pipeline.grid)?.scenarios(&pricer, quantity),
                     );
@@ -152,7 +167,7 @@ fn solve_derivative(solver: &mut Solver, pricer: &Pricer, stencil: Stencil) -> R
             };
             match ending {
                 Ending::BumpTooWide => stencil = stencil.narrower(),
-                Ending::Declined(_) => break,
+                Ending::Declined(_) | Ending::NotTried => break,
                 Ending::Finished => return Ok(ending),
             }
         }
@@ -172,7 +187,7 @@ fn fit_to_payoff(mut stencil: Stencil, pricer: &Pricer, grid: &dyn Grid) -> Resu
         let simulation = trial.simulation(grid, &Level::apart(&[1]), ReducerNeeds::default())?;
         let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
         let mut sampling = Sampling::new(&paths, DEFAULT_SEED, FIRST_POINTS);
-        match sampling.double() {
+        match sampling.double(None) {
             // The user's own paths will tell whether that matters.
             Err(error) if error.is_blow_up() => break,
             other => other?,

@@ -8,6 +8,7 @@ use super::refinement::Ending;
 use super::routes::{self, Route};
 use super::solution::Solution;
 use super::task::{Quantity, Task};
+use super::team::Team;
 use super::tolerance::Goal;
 use super::witness::{Testimony, hear};
 use crate::engine::Pricer;
@@ -19,6 +20,7 @@ use crate::warning::Warning;
 
 pub(super) struct Solver<'a> {
     process: &'a dyn Inspect,
+    team: Option<&'a dyn Team>,
     routes: Vec<Box<dyn Route + 'a>>,
     rough_directions: Vec<Vec<f64>>,
     pub(super) effort: Effort,
@@ -32,12 +34,14 @@ impl<'a> Solver<'a> {
     pub(super) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         process: &'a Process<M, N, D>,
         goal: Goal,
+        team: Option<&'a dyn Team>,
     ) -> Result<Self> {
         goal.validate()?;
         let direction =
             |index| process.model().square_root_factor(index, process.span().at(0.5)).direction.to_vec();
         Ok(Self {
             process,
+            team,
             routes: routes::all(process),
             rough_directions: (0..M::STRUCTURE.square_root_factors).map(direction).collect(),
             effort: Effort::new(goal),
@@ -106,13 +110,15 @@ impl<'a> Solver<'a> {
 
         pricer.choose_plan(quantity.separated);
         let task = Task {
-            barrier_order: order_at_barriers(inspected, &pilot.found, &pricer)?,
+            barrier_order: order_at_barriers(inspected, &pilot.found, &pricer),
             pricer: pricer.with_scenarios(&quantity.scenarios),
             scheme_given: self.effort.goal.scheme_given,
             rough_directions: &self.rough_directions,
             quantity,
             inspected,
-            pilot,
+            pilot: &pilot,
+            features: &pilot.found.features,
+            team: self.team,
         };
         first_sound_route(&self.routes, &task, &mut self.effort, &mut self.findings)
     }
@@ -155,8 +161,11 @@ fn first_sound_route(
                 }
             }
         }
-        let Ending::Declined(reason) = &ending else { break };
-        findings.push(format!("Passed over {}: {reason}.", route.name()));
+        match &ending {
+            Ending::Declined(reason) => findings.push(format!("Passed over {}: {reason}.", route.name())),
+            Ending::NotTried => {}
+            Ending::Finished | Ending::BumpTooWide => break,
+        }
     }
     Ok(ending)
 }

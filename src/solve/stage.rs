@@ -38,7 +38,9 @@ impl Stage<'_> {
         let cost = self.sampling.cost();
         effort.charge("a first estimate", cost)?;
         // Paths that blow up end the round within its first scrambling.
-        self.sampling.double().inspect_err(|_| effort.spent -= cost - cost / SCRAMBLINGS as u64)?;
+        self.sampling
+            .double(self.refinement.task.team)
+            .inspect_err(|_| effort.spent -= cost - cost / SCRAMBLINGS as u64)?;
         if let Some(Checks { tails, outside, .. }) = &mut self.checks {
             let seen = |payoff| self.sampling.pooled(self.layout.finest(payoff));
             *outside = (0..self.layout.payoffs).map(|payoff| tails.outside(payoff, seen(payoff))).collect();
@@ -67,7 +69,8 @@ impl Stage<'_> {
         Allowance {
             shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
             unresolved: self.refinement.task.pilot.lost_share * size,
-            ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance)),
+            ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance))
+                + self.paths.simulation.plan.inexactness * size,
         }
     }
 
@@ -75,6 +78,10 @@ impl Stage<'_> {
     pub(super) fn beyond(&self, payoff: usize, radius: f64) -> f64 {
         let seen = self.sampling.pooled(self.layout.finest(payoff));
         self.checks.as_ref().map_or(0.0, |checks| checks.tails.beyond(payoff, radius, seen))
+    }
+
+    fn is_noisy(&self) -> bool {
+        self.refinement.task.pilot.is_noisy && self.paths.inputs() > 0
     }
 
     fn tail(&self, payoff: usize) -> f64 {
@@ -97,7 +104,7 @@ impl Stage<'_> {
     pub(super) fn has_constant_payoff(&self) -> bool {
         let is_constant =
             |payoff| self.sampling.pooled(self.layout.finest(payoff)).largest_deviation() == 0.0;
-        self.refinement.task.pilot.is_noisy && (0..self.layout.payoffs).any(is_constant)
+        self.is_noisy() && (0..self.layout.payoffs).any(is_constant)
     }
 
     /// The integration bound, as it would be for one path at the usual rate of convergence.
@@ -121,7 +128,7 @@ impl Stage<'_> {
             .and_then(|checks| checks.tails.first_surprise(output % self.layout.payoffs, seen.mean));
         // That size is a guess, so it must not end a short run.
         let doubt = num_traits::pow((PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0), 2);
-        surprise.unwrap_or(f64::from(self.refinement.task.pilot.is_noisy) * doubt * seen.mean.abs().max(1.0))
+        surprise.unwrap_or(f64::from(self.is_noisy()) * doubt * seen.mean.abs().max(1.0))
     }
 }
 
@@ -136,8 +143,8 @@ impl Evidence for Stage<'_> {
 
     fn unseen(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
-        let is_continuous =
-            self.paths.simulation.contracts[output % self.layout.payoffs].shape.is_continuous();
+        let contract = &self.paths.simulation.contracts[output % self.layout.payoffs];
+        let is_continuous = contract.is_smooth || contract.shape.is_continuous();
         let at_jump = if is_continuous { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);

@@ -8,6 +8,7 @@ use super::policy::{NARROW_BUMP, WIDE_BUMP};
 use super::task::Quantity;
 use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result, require};
+use crate::levers::StartDerivative;
 use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
@@ -264,6 +265,13 @@ impl Stencil {
             for_witness: Self { smoothed: false, ..self.by_differences() }.checked_scenarios(pricer),
             preintegrated: self.smoothed,
             separated,
+            start_derivative: match (self.input, self.method) {
+                (Input::Start(coordinate), Method::Differences { order }) => {
+                    Some(StartDerivative { coordinate, order })
+                }
+                (Input::Start(coordinate), Method::Tangent) => Some(StartDerivative { coordinate, order: 1 }),
+                (Input::Parameter(_), _) => None,
+            },
             magnification: num_traits::pow(2.0 * self.scale / self.bump(), order),
         }
     }

@@ -66,7 +66,7 @@ fn study(pricer: &Pricer, most_steps: usize, points: usize) -> Result<Study> {
     let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
     let mut sampling = Sampling::new(&paths, DEFAULT_SEED, FIRST_POINTS);
     while sampling.points < points as u64 {
-        sampling.double()?;
+        sampling.double(None)?;
     }
     let change = |level: usize| Some(sampling.measure(&[(level, 1.0), (level.checked_sub(1)?, -1.0)]));
     let row = |(level, times): (usize, &[f64])| {

@@ -2,7 +2,10 @@
 
 use super::pilot::Pilot;
 use super::policy::*;
+use super::team::Team;
 use crate::engine::{Pricer, Scenario};
+use crate::error::Result;
+use crate::levers::StartDerivative;
 use crate::model::inspection::Kind;
 use crate::payoff::Contract;
 use crate::pilot::{Feature, Inspected, Shape};
@@ -23,6 +26,8 @@ pub(super) struct Quantity {
     pub(super) separated: bool,
     /// The size of the numbers that are subtracted to make the sum, over its own.
     pub(super) magnification: f64,
+    /// The derivative in the start that the sum stands for, if it is one.
+    pub(super) start_derivative: Option<StartDerivative>,
 }
 
 impl Quantity {
@@ -34,6 +39,7 @@ impl Quantity {
             preintegrated: false,
             separated: false,
             magnification: 1.0,
+            start_derivative: None,
         }
     }
 
@@ -53,21 +59,20 @@ pub(super) struct Task<'a> {
     pub(super) scheme_given: bool,
     pub(super) quantity: &'a Quantity,
     pub(super) inspected: &'a Inspected<'a>,
-    pub(super) pilot: Pilot,
-    /// The highest order that the barriers allow.
-    pub(super) barrier_order: f64,
+    pub(super) pilot: &'a Pilot,
+    /// Those that the pilot has found, less any that a lever has removed.
+    pub(super) features: &'a [Feature],
+    pub(super) team: Option<&'a dyn Team>,
+    /// The highest order that the barriers allow, or why only exact steps can follow them.
+    pub(super) barrier_order: Result<f64>,
     /// The combinations of drivers that move square-root factors, along which little is smooth.
     pub(super) rough_directions: &'a [Vec<f64>],
 }
 
 impl Task<'_> {
-    pub(super) fn features(&self) -> &[Feature] {
-        &self.pilot.found.features
-    }
-
     /// The nearest of the features that a route `cannot_handle`.
     pub(super) fn nearest(&self, cannot_handle: impl Fn(&Feature) -> bool) -> Option<&Feature> {
-        self.features()
+        self.features
             .iter()
             .filter(|feature| cannot_handle(feature))
             .min_by(|a, b| a.distance.total_cmp(&b.distance))
@@ -82,28 +87,30 @@ impl Task<'_> {
             Shape::Noise(Kind::Kink | Kind::Jump) | Shape::Drift(Kind::Jump | Kind::Root) => 1.0,
             _ => ROUGH_ORDER,
         };
-        self.features()
+        self.features
             .iter()
             .filter(|feature| feature.distance <= NEAR)
             .map(order)
-            .fold(self.barrier_order, f64::min)
+            .fold(self.barrier_order.clone().unwrap_or(ROUGH_ORDER), f64::min)
     }
 
     /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. It can if it may
     /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
     fn may_detect_touches(&self) -> bool {
-        let is_continuous =
-            |contract: &Contract| contract.shape.is_continuous() && contract.knocks.is_empty();
+        let is_continuous = |contract: &Contract| {
+            (contract.is_smooth || contract.shape.is_continuous()) && contract.knocks.is_empty()
+        };
         let found = &self.pilot.found;
         let has_atom = |k: usize| {
             let mut points = found.snapshots.iter().rev().take(2).flatten();
-            found.ranges[k].width() > 0.0 && points.any(|point| point[k + 1] == self.pricer.start[k])
+            found.ranges[k].width() > 0.0
+                && points.any(|point| point[k + 1] == self.inspected.equations().start[k])
         };
-        !self.pricer.contracts.iter().all(is_continuous) && (0..self.pricer.start.len()).any(has_atom)
+        !self.pricer.contracts.iter().all(is_continuous) && (0..found.ranges.len()).any(has_atom)
     }
 
     pub(super) fn noise_jumps(&self) -> bool {
-        self.features()
+        self.features
             .iter()
             .any(|feature| feature.distance <= NEAR && feature.shape == Shape::Noise(Kind::Jump))
     }
@@ -112,6 +119,6 @@ impl Task<'_> {
         let is_crossed = |feature: &Feature| {
             feature.distance == 0.0 && matches!(feature.shape, Shape::Drift(_) | Shape::Noise(_))
         };
-        TRUNCATION_SHARE[usize::from(self.features().iter().any(is_crossed))]
+        TRUNCATION_SHARE[usize::from(self.features.iter().any(is_crossed))]
     }
 }

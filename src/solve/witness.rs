@@ -33,6 +33,9 @@ fn gap([answer, result]: [&Solution; 2]) -> f64 {
 
 /// Checks the best answers so far, which took `work` path-steps.
 pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testimony> {
+    if task.barrier_order.is_err() {
+        return Ok(Testimony::Silent);
+    }
     let pricer = task.inspected.in_ito_form(&task.pricer).with_scenarios(&task.quantity.for_witness);
     let mut refinement = Refinement {
         preintegrated: false,

@@ -1,6 +1,7 @@
 //! Models and checks that the tests and the benchmarks share.
 #![allow(dead_code)]
 
+pub mod calibrated;
 pub mod generated;
 pub mod references;
 

@@ -11,6 +11,7 @@ mod derive;
 mod extending;
 mod heston_asian;
 mod large;
+mod levers;
 mod long_runs;
 mod malliavin;
 mod no_time;

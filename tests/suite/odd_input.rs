@@ -312,6 +312,24 @@ fn a_model_with_a_factor() {
 }
 
 #[test]
+fn levers() {
+    throw(300, |odd| {
+        let [mu, kappa, theta, xi, rho] = [0.05, 2.0, 0.09, 0.4, -0.5].map(|ordinary| odd.number(ordinary));
+        let (model, sobol) = (Heston { mu, kappa, theta, xi, rho }, Sobol::new(odd.count(8)));
+        let problem = Problem::new(&model, [odd.number(1.0), odd.number(0.09)], odd.number(1.0))?
+            .with_observer(&stop_soon);
+        let (pipeline, payoff) = (odd.pipeline(NinomiyaVictoir::new(), sobol), odd.payoff::<2>());
+        let pipeline = match odd.pick(&[0, 1, 2, 3, 4]) {
+            0 => pipeline.conditioned(),
+            1 => pipeline.exact_steps(),
+            2 => pipeline.conditioned().hedged(),
+            _ => return problem.solve_all(&[&*payoff], odd.tolerance()).map(of_solutions),
+        };
+        problem.estimate_all(&[&*payoff], &pipeline).map(of_estimates)
+    });
+}
+
+#[test]
 fn models_with_absorption_curves_and_integrals() {
     throw(800, |odd| {
         let [mu, sigma, beta] = [0.05, 0.8, 0.5].map(|ordinary| odd.number(ordinary));

@@ -121,13 +121,15 @@ impl<'a> Prepared<'a> {
         let flows: Vec<_> = splitting.diffusion_flows.iter().map(noise_values).collect();
         let body = format!("let amounts = [amount]; {}", self.choice("driver", Dependence::ALL, &flows));
         self.method("diffusion_flow", "driver: usize, t: S, amount: S, x: &[S; N]", &body);
-        if flows.iter().flatten().any(|value| value.depends_on(Dependence::TIME)) {
-            let end = [(Symbol::Time, Expr::symbol(Symbol::Time) + Expr::symbol(Symbol::Duration))];
-            let flows: Vec<Field> =
-                flows.iter().map(|flow| flow.iter().map(|value| value.substitute(&end)).collect()).collect();
-            let body = format!("let amounts = [amount]; {}", self.choice("driver", per_path, &flows));
+        let is_timed = flows.iter().flatten().any(|value| value.depends_on(Dependence::TIME));
+        let end = [(Symbol::Time, Expr::symbol(Symbol::Time) + Expr::symbol(Symbol::Duration))];
+        let at_end: Vec<Field> =
+            flows.iter().map(|flow| flow.iter().map(|value| value.substitute(&end)).collect()).collect();
+        if is_timed {
+            let body = format!("let amounts = [amount]; {}", self.choice("driver", per_path, &at_end));
             self.span_method("span_diffusion_flow", "_: Span, driver: usize, amount: S, x: &[S; N]", &body);
         }
+        self.stages(splitting, if is_timed { (per_path, &at_end) } else { (Dependence::ALL, &flows) });
 
         let noise_solved: Vec<_> = splitting.diffusion_flows.iter().map(solved).collect();
         self.structure += &format!(
@@ -141,6 +143,46 @@ impl<'a> Prepared<'a> {
         } else if splitting.commuting {
             self.structure += ".commuting()";
         }
+    }
+
+    /// What the integrator's stages need of a flow that is partly solved. `noise_flows` are those that
+    /// `span_diffusion_flow` runs, with what varies in them, so that both give the same bits.
+    fn stages(&mut self, splitting: &Splitting, noise_flows: (Dependence, &[Field])) {
+        let unsolved = |field: &Field, flow: &Flow| -> Field {
+            field
+                .iter()
+                .zip(flow)
+                .map(|(&rate, solution)| if solution.is_some() { Expr::ZERO } else { rate })
+                .collect()
+        };
+        let read_by = |rates: &Field, values: &Field| -> Field {
+            let is_read =
+                |k: usize| rates.iter().any(|rate| rate.depends_on(Dependence::on(Symbol::State(k))));
+            (0..values.len()).map(|k| if is_read(k) { values[k] } else { Expr::state(k) }).collect()
+        };
+        let drift = unsolved(&splitting.drift, &splitting.drift_flow);
+        let noise: Vec<_> = splitting
+            .diffusion
+            .iter()
+            .zip(&splitting.diffusion_flows)
+            .map(|(field, flow)| unsolved(field, flow))
+            .collect();
+        let flows: Vec<_> =
+            noise.iter().zip(noise_flows.1).map(|(rates, values)| read_by(rates, values)).collect();
+
+        let of_drift = self.field(Dependence::ALL, &read_by(&drift, &values(&splitting.drift_flow)));
+        let of_noise = self.choice("driver", noise_flows.0, &flows);
+        let body = format!(
+            "let (t, duration, amounts) = (S::from_f64(span.start()), amount, [amount]);
+            match field {{ Field::Drift => {of_drift} Field::Diffusion(driver) => {of_noise} }}"
+        );
+        self.span_method("stage_flow", "field: Field, span: Span, amount: S, x: &[S; N]", &body);
+        let (of_drift, of_noise) =
+            (self.field(Dependence::ALL, &drift), self.choice("driver", Dependence::ALL, &noise));
+        let body =
+            format!("match field {{ Field::Drift => {of_drift} Field::Diffusion(driver) => {of_noise} }}");
+        self.span_method("stage_field", "field: Field, t: S, x: &[S; N]", &body);
+        self.span_methods += "const HAS_LEAN_STAGES: bool = true;";
     }
 
     fn square_roots(&mut self, factors: &[SquareRoot]) {

@@ -2,14 +2,18 @@
 //! ends, and what happens quickly in time.
 
 mod equations;
+mod expansion;
 mod factor;
+mod layers;
 mod line;
 mod switch;
 mod timeline;
 mod wall;
 
 pub(crate) use equations::{Equations, Piece, Point};
+pub(crate) use expansion::{Atom, Sum};
 pub(crate) use factor::FoundFactor;
+pub(crate) use layers::{Equation, Layers, non_negative};
 pub(crate) use line::{Cell, Line};
 pub(crate) use switch::{Kind, Switch};
 pub(crate) use timeline::Timeline;

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::reducer::sampling::{CHUNK, Design, Moments, halves, merge_each};
+use crate::reducer::sampling::{CHUNK, Design, Moments, merge_subtrees};
 
 /// A job is cut into about this many subtrees, which bounds the size of all its shards together.
 const SUBTREES: u64 = 4096;
@@ -21,18 +21,6 @@ pub(super) struct Job {
     pub(super) points_per_subtree: u64,
     pub(super) payoffs: u64,
     pub(super) steps_per_sample: u64,
-}
-
-/// The count, mean, squared deviations, least and most. Floats are kept as their bits, which no format rounds.
-pub(super) type Sums = [u64; 5];
-
-pub(super) fn pack(Moments { count, mean, squares, least, most }: &Moments) -> Sums {
-    [*count, mean.to_bits(), squares.to_bits(), least.to_bits(), most.to_bits()]
-}
-
-pub(super) fn unpack(&[count, floats @ ..]: &Sums) -> Moments {
-    let [mean, squares, least, most] = floats.map(f64::from_bits);
-    Moments { count, mean, squares, least, most }
 }
 
 pub(super) fn points_per_subtree(design: Design) -> u64 {
@@ -71,14 +59,6 @@ impl Job {
     /// Each replicate's sums, from those of every subtree in turn.
     pub(super) fn replicate_sums(self, subtrees: &[Vec<Moments>]) -> Vec<Vec<Moments>> {
         let replicates = subtrees.chunks(self.subtrees_per_replicate() as usize);
-        replicates.map(|subtrees| self.sum(subtrees, 0..self.points)).collect()
-    }
-
-    fn sum(self, subtrees: &[Vec<Moments>], points: Range<u64>) -> Vec<Moments> {
-        if points.end - points.start <= self.points_per_subtree {
-            return subtrees[(points.start / self.points_per_subtree) as usize].clone();
-        }
-        let [left, right] = halves(&points).map(|half| self.sum(subtrees, half));
-        merge_each(left, right)
+        replicates.map(|subtrees| merge_subtrees(subtrees, self.points_per_subtree, 0..self.points)).collect()
     }
 }

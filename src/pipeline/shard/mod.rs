@@ -1,7 +1,5 @@
 //! Parts of a sampling job that run apart and merge to the bits of a single run.
 
-#[cfg(feature = "mpi")]
-mod exchange;
 mod fingerprint;
 mod job;
 #[cfg(feature = "mpi")]
@@ -10,11 +8,11 @@ mod run;
 #[cfg(feature = "serde")]
 mod stored;
 
-use self::fingerprint::hash;
-use self::job::{Job, Sums, unpack};
+use self::job::Job;
 use super::Estimate;
 use crate::engine::Diagnostics;
 use crate::error::{Error, Result};
+use crate::noise::hash;
 use crate::reducer::sampling::{Moments, averages};
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
@@ -41,8 +39,8 @@ struct Part {
     clamped: u64,
     /// The bits of `Diagnostics::heaviest`.
     heaviest: [u64; 2],
-    /// By subtree, then payoff.
-    sums: Vec<Sums>,
+    /// Packed `Moments`, by subtree and then by payoff.
+    sums: Vec<[u64; 5]>,
 }
 
 /// Shards are equal if their results are, whichever formats they have been through.
@@ -91,8 +89,12 @@ impl Shard {
             } else if part.index > expected {
                 return missing(expected);
             }
-            let heaviest = part.heaviest.map(f64::from_bits).into();
-            diagnostics.add(Diagnostics { path_steps: part.path_steps, clamped: part.clamped, heaviest });
+            diagnostics.add(Diagnostics::unpack(&[
+                part.path_steps,
+                part.clamped,
+                part.heaviest[0],
+                part.heaviest[1],
+            ]));
         }
         let Part { job, instruction_set, .. } = first.part;
         if (shards.len() as u64) < job.shards {
@@ -100,7 +102,7 @@ impl Shard {
         }
 
         let subtrees = shards.iter().flat_map(|shard| shard.part.sums.chunks(job.payoffs as usize));
-        let subtrees: Vec<Vec<_>> = subtrees.map(|sums| sums.iter().map(unpack).collect()).collect();
+        let subtrees: Vec<Vec<_>> = subtrees.map(|sums| sums.iter().map(Moments::unpack).collect()).collect();
         let averages = averages(&job.replicate_sums(&subtrees), job.sobol);
         let steps = job.steps_per_sample as usize;
         let estimates = Estimate::from_averages(averages, diagnostics, steps, instruction_set)?;
@@ -151,9 +153,9 @@ impl Shard {
     /// Format 1 has no checksum, so its damage shows only in numbers that no run could have given.
     fn is_damaged(&self) -> bool {
         let Part { job, index, ref sums, .. } = self.part;
-        let are_possible = |(number, sums): (u64, &[Sums])| {
+        let are_possible = |(number, sums): (u64, &[[u64; 5]])| {
             let (_, points) = job.subtree(number);
-            sums.iter().all(|sums| is_possible(unpack(sums), points.end - points.start))
+            sums.iter().all(|sums| is_possible(Moments::unpack(sums), points.end - points.start))
         };
         let is_whole = self.checksum == self.true_checksum()
             && job.is_sound()

@@ -1,17 +1,14 @@
 //! Running one shard of a job, and checking a saved one against a job.
 
-use rayon::prelude::*;
-
-use super::job::{Job, pack, points_per_subtree};
+use super::job::{Job, points_per_subtree};
 use super::{Part, Shard, fingerprint, refusal};
 use crate::engine::{Diagnostics, ReducerNeeds, Unperturbed};
 use crate::error::{Result, require};
 use crate::grid::Grid;
 use crate::model::{Parametric, VectorFieldSystem};
 use crate::payoff::Payoff;
-use crate::pilot::nonconvergence;
 use crate::pipeline::{Pipeline, Problem};
-use crate::reducer::sampling::{Design, Sampler, Shardable};
+use crate::reducer::sampling::{Design, Moments, Sampler, Shardable};
 use crate::scheme::Scheme;
 use crate::warning::Warning;
 
@@ -22,7 +19,6 @@ pub(super) struct Request {
     pub(super) count: usize,
     /// Whether its points are run. If not, the shard only identifies the job.
     pub(super) with_sums: bool,
-    pub(super) threaded: bool,
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
@@ -35,7 +31,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         index: usize,
         count: usize,
     ) -> Result<Shard> {
-        self.shard(payoffs, pipeline, Request { index, count, with_sums: true, threaded: true })
+        self.shard(payoffs, pipeline, Request { index, count, with_sums: true })
     }
 
     /// Checks that a saved `shard` is the one that [`estimate_shard`](Self::estimate_shard) would give for the other
@@ -53,8 +49,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         index: usize,
         count: usize,
     ) -> Result<()> {
-        let expected =
-            self.shard(payoffs, pipeline, Request { index, count, with_sums: false, threaded: true })?;
+        let expected = self.shard(payoffs, pipeline, Request { index, count, with_sums: false })?;
         let (found, wanted) = ((shard.part.index, shard.part.job.shards), (index as u64, count as u64));
         if shard.is_damaged() {
             Err(refusal(wanted.0, "is damaged", "run it again"))
@@ -78,17 +73,19 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         pipeline: &Pipeline<impl Scheme, impl Grid, impl Shardable>,
         request: Request,
     ) -> Result<Shard> {
-        let Request { index, count, threaded, .. } = request;
+        let Request { index, count, .. } = request;
         require(index < count, "the shard's index", index, &format!("below the count, {count}"))?;
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
-        let mut pricer = self.pricer(&pipeline.scheme, &compiler, payoffs)?;
+        let pricer = self.pricer(&pipeline.scheme, &compiler, payoffs)?;
         let description =
             fingerprint::description(&pricer, &self.process.model().__parametric().parameters());
-        let warning = nonconvergence(&self.process, &pricer)?;
+        let warning = pipeline.nonconvergence(&self.process, &pricer)?;
         let design = if pricer.span.is_instant() { Design::AT_START } else { pipeline.reducer.design()? };
-        let design = Design { threaded, ..design };
-        let simulation = pipeline.simulation(&mut pricer, ReducerNeeds::default())?;
-        design.with_sampler(&simulation, |sampler| run(sampler, design, &description, warning, request))
+        pipeline.with_simulation(&self.process, pricer, ReducerNeeds::default(), |simulation| {
+            design.with_sampler(simulation, |sampler| {
+                run(sampler, design, &description, warning.clone(), request)
+            })
+        })
     }
 }
 
@@ -110,26 +107,17 @@ fn run(
         payoffs: simulation.payoffs() as u64,
         steps_per_sample: simulation.steps_per_sample() as u64,
     };
-    let path_fingerprint = fingerprint::of_paths(sampler, design)?;
+    let path_fingerprint = sampler.paths().fingerprint(design.antithetic.into())?;
     *simulation.diagnostics() = Diagnostics::default();
     simulation.expect(design.samples() * sampler.cost() as f64 / job.shards as f64);
 
     let index = request.index as u64;
     let numbers = if request.with_sums { job.subtrees_of(index) } else { 0..0 };
-    let subtree = |number| {
-        let (replicate, points) = job.subtree(number);
-        Ok(sampler.sample(replicate..replicate + 1, points)?[0].iter().map(pack).collect())
-    };
-    let sums: Vec<Result<Vec<_>>> = if design.threaded {
-        numbers.into_par_iter().map(subtree).collect()
-    } else {
-        numbers.map(subtree).collect()
-    };
-    let sums = sums.into_iter().collect::<Result<Vec<_>>>()?.concat();
+    let subtrees: Vec<_> = numbers.map(|number| job.subtree(number)).collect();
+    let sums = sampler.sample_each(&subtrees)?.iter().flatten().map(Moments::pack).collect();
     simulation.require_not_cancelled()?;
 
-    let Diagnostics { path_steps, clamped, heaviest } = *simulation.diagnostics();
-    let heaviest = <[f64; 2]>::from(heaviest).map(f64::to_bits);
+    let [path_steps, clamped, heaviest @ ..] = simulation.diagnostics().pack();
     let part = Part { job, index, instruction_set: simulation.set, path_steps, clamped, heaviest, sums };
     let nonconvergence = match warning {
         Some(Warning::NotConvergent { scheme, cause }) => Some([scheme, cause]),

@@ -25,8 +25,6 @@ pub struct Design {
     pub(crate) construction: PathConstruction,
     pub(crate) antithetic: bool,
     pub(crate) sobol: bool,
-    /// Whether other threads than the caller's may work on it.
-    pub(crate) threaded: bool,
 }
 
 impl Design {
@@ -35,7 +33,7 @@ impl Design {
 
     pub(crate) const fn pseudo_random(points: u64, seed: u64) -> Self {
         let construction = PathConstruction::Increments;
-        Self { replicates: 1, points, seed, construction, antithetic: false, sobol: false, threaded: true }
+        Self { replicates: 1, points, seed, construction, antithetic: false, sobol: false }
     }
 
     pub(crate) fn samples(self) -> f64 {
@@ -56,9 +54,7 @@ impl Design {
         } else {
             Points::PseudoRandom
         };
-        let mut sampler = Sampler::new(integrand, points, self.seed);
-        sampler.threaded = self.threaded;
-        work(&sampler)
+        work(&Sampler::new(integrand, points, self.seed))
     }
 
     pub(crate) fn reduce(self, simulation: &Simulation) -> Result<Vec<Average>> {

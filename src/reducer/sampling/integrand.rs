@@ -1,8 +1,8 @@
 //! A simulation as a function of independent normals and uniforms.
 
 use crate::engine::{Outcome, Paths, Simulation, Walk};
-use crate::error::Result;
-use crate::noise::{CounterStream, PathConstruction, SharedPaths, invert_normal};
+use crate::error::{Result, unless_blown_up};
+use crate::noise::{CounterStream, PathConstruction, SharedPaths, hash, invert_normal};
 use crate::scalar::Block;
 
 /// A function with several outputs, of standard normals followed by uniforms.
@@ -57,6 +57,19 @@ impl<'a> PathIntegrand<'a> {
         inputs
     }
 
+    /// `first`, hashed with the ends of one block of paths. They differ between jobs even where a rare payoff is 0 on
+    /// all of them. Stored shards hold it.
+    pub(crate) fn fingerprint(&self, first: u64) -> Result<u64> {
+        let mut total = first;
+        let ran = self.runner().run(&self.probe_inputs(0), Block::LEN, |walk, payoff, outcome, state| {
+            let state = if payoff == 0 { state } else { &[] };
+            let values = state.iter().chain([&outcome.trigger, &outcome.amount]).flat_map(|row| **row);
+            total = hash(total, values.chain([walk.weight()]).map(f64::to_bits));
+        });
+        // These paths are not the job's own, so their failure must not be the job's.
+        unless_blown_up(ran).map(|_| total)
+    }
+
     pub(crate) fn runner(&self) -> Runner<'_> {
         let grids = self.simulation.grids();
         let longest =
@@ -99,6 +112,14 @@ impl Runner<'_> {
         visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
     ) -> Result<()> {
         self.run_pausing(inputs, count, &[], |_, _| {}, visit)
+    }
+
+    /// Where a simulation on one grid takes a whole block of paths.
+    pub(crate) fn final_state(&mut self, inputs: &[Block]) -> Result<Vec<Block>> {
+        let (simulation, mut state) = (self.integrand.simulation, Vec::new());
+        let steps = simulation.walks().next().map_or(0, |walk| walk.steps());
+        self.run_pausing(inputs, Block::LEN, &[steps], |_, rows| state = rows.to_vec(), |_, _, _, _| {})?;
+        Ok(state)
     }
 
     /// As `run`, but walks on the last grid pause after each of the increasing numbers of steps in `pauses`.

@@ -12,5 +12,5 @@ pub use design::Shardable;
 pub(crate) use design::{Design, Designed, averages};
 pub(crate) use integrand::{Antithetic, Evaluator, Integrand, PathIntegrand, Runner};
 pub(crate) use moments::Moments;
-pub(crate) use sampler::{CHUNK, Points, Sampler, halves, merge_each, require_feasible};
+pub(crate) use sampler::{CHUNK, Points, Sampler, merge_subtrees, require_feasible};
 pub(crate) use widened::Widened;

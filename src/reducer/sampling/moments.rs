@@ -20,6 +20,16 @@ impl Moments {
         })
     }
 
+    /// As words, which no format rounds. Stored shards hold them.
+    pub(crate) fn pack(&self) -> [u64; 5] {
+        [self.count, self.mean.to_bits(), self.squares.to_bits(), self.least.to_bits(), self.most.to_bits()]
+    }
+
+    pub(crate) fn unpack(&[count, floats @ ..]: &[u64; 5]) -> Self {
+        let [mean, squares, least, most] = floats.map(f64::from_bits);
+        Self { count, mean, squares, least, most }
+    }
+
     /// Chan, Golub and LeVeque's update.
     pub(crate) fn merge(self, other: Self) -> Self {
         if self.count == 0 || other.count == 0 {

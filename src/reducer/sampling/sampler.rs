@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
+use rayon::prelude::*;
+
 use super::moments::SlotSums;
 use super::{Evaluator, Integrand, Moments, PathIntegrand};
 use crate::error::{Error, Result, require_within};
@@ -27,13 +29,22 @@ pub(crate) fn require_feasible(samples: f64, cost: usize) -> Result<()> {
 }
 
 /// The two branches of a node of the summation tree.
-pub(crate) fn halves(points: &Range<u64>) -> [Range<u64>; 2] {
+fn halves(points: &Range<u64>) -> [Range<u64>; 2] {
     let middle = points.start + (points.end - points.start).next_power_of_two() / 2;
     [points.start..middle, middle..points.end]
 }
 
-pub(crate) fn merge_each(left: Vec<Moments>, right: Vec<Moments>) -> Vec<Moments> {
+fn merge_each(left: Vec<Moments>, right: Vec<Moments>) -> Vec<Moments> {
     left.into_iter().zip(right).map(|(left, right)| left.merge(right)).collect()
+}
+
+/// The top of the summation tree over `points`, from the sums of its `subtrees` of so many points each.
+pub(crate) fn merge_subtrees(subtrees: &[Vec<Moments>], size: u64, points: Range<u64>) -> Vec<Moments> {
+    if points.end - points.start <= size {
+        return subtrees[(points.start / size) as usize].clone();
+    }
+    let [left, right] = halves(&points).map(|half| merge_subtrees(subtrees, size, half));
+    merge_each(left, right)
 }
 
 /// Where the uniforms come from.
@@ -52,8 +63,7 @@ struct Workspace<'a> {
 pub(crate) struct Sampler<'a> {
     integrand: &'a dyn Integrand,
     points: Points,
-    stream: CounterStream,
-    pub(super) threaded: bool,
+    pub(crate) seed: u64,
     idle: Mutex<Vec<Workspace<'a>>>,
 }
 
@@ -63,7 +73,7 @@ struct Failure(AtomicU64);
 
 impl<'a> Sampler<'a> {
     pub(crate) fn new(integrand: &'a dyn Integrand, points: Points, seed: u64) -> Self {
-        Self { integrand, points, stream: CounterStream::new(seed), threaded: true, idle: Mutex::default() }
+        Self { integrand, points, seed, idle: Mutex::default() }
     }
 
     pub(crate) fn paths(&self) -> &'a PathIntegrand<'a> {
@@ -81,13 +91,25 @@ impl<'a> Sampler<'a> {
         self.each_replicate(replicates, &points, &Failure(AtomicU64::new(u64::MAX)))
     }
 
+    /// The moments of every output over each of some replicates' points.
+    pub(crate) fn sample_each(&self, subtrees: &[(usize, Range<u64>)]) -> Result<Vec<Vec<Moments>>> {
+        let one = |(replicate, points): &(usize, Range<u64>)| {
+            Ok(self.sample(*replicate..replicate + 1, points.clone())?.remove(0))
+        };
+        let all: Vec<_> = match self.paths().simulation.threaded {
+            true => subtrees.par_iter().map(one).collect(),
+            false => subtrees.iter().map(one).collect(),
+        };
+        all.into_iter().collect()
+    }
+
     fn join<T: Send>(
         &self,
         samples: u64,
         left: impl FnOnce() -> T + Send,
         right: impl FnOnce() -> T + Send,
     ) -> (T, T) {
-        let parallel = self.threaded
+        let parallel = self.paths().simulation.threaded
             && samples as f64 * self.cost() as f64 > LEAST_PARALLEL_WORK
             && rayon::current_num_threads() > 1;
         if parallel { rayon::join(left, right) } else { (left(), right()) }
@@ -151,7 +173,7 @@ impl<'a> Sampler<'a> {
             outputs: vec![Block::ZERO; paths.outputs()],
             sums: vec![SlotSums::EMPTY; paths.outputs()],
         });
-        let (set, stream) = (paths.simulation.set, self.stream.branch(replicate as u64));
+        let (set, stream) = (paths.simulation.set, CounterStream::new(self.seed).branch(replicate as u64));
         for first in points.clone().step_by(Block::LEN) {
             let (block, count) =
                 (first / Block::LEN as u64, (points.end - first).min(Block::LEN as u64) as usize);

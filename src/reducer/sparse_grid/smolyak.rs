@@ -145,10 +145,10 @@ impl<'a> Smolyak<'a> {
             .flat_map(|(which, index)| (0..size(index)).map(move |point| (which, point)))
             .collect();
         let task = |points: &[(usize, usize)]| self.evaluate(&indices, points);
-        let parts: Vec<_> = if points.len() > TASK {
+        let parts: Vec<_> = if points.len() > TASK && self.integrand.paths().simulation.threaded {
             points.par_chunks(TASK).map(task).collect()
         } else {
-            vec![task(&points)]
+            points.chunks(TASK).map(task).collect()
         };
         let outputs = self.integrand.paths().outputs();
         let mut sums = vec![vec![0.0; outputs]; indices.len()];

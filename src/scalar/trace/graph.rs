@@ -201,7 +201,13 @@ impl Graph {
 
     /// The outputs at one point.
     pub(crate) fn evaluate(&self, inputs: &[f64]) -> Vec<f64> {
-        self.outputs_of(|node, values: &[f64]| match node {
+        let values = self.values(inputs);
+        self.outputs.iter().map(|&id| values[id]).collect()
+    }
+
+    /// Every node at one point.
+    pub(crate) fn values(&self, inputs: &[f64]) -> Vec<f64> {
+        self.each_node(|node, values: &[f64]| match node {
             Node::Constant(bits) => f64::from_bits(bits),
             Node::Input(input) => inputs[input],
             Node::Unary(operation, a) => operation.apply(values[a]),
@@ -214,11 +220,16 @@ impl Graph {
     }
 
     /// Works out each node from those before it.
-    pub(super) fn outputs_of<T: Copy>(&self, value: impl Fn(Node, &[T]) -> T) -> Vec<T> {
+    fn each_node<T>(&self, value: impl Fn(Node, &[T]) -> T) -> Vec<T> {
         let mut values = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
             values.push(value(node, &values));
         }
+        values
+    }
+
+    pub(super) fn outputs_of<T: Copy>(&self, value: impl Fn(Node, &[T]) -> T) -> Vec<T> {
+        let values = self.each_node(value);
         self.outputs.iter().map(|&id| values[id]).collect()
     }
 }

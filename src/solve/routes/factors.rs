@@ -2,11 +2,13 @@
 //! such as `sqrt(r + 0.01)`, `pow(r, g)` with g = 0.5, or a guarded root written by hand.
 
 use super::Route;
-use crate::engine::{Compiler, Kernel, Recorded};
+use crate::engine::{Compiler, Kernel, Recorded, trace_step};
 use crate::error::Result;
 use crate::model::inspection::{FoundFactor, Kind, Point};
 use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
+use crate::scalar::Block;
+use crate::scalar::trace::Traced;
 use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
 use crate::solve::effort::Effort;
 use crate::solve::refinement::{Ending, Refinement};
@@ -79,16 +81,18 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for Wi
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         let version = self.inspected.version_index(change);
         let prepared = |span| self.model.__parametric().prepared::<f64>(span, change);
-        let step = |context @ StepContext { span, .. }: StepContext| {
-            let equations = &self.inspected.versions[version].equations;
-            let factors =
-                self.factors[version].iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
-            Confined::<_, _, D> {
-                step: NinomiyaVictoir::factor_step::<_, N, D>(prepared, factors, context),
-                model: prepared(span),
-                span,
-            }
-        };
-        Box::new(Recorded::new::<_, N>(contexts, step, self.inspected.kernel(contexts, change, false)))
+        let step =
+            |context @ StepContext { span, .. }: StepContext, state: &mut [Traced], noise: &[Block]| {
+                let equations = &self.inspected.versions[version].equations;
+                let factors =
+                    self.factors[version].iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
+                let step = Confined::<_, _, D> {
+                    step: NinomiyaVictoir::factor_step::<_, N, D>(prepared, factors, context),
+                    model: prepared(span),
+                    span,
+                };
+                trace_step::<N>(&step, state, noise, context.shape);
+            };
+        Box::new(Recorded::new(contexts, N, step, Some(self.inspected.kernel(contexts, change, false))))
     }
 }

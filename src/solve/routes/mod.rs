@@ -2,6 +2,7 @@
 
 mod factors;
 mod ito;
+mod levers;
 mod quadrature;
 mod scheme;
 
@@ -29,7 +30,10 @@ pub(super) fn all<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize
     process: &'a Process<M, N, D>,
 ) -> Vec<Box<dyn Route + 'a>> {
     vec![
+        Box::new(levers::Conditioning { is_driven: true }),
         Box::new(quadrature::Quadrature),
+        Box::new(levers::Conditioning { is_driven: false }),
+        Box::new(levers::ExactSteps),
         Box::new(scheme::ChosenScheme),
         Box::new(factors::FoundFactors(process)),
         Box::new(ito::ItoForm),

@@ -49,7 +49,7 @@ impl Route for Quadrature {
         }
 
         let mut is_close = false;
-        let trial = refinement.with_stage(effort, &[1, 2, 4], false, |stage, effort| {
+        let trial = refinement.with_stage(effort, &[1, 2, 4], [false; 2], |stage, effort| {
             let (before, is_opaque) = (effort.spent, stage.paths.simulation.has_opaque_payoff());
             let mut next = stage.round(effort)?;
             // So few points give no answer of their own, and are too weak a check on a closure.

@@ -5,7 +5,9 @@
 //! dA = −Lu dt for a smooth u and the generator L. Then E[u + A] is u at the start, whatever the fields, and so
 //! these problems get an extra drift with a kink or a jump of its own.
 
+pub mod fourier;
 mod laws;
+pub mod volatility;
 
 use weak_sde::Error;
 use weak_sde::prelude::*;
@@ -301,15 +303,19 @@ impl Generated {
             .remove(0))
     }
 
-    /// The error over the bound, if a finite one came with the answer or with the refusal. The exact value is good
-    /// to seven digits of the scale.
     pub fn share_of_bound(&self, result: &Result<Solution, Error>) -> Option<f64> {
-        let (value, bound) = match result {
-            Ok(solution) => (solution.value(), solution.error_bound()),
-            Err(Error::ToleranceNotReached { value, error_bound, .. }) => (*value, *error_bound),
-            Err(_) => return None,
-        };
-        let error = ((value - self.value).abs() - 1e-7 * self.scale).max(0.0);
-        bound.is_finite().then_some(error / bound.max(f64::MIN_POSITIVE))
+        share_of_bound(result, self.value, self.scale)
     }
+}
+
+/// The error over the bound, if a finite one came with the answer or with the refusal. The `exact` value is good to
+/// seven digits of the `scale`.
+fn share_of_bound(result: &Result<Solution, Error>, exact: f64, scale: f64) -> Option<f64> {
+    let (value, bound) = match result {
+        Ok(solution) => (solution.value(), solution.error_bound()),
+        Err(Error::ToleranceNotReached { value, error_bound, .. }) => (*value, *error_bound),
+        Err(_) => return None,
+    };
+    let error = ((value - exact).abs() - 1e-7 * scale).max(0.0);
+    bound.is_finite().then_some(error / bound.max(f64::MIN_POSITIVE))
 }

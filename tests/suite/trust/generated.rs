@@ -2,6 +2,7 @@
 
 use weak_sde::Error;
 
+use crate::common::generated::volatility::Volatile;
 use crate::common::generated::{Generated, THREE_DIGITS};
 
 #[test]
@@ -30,5 +31,18 @@ fn the_bound_holds_on_problems_that_mislead_a_comparison_of_grids() {
         let result = problem.solve(THREE_DIGITS, 100_000_000, seed);
         let is_given_up = matches!(result, Err(Error::ToleranceNotReached { budget_needed: None, .. }));
         assert!(!is_given_up && problem.share_of_bound(&result).unwrap() <= 1.0, "{problem:?}\n{result:?}");
+    }
+}
+
+#[test]
+fn the_bound_holds_on_generated_models_of_stochastic_volatility() {
+    for seed in 0..25 {
+        let problem = Volatile::new(seed);
+        let result = problem.solve(5e-3, 30_000_000, seed);
+        assert!(
+            result.as_ref().is_ok_and(|found| found.method().contains("closed form")),
+            "{problem:?}\n{result:?}"
+        );
+        assert!(problem.share_of_bound(&result).unwrap() <= 1.0, "{problem:?}\n{result:?}");
     }
 }

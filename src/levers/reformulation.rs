@@ -1,0 +1,289 @@
+//! A problem under some levers: its kernels, its state and its payoffs.
+
+use super::Unsuited;
+use super::absorbed::AbsorbedSteps;
+use super::closed_form::{ClosedForm, Mirror};
+use super::exact::ExactSteps;
+use super::form::{self, Form};
+use super::layout::Layout;
+use super::probes::Probes;
+use super::projected::ProjectedSteps;
+use super::reflection::drift_per_variance;
+use crate::engine::{Compiler, Level, Pricer, ReducerNeeds, Scenario};
+use crate::model::inspection::{Layers, non_negative};
+use crate::noise::PathConstruction;
+use crate::payoff::{Contract, Knock};
+use crate::pilot::{Exploration, Inspected};
+use crate::reducer::sampling::{Moments, PathIntegrand};
+use crate::scalar::Block;
+use crate::scheme::Plan;
+
+/// Their covariances take the square of this many rows.
+const MOST_GAUSSIAN: usize = 16;
+/// With less than this share of its variance integrated out, a kink stays as sharp as it was.
+const LEAST_SMOOTHING: f64 = 1e-4;
+
+/// A problem, and what is known of it.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub(crate) inspected: &'a Inspected<'a>,
+    pub(crate) pricer: &'a Pricer<'a>,
+    /// Where its paths go.
+    pub(crate) found: &'a Exploration,
+    /// A grid that follows all that the fields do in time.
+    pub(crate) times: &'a [f64],
+}
+
+/// The derivative that the scenarios of a pricer approximate.
+#[derive(Clone, Copy)]
+pub(crate) struct StartDerivative {
+    pub(crate) coordinate: usize,
+    pub(crate) order: usize,
+}
+
+pub(crate) struct Reformulation<'a> {
+    pub(crate) plan: Plan,
+    compiler: Box<dyn Compiler + 'a>,
+    contracts: Vec<Contract<'a>>,
+    scenarios: Vec<Scenario>,
+    /// The coordinates that keep their law however near to zero they come.
+    pub(crate) safe_at_zero: Vec<usize>,
+    /// Whether the payoffs give the derivative in closed form, so that there is only one scenario.
+    pub(crate) differentiates: bool,
+}
+
+/// The Gaussian coordinates that the payoffs of a problem read, and the driving ones beneath them.
+pub(crate) struct Split {
+    layers: Layers,
+    probes: Probes,
+    /// For each payoff and coordinate.
+    reads: Vec<Vec<bool>>,
+}
+
+impl Split {
+    pub(crate) fn has_driving_coordinates(&self) -> bool {
+        !self.layers.driving.is_empty()
+    }
+}
+
+impl<'a> Subject<'a> {
+    fn layers(self, needed: &[bool]) -> Result<Layers, Unsuited> {
+        let mut all =
+            self.inspected.versions.iter().map(|version| Layers::new(&version.equations, needed.to_vec()));
+        let layers = all
+            .next()
+            .filter(|first| all.all(|other| other == *first))
+            .ok_or("the model changes its form as the parameter moves")?;
+        if layers.gaussian.len() > MOST_GAUSSIAN {
+            Err("more than 16 coordinates are Gaussian")
+        } else {
+            Ok(layers)
+        }
+    }
+
+    fn knocks(self) -> impl Iterator<Item = &'a Knock> {
+        self.pricer.contracts.iter().flat_map(|contract| &contract.knocks)
+    }
+
+    /// The cheap half of the test for conditioning.
+    pub(crate) fn split(self) -> Result<Split, Unsuited> {
+        let contracts = &self.pricer.contracts;
+        if contracts.iter().any(|contract| contract.fold.is_some() || contract.knocks.len() > 1) {
+            return Err("a payoff has dates, or more than one barrier");
+        }
+        let probes = Probes::new(self.pricer.set, self.found, &non_negative(self.inspected.equations()));
+        let reads: Vec<_> = contracts.iter().map(|contract| form::reads(contract, &probes)).collect();
+        let is_needed =
+            |k: usize| reads.iter().any(|reads| reads[k]) || self.knocks().any(|knock| knock.coordinate == k);
+        let layers = self.layers(&(0..self.pricer.start.len()).map(is_needed).collect::<Vec<_>>())?;
+        if layers.gaussian.is_empty() || layers.driving.iter().any(|&k| is_needed(k)) {
+            return Err(
+                "the payoffs read nothing, or a coordinate that is not Gaussian or lognormal given the others",
+            );
+        }
+        Ok(Split { layers, probes, reads })
+    }
+
+    /// The problem with its Gaussian coordinates integrated out. The factors take exact steps if `exact` is
+    /// `Some(true)`, or if it is `None` and they can.
+    pub(crate) fn conditioned(
+        self,
+        split: Split,
+        exact: Option<bool>,
+        derivative: Option<StartDerivative>,
+    ) -> Result<Reformulation<'a>, Unsuited> {
+        let (Self { inspected, pricer, times, .. }, layers) = (self, &split.layers);
+        let derivative = derivative.filter(|derivative| layers.gaussian.contains(&derivative.coordinate));
+        let layout =
+            Layout { layers: layers.clone(), conditioned: true, follows_start: derivative.is_some() };
+        let drivers = pricer.plan.shape.drivers;
+        let exact_steps =
+            (exact != Some(false)).then(|| ExactSteps::new(inspected, layout.clone(), times, pricer));
+        let (plan, safe_at_zero, compiler): (_, _, Box<dyn Compiler>) = match exact_steps {
+            Some(Ok(steps)) => (steps.plan, layers.driving.clone(), Box::new(steps)),
+            Some(Err(reason)) if exact.is_some() => return Err(reason),
+            _ => {
+                let steps = ProjectedSteps::new(inspected, layout.clone(), times, drivers)?;
+                (steps.plan, steps.factor_coordinates(), Box::new(steps))
+            }
+        };
+
+        let base = [Scenario::base(&pricer.start)];
+        let scenarios = if derivative.is_some() { &base } else { &pricer.scenarios[..] };
+        let scenarios =
+            scenarios.iter().map(|scenario| self.conditioned_scenario(&layout, scenario, derivative));
+        let mut reformulation = Reformulation {
+            plan: Plan { inexactness: plan.inexactness.max(form::INEXACTNESS), ..plan },
+            compiler,
+            contracts: Vec::new(),
+            scenarios: scenarios.collect::<Result<_, _>>()?,
+            safe_at_zero: safe_at_zero.into_iter().chain(layers.gaussian.iter().copied()).collect(),
+            differentiates: derivative.is_some(),
+        };
+        let closed_form = |(contract, reads): (&Contract, &Vec<bool>)| {
+            self.closed_form(&layout, &split.probes, contract, reads, derivative)
+        };
+        let forms: Vec<_> =
+            pricer.contracts.iter().zip(&split.reads).map(closed_form).collect::<Result<_, _>>()?;
+        if !self.smooths(&reformulation, &forms) {
+            return Err("the payoff's underlying has next to no noise of its own");
+        }
+        reformulation.contracts = forms.into_iter().map(ClosedForm::contract).collect();
+        Ok(reformulation)
+    }
+
+    fn conditioned_scenario(
+        self,
+        layout: &Layout,
+        scenario: &Scenario,
+        derivative: Option<StartDerivative>,
+    ) -> Result<Scenario, Unsuited> {
+        let layers = &layout.layers;
+        let mut start: Vec<_> =
+            scenario.start.iter().enumerate().map(|(k, &x)| layers.charted(k, x)).collect();
+        start.resize(layout.rows(), 0.0);
+        if let Some(axis) =
+            derivative.and_then(|wanted| layers.gaussian.iter().position(|&k| k == wanted.coordinate))
+        {
+            start[layout.slope(axis)] = 1.0;
+        }
+        if let Some(&Knock { coordinate, .. }) = self.knocks().next() {
+            if self.knocks().any(|knock| knock.coordinate != coordinate) {
+                return Err("barriers watch different coordinates");
+            }
+            let equations = &self.inspected.versions[self.inspected.version_index(scenario.change)].equations;
+            start[layout.reflection()] = drift_per_variance(layers, equations, coordinate, self.times)?;
+            start[layout.reflection() + 1] = start[coordinate];
+        }
+        Ok(Scenario { start, ..scenario.clone() })
+    }
+
+    fn closed_form(
+        self,
+        layout: &Layout,
+        probes: &Probes,
+        contract: &Contract,
+        reads: &[bool],
+        derivative: Option<StartDerivative>,
+    ) -> Result<ClosedForm, Unsuited> {
+        let layers = &layout.layers;
+        let form = Form::of(contract, reads, layers, probes);
+        let mut form =
+            form.ok_or("a payoff is not a call, a put or a digital on a linear or exponential underlying")?;
+        let mut mirror = None;
+        if let Some(&Knock { coordinate, level, side, knocks_in }) = contract.knocks.first() {
+            let (axis, level) =
+                (layers.gaussian.partition_point(|&k| k < coordinate), layers.charted(coordinate, level));
+            if !level.is_finite() || (0..reads.len()).any(|k| reads[k] && k != coordinate) {
+                return Err("a barrier is out of reach, or its payoff reads another coordinate");
+            } else if form.direction[axis] == 0.0 {
+                form.direction[axis] = 1.0;
+            }
+            mirror = Some(Mirror { axis, level, side, knocks_in });
+        }
+        let in_logarithm = derivative.filter(|wanted| layers.logarithmic[wanted.coordinate]);
+        let slope = in_logarithm.map(|wanted| self.pricer.start[wanted.coordinate].recip());
+        Ok(ClosedForm {
+            set: self.pricer.set,
+            layout: layout.clone(),
+            form,
+            mirror,
+            order: derivative.map_or(0, |wanted| wanted.order),
+            chart_slopes: slope.map_or([1.0, 0.0], |slope| [slope, -slope * slope]),
+        })
+    }
+
+    /// Whether, on a block of paths, each kink is smoothed by a fair share of the variance across it.
+    fn smooths(self, reformulation: &Reformulation, forms: &[ClosedForm]) -> bool {
+        let pricer = Pricer {
+            meter: None,
+            ..reformulation.pricer(self.pricer).with_scenarios(&reformulation.scenarios[..1])
+        };
+        let ends = || {
+            let simulation = pricer.simulation_on(
+                &|_| Ok(self.times.to_vec()),
+                &Level::apart(&[1]),
+                ReducerNeeds::default(),
+            )?;
+            let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
+            paths.runner().final_state(&paths.probe_inputs(0))
+        };
+        let is_smoothed = |closed: &ClosedForm, state: &[Block]| {
+            let law = closed.project(state);
+            let [means, variances] =
+                [&law.means[1], &law.covariances[2]].map(|row| Moments::of(row.iter().copied()));
+            variances.mean > LEAST_SMOOTHING * means.deviation() * means.deviation()
+        };
+        let mut edged =
+            forms.iter().filter(|closed| closed.form.has_edge() || closed.mirror.is_some()).peekable();
+        edged.peek().is_none() || ends().is_ok_and(|state| edged.all(|closed| is_smoothed(closed, &state)))
+    }
+
+    /// The problem under exact steps, with its own payoffs. Unless it is `asked_for`, that is only where splitting
+    /// copes badly, since that takes a third of the time.
+    pub(crate) fn exact(self, asked_for: bool) -> Result<Reformulation<'a>, Unsuited> {
+        let Self { inspected, pricer, times, .. } = self;
+        let layers = self.layers(&vec![true; pricer.start.len()])?;
+        let is_at_zero = |knock: &Knock| {
+            knock.level == 0.0 && knock.side > 0.0 && layers.driving.contains(&knock.coordinate)
+        };
+        if !self.knocks().all(is_at_zero) {
+            return Err("a barrier is not at the zero of a factor");
+        }
+        let layout = Layout { layers: layers.clone(), conditioned: false, follows_start: false };
+        let (rows, safe_at_zero) = (layout.rows(), layers.driving.clone());
+        let (plan, compiler): (_, Box<dyn Compiler>) = match AbsorbedSteps::new(inspected, layers) {
+            Ok(steps) => (steps.plan, Box::new(steps)),
+            Err(_) => {
+                let steps = ExactSteps::new(inspected, layout, times, pricer)?;
+                (asked_for || steps.is_needed).then_some(()).ok_or("splitting does as well")?;
+                (steps.plan, Box::new(steps))
+            }
+        };
+        let mut scenarios = pricer.scenarios.clone();
+        scenarios.iter_mut().for_each(|scenario| scenario.start.resize(rows, 0.0));
+        Ok(Reformulation {
+            plan,
+            compiler,
+            contracts: pricer.contracts.clone(),
+            scenarios,
+            safe_at_zero,
+            differentiates: false,
+        })
+    }
+}
+
+impl Reformulation<'_> {
+    /// What takes the place of `original`.
+    pub(crate) fn pricer<'b>(&'b self, original: &Pricer<'b>) -> Pricer<'b> {
+        Pricer {
+            plan: self.plan,
+            plans: [self.plan; 2],
+            start: self.scenarios[0].start.clone(),
+            contracts: self.contracts.clone(),
+            scenarios: self.scenarios.clone(),
+            compiler: &*self.compiler,
+            ..original.clone()
+        }
+    }
+}
