@@ -9,9 +9,10 @@ use std::{panic, thread};
 
 use super::kernel::{Kernel, PathRows};
 use crate::error::Result;
-use crate::noise::{Noise, NoiseShape};
+use crate::noise::Noise;
 use crate::payoff::Knock;
 use crate::scalar::{Block, InstructionSet};
+use crate::scheme::Plan;
 use crate::stack_depth;
 
 /// What a kernel may take of its caller's stack.
@@ -26,7 +27,7 @@ pub(super) fn with_room<'a>(
     kernel: Box<dyn Kernel + 'a>,
     set: InstructionSet,
     start: &[f64],
-    shape: NoiseShape,
+    Plan { shape, controls, .. }: Plan,
 ) -> Box<dyn Kernel + 'a> {
     let state_bytes = start.len() as f64 * VALUE_BYTES;
     let at_most = state_bytes * (256.0 + 16.0 * (shape.drivers * shape.drivers) as f64);
@@ -36,6 +37,7 @@ pub(super) fn with_room<'a>(
     }
     let bytes = at_most.clamp(THREAD_BYTES.start, THREAD_BYTES.end) as usize;
     let mut rows: Vec<_> = start.iter().chain(&[1.0]).chain(start).copied().map(Block::splat).collect();
+    rows.resize(rows.len() + controls, Block::ZERO);
     let noise = Noise { rows: &vec![Block::splat(0.5); shape.rows()], shape, at: 0, discrete: false };
     let mut one_step =
         || drop(kernel.advance(set, 0..1, PathRows { rows: &mut rows, count: 1, weighted: false }, noise));
