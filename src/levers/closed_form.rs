@@ -97,19 +97,21 @@ impl ClosedForm {
         let mean = drift_per_variance.mul_add(S::load(&state[layout.covariance(axis, axis)], at), start)
             - origin[axis];
         let (distance, edge) = (start - level, direction[axis] * (level - origin[axis]));
-        let alive = if side * direction[axis] > 0.0 {
-            [interval[0].max(edge), interval[1]]
-        } else {
-            [interval[0], interval[1].min(edge)]
-        };
+        let (below, above) = ([interval[0], interval[1].min(edge)], [interval[0].max(edge), interval[1]]);
+        let (alive, crossed) = if side * direction[axis] > 0.0 { (above, below) } else { (below, above) };
 
         let image = mean - distance * 2.0;
         let image_tilt = image * tilt[axis] - drift_per_variance * distance * 2.0;
         let direct = [mean * tilt[axis], mean * direction[axis]];
-        let clear = self.expectation(direct, covariances, alive)
-            - self.expectation([image_tilt, image * direction[axis]], covariances, alive);
-        let clear = S::select(S::zero().less_than(distance * side), clear, S::zero());
-        if knocks_in { self.expectation(direct, covariances, *interval) - clear } else { clear }
+        let returned = self.expectation([image_tilt, image * direction[axis]], covariances, alive);
+        let (ends_alive, starts_clear) =
+            (self.expectation(direct, covariances, alive), S::zero().less_than(distance * side));
+        if knocks_in {
+            // A sum keeps the digits of a rare touch, which the whole less the knock-out would lose.
+            self.expectation(direct, covariances, crossed) + S::select(starts_clear, returned, ends_alive)
+        } else {
+            S::select(starts_clear, ends_alive - returned, S::zero())
+        }
     }
 
     /// The form's expectation over `interval`. Its tilt moves the mean of ℓ·x by their covariance.
