@@ -46,7 +46,10 @@ fn smooth_problems_go_to_the_sparse_grid_and_rough_ones_do_not() {
         "{asian:#}"
     );
     assert_eq!(asian.error_bound(), asian.bias_bound() + asian.integration_bound());
-    assert!(solve("h-euro", 1e-4).is_random() && solve("cev-call-absorbing", 1e-3).is_random());
+    assert!(solve("cev-call-absorbing", 1e-3).is_random());
+    // Without conditioning, a variance that comes near zero makes the call rough.
+    let (heston, plain) = (Problem::new(&H_EURO, [1.0, 0.09], 1.0).unwrap(), weak_sde::Automatic::default());
+    assert!(heston.solve(&call(0, 1.05), Tolerance::absolute(1e-4).scheme(plain)).unwrap().is_random());
 }
 
 #[test]

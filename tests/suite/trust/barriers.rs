@@ -27,8 +27,11 @@ fn a_coordinate_without_noise_is_watched_between_the_steps() {
 fn a_barrier_on_the_edge_of_a_domain_follows_fellers_test() {
     let (cir, zero) = (|xi| Cir { kappa: 2.0, theta: 0.04, xi }, Barrier::down_and_in(one, 0, 0.0));
     assert_solves((&cir(0.39), [0.04], 1.0), &zero, 0.0, 1e-2);
+    // A named scheme turns off the exact steps, which alone can tell a touch from a near miss.
     assert_refused(
-        Problem::new(&cir(0.5), [0.04], 1.0).unwrap().solve(&zero, within(1e-2)),
+        Problem::new(&cir(0.5), [0.04], 1.0)
+            .unwrap()
+            .solve(&zero, within(1e-2).scheme(NinomiyaVictoir::new())),
         &["edge of the domain"],
     );
 }
@@ -67,7 +70,7 @@ fn a_delta_beside_a_barrier_stays_on_its_own_side() {
     let problem = Problem::new(&DRIFTING, [90.001], 1.0).unwrap();
     assert_covers(
         &problem.solve_sensitivities(&out, &[Sensitivity::Start(0)], within(1e-2)).unwrap()[0],
-        1.018630,
+        1.0186302034558465,
         1e-2,
     );
 }

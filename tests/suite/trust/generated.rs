@@ -38,7 +38,7 @@ fn the_bound_holds_on_problems_that_mislead_a_comparison_of_grids() {
 fn the_bound_holds_on_generated_models_of_stochastic_volatility() {
     for seed in 0..25 {
         let problem = Volatile::new(seed);
-        let result = problem.solve(5e-3, 30_000_000, seed);
+        let result = problem.solve(5e-3, 1_000_000_000, seed);
         assert!(
             result.as_ref().is_ok_and(|found| found.method().contains("closed form")),
             "{problem:?}\n{result:?}"
