@@ -61,7 +61,8 @@ fn an_affine_root_takes_the_step_of_order_two() {
         assert_solves((&Power { g: 0.5 }, [0.04], 1.0), &spread(0.04), variance(0.5, 0.04, 1.0, 1.0), 2e-4),
         assert_solves((&GuardedRoot, [0.04], 1.0), &spread(0.04), variance(0.5, 0.04, 1.0, 1.0), 2e-4),
     ] {
-        assert!(solution.method().starts_with("Ninomiya–Victoir"), "{solution:#}");
+        let of_order_two = ["Ninomiya–Victoir", "exact square-root steps"];
+        assert!(of_order_two.iter().any(|name| solution.method().starts_with(name)), "{solution:#}");
         assert!(solution.observed_order().is_none_or(|order| order > 1.5), "{solution:#}");
     }
 }
