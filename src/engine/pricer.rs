@@ -176,7 +176,7 @@ impl<'a> Pricer<'a> {
             contexts.iter_mut().for_each(|context| context.variant = variant);
             for scenario in &self.scenarios {
                 let kernel = self.compiler.kernel(&contexts, scenario.change, scenario.tangent.is_some());
-                let with_room = |kernel| stack::with_room(kernel, self.set, &scenario.start, self.plan);
+                let with_room = |kernel| stack::with_room(kernel, self.set, scenario, self.plan);
                 kernels.push(if contexts.is_empty() { kernel } else { with_room(kernel) });
             }
         }

@@ -1,6 +1,7 @@
 //! The versions of a problem that a sensitivity runs side by side.
 
 use crate::model::Perturbation;
+use crate::scalar::Block;
 
 /// The problem with its start or a parameter moved, or followed by forward differentiation.
 #[derive(Clone, Debug)]
@@ -16,6 +17,15 @@ impl Scenario {
     /// The problem as it is, for the first quantity.
     pub(crate) fn base(start: &[f64]) -> Self {
         Self { start: start.to_vec(), change: Perturbation::NONE, tangent: None, terms: vec![(0, 1.0)] }
+    }
+
+    /// The rows with which a kernel starts: the coordinates, the weight, and any tangents.
+    pub(super) fn start_rows(&self) -> impl Iterator<Item = Block> {
+        let tangents = self
+            .tangent
+            .iter()
+            .flat_map(|tangent| (0..self.start.len()).map(|k| f64::from(tangent.coordinate == Some(k))));
+        self.start.iter().copied().chain([1.0]).chain(tangents).map(Block::splat)
     }
 }
 

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::{panic, thread};
 
 use super::kernel::{Kernel, PathRows};
+use super::scenario::Scenario;
 use crate::error::Result;
 use crate::noise::Noise;
 use crate::payoff::Knock;
@@ -22,22 +23,21 @@ const VALUE_BYTES: f64 = 256.0;
 /// Only the pages that a thread touches cost memory, so its stack can be generous.
 const THREAD_BYTES: Range<f64> = 64e6..4e9;
 
-/// `kernel`, made safe to call from any thread. Its paths begin at `start`.
+/// `kernel`, made safe to call from any thread. Its paths are those of `scenario`.
 pub(super) fn with_room<'a>(
     kernel: Box<dyn Kernel + 'a>,
     set: InstructionSet,
-    start: &[f64],
+    scenario: &Scenario,
     Plan { shape, controls, .. }: Plan,
 ) -> Box<dyn Kernel + 'a> {
-    let state_bytes = start.len() as f64 * VALUE_BYTES;
+    let state_bytes = scenario.start.len() as f64 * VALUE_BYTES;
     let at_most = state_bytes * (256.0 + 16.0 * (shape.drivers * shape.drivers) as f64);
     // Unoptimised code gives every temporary a place of its own, however small the model.
     if at_most * if cfg!(debug_assertions) { 16.0 } else { 1.0 } <= ALLOWED_BYTES {
         return kernel;
     }
     let bytes = at_most.clamp(THREAD_BYTES.start, THREAD_BYTES.end) as usize;
-    let mut rows: Vec<_> = start.iter().chain(&[1.0]).chain(start).copied().map(Block::splat).collect();
-    rows.resize(rows.len() + controls, Block::ZERO);
+    let mut rows: Vec<_> = scenario.start_rows().chain(vec![Block::ZERO; controls]).collect();
     let noise = Noise { rows: &vec![Block::splat(0.5); shape.rows()], shape, at: 0, discrete: false };
     let mut one_step =
         || drop(kernel.advance(set, 0..1, PathRows { rows: &mut rows, count: 1, weighted: false }, noise));

@@ -159,15 +159,10 @@ impl<'a> Walk<'a> {
     }
 
     pub(crate) fn restart(self, paths: &mut Paths, count: usize) {
-        let Scenario { start, tangent, .. } = self.scenario;
+        let start = &self.scenario.start;
         paths.count = count.min(Block::LEN);
         paths.rows.clear();
-        paths.rows.extend(start.iter().chain(&[1.0]).map(|&value| Block::splat(value)));
-        if let Some(tangent) = tangent {
-            paths
-                .rows
-                .extend((0..start.len()).map(|k| Block::splat(f64::from(tangent.coordinate == Some(k)))));
-        }
+        paths.rows.extend(self.scenario.start_rows());
         for contract in self.simulation.contracts {
             let survival = |knock: &Knock| Block::splat(f64::from(!knock.is_touched_at(start)));
             paths.rows.extend(contract.memory.iter().map(|&value| Block::splat(value)));

@@ -22,6 +22,8 @@ use crate::scheme::Plan;
 const MOST_GAUSSIAN: usize = 16;
 /// With less than this share of its variance integrated out, a kink stays as sharp as it was.
 const LEAST_SMOOTHING: f64 = 1e-4;
+/// The rounding in each term of the reflection principle.
+const MIRROR_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// A problem, and what is known of it.
 #[derive(Clone, Copy)]
@@ -133,7 +135,10 @@ impl<'a> Subject<'a> {
         let scenarios =
             scenarios.iter().map(|scenario| self.conditioned_scenario(&layout, scenario, derivative));
         let mut reformulation = Reformulation {
-            plan: Plan { inexactness: plan.inexactness.max(form::INEXACTNESS), ..plan },
+            plan: Plan {
+                inexactness: plan.inexactness.max(form::INEXACTNESS) + self.cancellation(layers),
+                ..plan
+            },
             compiler,
             contracts: Vec::new(),
             scenarios: scenarios.collect::<Result<_, _>>()?,
@@ -150,6 +155,17 @@ impl<'a> Subject<'a> {
         }
         reformulation.contracts = forms.into_iter().map(ClosedForm::contract).collect();
         Ok(reformulation)
+    }
+
+    /// The share of a knock-out that rounding may spoil. Beside its level it is the difference of two near-equal terms.
+    fn cancellation(self, layers: &Layers) -> f64 {
+        let share = |&Knock { coordinate: k, level, .. }: &Knock| {
+            let (chart, range) = (|x| layers.charted(k, x), self.found.ranges[k]);
+            let size = chart(level).abs() + (chart(range.high) - chart(self.pricer.start[k])).abs();
+            MIRROR_ROUNDING * size / (chart(self.pricer.start[k]) - chart(level)).abs()
+        };
+        let is_live = |knock: &&Knock| !knock.knocks_in && !knock.is_touched_at(&self.pricer.start);
+        self.knocks().filter(is_live).map(share).fold(0.0, f64::max)
     }
 
     fn conditioned_scenario(

@@ -74,3 +74,14 @@ fn a_delta_beside_a_barrier_stays_on_its_own_side() {
         1e-2,
     );
 }
+
+#[test]
+fn a_knock_out_that_starts_a_hair_from_its_level_counts_its_rounding() {
+    // The logarithm has no drift, so it stays clear of a level d below with the chance erf(d / σ√2).
+    let (model, out) = (BlackScholes { mu: 0.03125, sigma: 0.25 }, Barrier::down_and_out(one, 0, 90.0));
+    for start in [90.0 + 1e-5, 90.0 + 1e-7, 90.0 + 1e-9] {
+        let chance = libm::erf(((start - 90.0) / 90f64).ln_1p() / (0.25 * 2f64.sqrt()));
+        let problem = Problem::new(&model, [start], 1.0).unwrap();
+        assert_not_wrong(problem.solve(&out, Tolerance::relative(1e-8).budget(10_000_000)), chance);
+    }
+}
