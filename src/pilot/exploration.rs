@@ -8,7 +8,7 @@ use super::{Feature, Inspected, Shape};
 use crate::engine::{Level, Pricer, ReducerNeeds, Scenario, Walk};
 use crate::error::{Error, Result};
 use crate::model::Boundary;
-use crate::model::inspection::{Equations, Kind, Point, Switch, Wall};
+use crate::model::inspection::{Edge, Equations, Kind, Point, Switch};
 use crate::noise::{CounterStream, invert_normal};
 use crate::payoff::Knock;
 use crate::reducer::sampling::Moments;
@@ -87,11 +87,11 @@ impl Exploration {
         Ok(found)
     }
 
-    /// The least and the greatest of Feller's ratio at `wall`, over the states that paths take.
-    pub(crate) fn repulsion(&self, equations: &Equations, wall: Wall) -> Interval {
+    /// The least and the greatest of Feller's ratio at `edge`, over the states that paths take.
+    pub(crate) fn repulsion(&self, equations: &Equations, edge: Edge) -> Interval {
         let start = equations.start_at(equations.span.at(0.01));
         Interval::around(
-            self.snapshots.iter().flatten().chain([&start]).map(|probe| wall.repulsion(equations, probe)),
+            self.snapshots.iter().flatten().chain([&start]).map(|probe| edge.repulsion(equations, probe)),
         )
     }
 
@@ -243,20 +243,20 @@ impl Explorer<'_> {
     }
 
     fn watch_edges(&mut self, h: f64, state: &[Block]) {
-        let (equations, walls) = (self.inspected.equations(), self.inspected.walls());
-        for &wall in walls {
-            let layer = wall.layer(h);
-            if layer > 0.0 && state[wall.coordinate].iter().any(|&x| wall.distance(x) <= layer) {
-                let shape = Shape::Wall { wall, declared: equations.factors.contains(&wall.coordinate) };
+        let (equations, edges) = (self.inspected.equations(), self.inspected.edges());
+        for &edge in edges {
+            let layer = edge.layer(h);
+            if layer > 0.0 && state[edge.coordinate].iter().any(|&x| edge.distance(x) <= layer) {
+                let shape = Shape::Edge { edge, declared: equations.factors.contains(&edge.coordinate) };
                 self.found
-                    .note(shape, self.distance, || Feature::place(equations, wall.coordinate, wall.level));
+                    .note(shape, self.distance, || Feature::place(equations, edge.coordinate, edge.level));
             }
         }
         for (k, boundary) in equations.boundaries.iter().enumerate() {
-            let is_wall = || walls.iter().any(|wall| wall.coordinate == k && wall.level == 0.0);
+            let is_edge = || edges.iter().any(|edge| edge.coordinate == k && edge.level == 0.0);
             let shape = match boundary {
                 Boundary::Absorbing => Shape::Absorption,
-                Boundary::NonNegative if !is_wall() => Shape::Clamp,
+                Boundary::NonNegative if !is_edge() => Shape::Clamp,
                 _ => continue,
             };
             if state[k].contains(&0.0) {

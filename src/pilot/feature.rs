@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::model::inspection::{Equations, Kind, Wall};
+use crate::model::inspection::{Edge, Equations, Kind};
 use crate::scheme::Plan;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,12 +11,12 @@ pub(crate) enum Shape {
     Drift(Kind),
     /// Paths cross a switch of the noise.
     Noise(Kind),
-    /// Paths come within a step of a wall, which may be that of a square-root factor that the model declares.
-    Wall {
-        wall: Wall,
+    /// Paths come within a step of an edge, which may be that of a square-root factor that the model declares.
+    Edge {
+        edge: Edge,
         declared: bool,
     },
-    /// Paths are put back at the zero of a non-negative coordinate, which is not a wall.
+    /// Paths are put back at the zero of a non-negative coordinate, which is not an edge.
     Clamp,
     Absorption,
 }
@@ -48,7 +48,7 @@ impl Feature {
             Shape::Drift(Kind::Pole) | Shape::Noise(Kind::Pole) => true,
             Shape::Drift(_) | Shape::Noise(Kind::Kink) | Shape::Absorption => false,
             Shape::Noise(_) | Shape::Clamp => !plan.ito_form,
-            Shape::Wall { declared, .. } => !(declared && plan.keeps_factors),
+            Shape::Edge { declared, .. } => !(declared && plan.keeps_factors),
         }
     }
 
@@ -58,7 +58,7 @@ impl Feature {
         match self.shape {
             Shape::Drift(kind) => kind != Kind::Kink,
             Shape::Noise(kind) => kind != Kind::Kink || !plan.ito_form,
-            Shape::Wall { declared, .. } => !declared,
+            Shape::Edge { declared, .. } => !declared,
             Shape::Clamp | Shape::Absorption => true,
         }
     }
@@ -75,7 +75,7 @@ impl fmt::Display for Feature {
         match self.shape {
             Shape::Drift(kind) => write!(f, "the drift {}", verb(kind)),
             Shape::Noise(kind) => write!(f, "the noise {}", verb(kind)),
-            Shape::Wall { .. } => write!(f, "the domain has an edge"),
+            Shape::Edge { .. } => write!(f, "the domain has an edge"),
             Shape::Clamp => write!(f, "paths are put back into the domain"),
             Shape::Absorption => write!(f, "paths are absorbed"),
         }?;

@@ -57,9 +57,9 @@ pub(crate) fn glance(
     }
     let inspected = Inspected::of(process, equations);
     let found = explore(&inspected, pricer)?;
-    // Steps cross a wall that true paths never touch, but ever more rarely as they shrink.
+    // Steps cross an edge that true paths never touch, but ever more rarely as they shrink.
     let is_touched = |feature: &&Feature| match feature.shape {
-        Shape::Wall { wall, declared } => !declared && found.repulsion(inspected.equations(), wall).low < 1.0,
+        Shape::Edge { edge, declared } => !declared && found.repulsion(inspected.equations(), edge).low < 1.0,
         _ => true,
     };
     Ok(found.features.iter().filter(is_touched).cloned().collect())

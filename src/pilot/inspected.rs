@@ -1,7 +1,7 @@
 //! A model with what its inspection has found, and its kernels in Itô form.
 
 use crate::engine::{Compiler, Kernel, Pricer, kernel_of, trace_step};
-use crate::model::inspection::{Equations, Wall};
+use crate::model::inspection::{Edge, Equations};
 use crate::model::{Parametric, Perturbation, Process, Rotated, Rotation, VectorFieldSystem};
 use crate::noise::NoiseShape;
 use crate::scalar::Block;
@@ -16,7 +16,7 @@ pub(crate) trait Inspect: Sync {
         &self,
         contexts: &[StepContext],
         change: Perturbation,
-        walls: &[Wall],
+        edges: &[Edge],
     ) -> Box<dyn Kernel + '_>;
 
     /// Records a Ninomiya–Victoir step of the rotated model. Returns [`Rotated::own_noise`] before it and after it.
@@ -39,11 +39,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
         &self,
         contexts: &[StepContext],
         change: Perturbation,
-        walls: &[Wall],
+        edges: &[Edge],
     ) -> Box<dyn Kernel + '_> {
         let prepared = |span| self.model().__parametric().prepared::<f64>(span, change);
         let step = |&StepContext { span, .. }: &StepContext| Confined {
-            step: ItoStep::<_, N, D>::new(prepared(span), span, walls),
+            step: ItoStep::<_, N, D>::new(prepared(span), span, edges),
             model: prepared(span),
             span,
         };
@@ -91,11 +91,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
     }
 }
 
-/// The model as it is, or with one parameter moved, which may move its walls and switches too.
+/// The model as it is, or with one parameter moved, which may move its edges and switches too.
 pub(crate) struct Version<'a> {
     pub(crate) change: Perturbation,
     pub(crate) equations: Equations<'a>,
-    pub(crate) walls: Vec<Wall>,
+    pub(crate) edges: Vec<Edge>,
 }
 
 pub(crate) struct Inspected<'a> {
@@ -111,7 +111,7 @@ impl<'a> Inspected<'a> {
         for change in changes.into_iter().filter(|change| change.bump != 0.0) {
             if inspected.versions.iter().all(|known| known.change != change) {
                 let equations = process.equations(change);
-                inspected.versions.push(Version { change, walls: Wall::all(&equations), equations });
+                inspected.versions.push(Version { change, edges: Edge::all(&equations), equations });
             }
         }
         inspected
@@ -121,7 +121,7 @@ impl<'a> Inspected<'a> {
     pub(super) fn of(process: &'a dyn Inspect, equations: Equations<'a>) -> Self {
         Self {
             process,
-            versions: vec![Version { change: Perturbation::NONE, walls: Wall::all(&equations), equations }],
+            versions: vec![Version { change: Perturbation::NONE, edges: Edge::all(&equations), equations }],
         }
     }
 
@@ -129,8 +129,8 @@ impl<'a> Inspected<'a> {
         &self.versions[0].equations
     }
 
-    pub(crate) fn walls(&self) -> &[Wall] {
-        &self.versions[0].walls
+    pub(crate) fn edges(&self) -> &[Edge] {
+        &self.versions[0].edges
     }
 
     pub(crate) fn version_index(&self, change: Perturbation) -> usize {
@@ -145,6 +145,6 @@ impl<'a> Inspected<'a> {
 
 impl Compiler for Inspected<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].walls)
+        self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].edges)
     }
 }

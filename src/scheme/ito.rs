@@ -1,13 +1,13 @@
 //! A step that converges whatever the fields do, since it takes no derivative and no flow of them.
 //!
 //! It is Euler's step in Itô form, with the drift then corrected by the trapezoid rule. A coordinate that has
-//! a wall draws from a law on its own side of it, with the mean and the variance of Euler's. Clamping would
+//! an edge draws from a law on its own side of it, with the mean and the variance of Euler's. Clamping would
 //! add to the mean at every visit, which no refinement removes.
 
 use super::square_root::{LEAST_MEAN, SWITCH, mass_and_tail};
 use super::{Path, Plan, Step};
 use crate::grid::Span;
-use crate::model::inspection::Wall;
+use crate::model::inspection::Edge;
 use crate::model::{Calculus, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::{Mask, Scalar};
@@ -21,21 +21,21 @@ pub(crate) fn plan() -> Plan {
 pub(crate) struct ItoStep<P, const N: usize, const D: usize> {
     model: P,
     span: Span,
-    /// For each coordinate that has a wall, its lowest and highest value.
+    /// For each coordinate that has an edge, its lowest and highest value.
     domains: [Option<[f64; 2]>; N],
     /// The same for where the fields are read, which keeps a part of a step away from a pole.
     clear_of_poles: [Option<[f64; 2]>; N],
 }
 
 impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D> {
-    pub(crate) fn new(model: P, span: Span, walls: &[Wall]) -> Self {
+    pub(crate) fn new(model: P, span: Span, edges: &[Edge]) -> Self {
         let (mut domains, mut clear_of_poles) = ([None; N], [None; N]);
-        for wall in walls {
-            let end = usize::from(wall.side < 0.0);
-            domains[wall.coordinate].get_or_insert(UNBOUNDED)[end] = wall.level;
-            if wall.is_pole() {
-                let clear = wall.level + wall.side * wall.layer(span.duration()) / 2.0;
-                clear_of_poles[wall.coordinate].get_or_insert(UNBOUNDED)[end] = clear;
+        for edge in edges {
+            let end = usize::from(edge.side < 0.0);
+            domains[edge.coordinate].get_or_insert(UNBOUNDED)[end] = edge.level;
+            if edge.is_pole() {
+                let clear = edge.level + edge.side * edge.layer(span.duration()) / 2.0;
+                clear_of_poles[edge.coordinate].get_or_insert(UNBOUNDED)[end] = clear;
             }
         }
         Self { model, span, domains, clear_of_poles }
@@ -69,8 +69,8 @@ fn within<S: Scalar>(domain: [f64; 2], mean: S, variance: S, shock: S) -> S {
         || {
             let [low, high] = [S::from_f64(domain[0]), S::from_f64(domain[1])];
             let nearer_low = (mean - low).at_most(high - mean);
-            let (wall, side) = (S::select(nearer_low, low, high), S::select(nearer_low, S::one(), -S::one()));
-            let distance = ((mean - wall) * side).max(S::from_f64(LEAST_MEAN));
+            let (edge, side) = (S::select(nearer_low, low, high), S::select(nearer_low, S::one(), -S::one()));
+            let distance = ((mean - edge) * side).max(S::from_f64(LEAST_MEAN));
             let spread = variance / distance;
             let ratio = (spread / distance).min(S::from_f64(1e100));
             let z = side * shock / (variance + f64::MIN_POSITIVE).sqrt();
@@ -81,7 +81,7 @@ fn within<S: Scalar>(domain: [f64; 2], mean: S, variance: S, shock: S) -> S {
             let mut next = mean + side * slope.mul_add(z, scale_squared * (z * z - 1.0));
             let near = S::from_f64(SWITCH).less_than(ratio);
             if near.any() {
-                next = S::select(near, wall + side * mass_and_tail(distance, ratio, z), next);
+                next = S::select(near, edge + side * mass_and_tail(distance, ratio, z), next);
             }
             S::select(low.at_most(mean) & mean.at_most(high), next.max(low).min(high), mean + shock)
         },
@@ -114,7 +114,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Ito
             let (predicted, corrected) =
                 (path.state[k], (later[k] - drift[k]).mul_add(S::from_f64(h / 2.0), path.state[k]));
             path.state[k] = corrected;
-            // The correction neither lifts a path off a wall nor pushes it through one.
+            // The correction neither lifts a path off an edge nor pushes it through one.
             if let Some([low, high]) = self.domains[k] {
                 let stays = ((predicted - low) * (corrected - low)).at_most(S::zero())
                     | ((predicted - high) * (corrected - high)).at_most(S::zero());

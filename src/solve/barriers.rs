@@ -3,7 +3,7 @@
 use super::policy::ROUGH_ORDER;
 use crate::engine::Pricer;
 use crate::error::{Error, Result};
-use crate::model::inspection::{Equations, Kind, Wall};
+use crate::model::inspection::{Edge, Equations, Kind};
 use crate::payoff::Knock;
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
 
@@ -41,35 +41,35 @@ pub(super) fn settle(
     (pricer.contracts, *positions) = kept.filter_map(|(contract, alive)| alive.then_some(contract)).unzip();
 }
 
-/// The wall that paths approach as they approach the barrier.
-pub(super) fn wall_behind(inspected: &Inspected, knock: Knock) -> Option<Wall> {
+/// The edge that paths approach as they approach the barrier.
+pub(super) fn edge_behind(inspected: &Inspected, knock: Knock) -> Option<Edge> {
     inspected
-        .walls()
+        .edges()
         .iter()
         .copied()
-        .find(|wall| (wall.coordinate, wall.side) == (knock.coordinate, knock.side))
+        .find(|edge| (edge.coordinate, edge.side) == (knock.coordinate, knock.side))
 }
 
-/// A barrier is never touched if it lies beyond a wall that holds, or on one that repels.
+/// A barrier is never touched if it lies beyond an edge that holds, or on one that repels.
 pub(super) fn out_of_reach(inspected: &Inspected, found: &Exploration, knock: Knock) -> Option<bool> {
-    let wall = wall_behind(inspected, knock).filter(|wall| wall.distance(knock.level) <= 0.0)?;
+    let edge = edge_behind(inspected, knock).filter(|edge| edge.distance(knock.level) <= 0.0)?;
     let range = found.ranges[knock.coordinate];
-    let holds = wall.distance(range.low).min(wall.distance(range.high)) >= 0.0 && found.failure.is_none();
-    let least = if knock.level == wall.level { 1.0 - 1e-6 } else { 0.0 };
-    (holds && found.repulsion(inspected.equations(), wall).low >= least).then_some(false)
+    let holds = edge.distance(range.low).min(edge.distance(range.high)) >= 0.0 && found.failure.is_none();
+    let least = if knock.level == edge.level { 1.0 - 1e-6 } else { 0.0 };
+    (holds && found.repulsion(inspected.equations(), edge).low >= least).then_some(false)
 }
 
 /// The highest order that the barriers allow, or an error if it is too low to be of use.
 ///
-/// A step cannot tell whether a path within its reach has touched a wall. Where Feller's ratio is r, the paths that
+/// A step cannot tell whether a path within its reach has touched an edge. Where Feller's ratio is r, the paths that
 /// come so close and do not touch are a share h^(1 − r) of all.
 pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pricer: &Pricer) -> Result<f64> {
     let mut order = f64::INFINITY;
     for &knock in pricer.contracts.iter().flat_map(|contract| &contract.knocks) {
-        let Some(wall) = wall_behind(inspected, knock).filter(|wall| wall.level == knock.level) else {
+        let Some(edge) = edge_behind(inspected, knock).filter(|edge| edge.level == knock.level) else {
             continue;
         };
-        let ratio = found.repulsion(inspected.equations(), wall);
+        let ratio = found.repulsion(inspected.equations(), edge);
         if ratio.low >= 0.0 && 1.0 - ratio.high < ROUGH_ORDER {
             let place = Feature::place(inspected.equations(), knock.coordinate, knock.level);
             return Err(Error::unsupported(

@@ -1,12 +1,12 @@
 //! Detail in a payoff that is finer than the steps can place a path.
 //!
-//! Within a step's reach of a wall, a scheme has only the mean and the variance right. A coordinate with little
+//! Within a step's reach of an edge, a scheme has only the mean and the variance right. A coordinate with little
 //! noise is off by a bias that may be larger than its spread. If the payoff jumps in such a stretch, all grids
 //! can land on the same wrong side. Beside a jump of the noise the density jumps too, and all grids smear it over
 //! a step's reach. So the payoff is shown five states across the stretch, and its fourth
 //! difference, which a smooth payoff hardly has, counts as bias.
 
-use super::barriers::wall_behind;
+use super::barriers::edge_behind;
 use super::task::Task;
 use crate::engine::{Level, Pricer, ReducerNeeds};
 use crate::error::{Result, unless_blown_up};
@@ -17,8 +17,8 @@ use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
 use crate::scalar::Block;
 
 const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
-/// The blocks of paths that are counted beside a wall.
-const WALL_BLOCKS: u64 = 4;
+/// The blocks of paths that are counted beside an edge.
+const EDGE_BLOCKS: u64 = 4;
 
 /// The tables of an exact step blur what a step of this share of its length reaches.
 const EXACT_BLUR: f64 = 3e-4;
@@ -95,15 +95,15 @@ pub(super) fn shared_bias(
     let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; pricer.contracts.len()]);
     let h = finest.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
     let h = if pricer.plan.exact_noise { EXACT_BLUR * h } else { h };
-    let walls = found.features.iter().filter_map(|feature| match feature.shape {
-        Shape::Wall { wall, .. } => Some((wall, normal_cdf(-feature.distance))),
+    let edges = found.features.iter().filter_map(|feature| match feature.shape {
+        Shape::Edge { edge, .. } => Some((edge, normal_cdf(-feature.distance))),
         _ => None,
     });
-    let walls: Vec<_> = walls.collect();
+    let edges: Vec<_> = edges.collect();
 
     // The final values of each coordinate, on the second finest grid and on the finest.
     let (mut ends, mut runner) = ([vec![Vec::new(); count], vec![Vec::new(); count]], paths.runner());
-    for block in 0..if walls.is_empty() { 1 } else { WALL_BLOCKS } {
+    for block in 0..if edges.is_empty() { 1 } else { EDGE_BLOCKS } {
         *spent += (Block::LEN * paths.cost()) as u64;
         runner.run(&paths.probe_inputs(block), Block::LEN, |walk, payoff, _, state| {
             if let Some(level) = (walk.grid() + 2).checked_sub(grids.len()).filter(|_| payoff == 0) {
@@ -122,20 +122,20 @@ pub(super) fn shared_bias(
         Result::<bool>::Ok(differences.is_some())
     };
 
-    for &(wall, chance) in &walls {
-        // Paths that stay on a wall are where they should be.
-        let (layer, absorbs) = (wall.layer(h), found.repulsion(task.inspected.equations(), wall).high == 0.0);
-        let is_blurred = |x: &&f64| wall.distance(**x) < layer && !(absorbs && wall.distance(**x) <= 0.0);
-        let values = &ends[1][wall.coordinate];
+    for &(edge, chance) in &edges {
+        // Paths that stay on an edge are where they should be.
+        let (layer, absorbs) = (edge.layer(h), found.repulsion(task.inspected.equations(), edge).high == 0.0);
+        let is_blurred = |x: &&f64| edge.distance(**x) < layer && !(absorbs && edge.distance(**x) <= 0.0);
+        let values = &ends[1][edge.coordinate];
         let share = (values.iter().filter(is_blurred).count() as f64 / values.len() as f64)
             .max(chance / values.len() as f64);
-        // A payoff may single out the wall itself, or be infinite there.
-        for nearest in [0.0, (1e-12 * layer).max(f64::EPSILON * wall.level.abs())] {
-            let at = |place: f64| wall.level + wall.side * (place * layer).max(nearest);
+        // A payoff may single out the edge itself, or be infinite there.
+        for nearest in [0.0, (1e-12 * layer).max(f64::EPSILON * edge.level.abs())] {
+            let at = |place: f64| edge.level + edge.side * (place * layer).max(nearest);
             if add(share, &|place| {
                 (0..count)
                     .map(|k| {
-                        if k == wall.coordinate { Sight::Placed(at(place), 0.0) } else { Sight::Shifted(0.0) }
+                        if k == edge.coordinate { Sight::Placed(at(place), 0.0) } else { Sight::Shifted(0.0) }
                     })
                     .collect()
             })? {
@@ -166,9 +166,9 @@ pub(super) fn shared_bias(
     for ((bias, contract), at_jump) in bias.iter_mut().zip(&pricer.contracts).zip(at_jumps) {
         *bias += at_jump;
         let is_blurred = |&knock| {
-            let wall = wall_behind(task.inspected, knock)
-                .filter(|wall| walls.iter().any(|(met, chance)| met == wall && *chance > 0.01));
-            wall.is_some_and(|wall| (f64::MIN_POSITIVE..wall.layer(h)).contains(&wall.distance(knock.level)))
+            let edge = edge_behind(task.inspected, knock)
+                .filter(|edge| edges.iter().any(|(met, chance)| met == edge && *chance > 0.01));
+            edge.is_some_and(|edge| (f64::MIN_POSITIVE..edge.layer(h)).contains(&edge.distance(knock.level)))
         };
         if contract.knocks.iter().any(is_blurred) {
             *bias = f64::INFINITY;

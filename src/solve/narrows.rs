@@ -44,11 +44,11 @@ impl Narrows {
         }
         for (base, k) in bases.iter().flat_map(|base| (0..equations.start.len()).map(move |k| (base, k))) {
             let mut range = [found.ranges[k].low, found.ranges[k].high];
-            // What happens beside a wall is known already.
-            for wall in inspected.walls().iter().filter(|wall| wall.coordinate == k) {
-                let end = &mut range[usize::from(wall.side < 0.0)];
-                let clear = (4.0 * wall.layer(h)).max(1e-6 * wall.distance(equations.start[k]));
-                *end = wall.level + wall.side * wall.distance(*end).max(clear);
+            // What happens beside an edge is known already.
+            for edge in inspected.edges().iter().filter(|edge| edge.coordinate == k) {
+                let end = &mut range[usize::from(edge.side < 0.0)];
+                let clear = (4.0 * edge.layer(h)).max(1e-6 * edge.distance(equations.start[k]));
+                *end = edge.level + edge.side * edge.distance(*end).max(clear);
             }
             let line = Line { piece: equations.piece(base[0]), point: base, input: k + 1 };
             let stretches = if range[0] < range[1] {

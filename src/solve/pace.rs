@@ -127,10 +127,10 @@ fn secants(inspected: &Inspected, point: &Point, h: f64) -> Vec<f64> {
         let [(low, below), (high, above)] = [-reach, reach].map(|offset| {
             let mut moved = point.clone();
             moved[k + 1] += offset;
-            for wall in inspected.walls().iter().filter(|wall| wall.coordinate == k) {
-                let halfway = wall.level.midpoint(point[k + 1]);
+            for edge in inspected.edges().iter().filter(|edge| edge.coordinate == k) {
+                let halfway = edge.level.midpoint(point[k + 1]);
                 moved[k + 1] =
-                    if wall.distance(moved[k + 1]) < wall.distance(halfway) { halfway } else { moved[k + 1] };
+                    if edge.distance(moved[k + 1]) < edge.distance(halfway) { halfway } else { moved[k + 1] };
             }
             (moved[k + 1], piece.fields(&moved))
         });

@@ -142,16 +142,16 @@ impl Pilot {
             };
             return Err(Error::unsupported(format!("{feature}, where the paths go"), remedy));
         }
-        for wall in inspected.walls().iter().filter(|wall| {
-            wall.lognormal_variance() * equations.span.duration() > MOST_DEVIATIONS * MOST_DEVIATIONS
+        for edge in inspected.edges().iter().filter(|edge| {
+            edge.lognormal_variance() * equations.span.duration() > MOST_DEVIATIONS * MOST_DEVIATIONS
         }) {
-            let (range, start) = (self.found.ranges[wall.coordinate], equations.start[wall.coordinate]);
-            if wall.distance(range.low).min(wall.distance(range.high)) < COLLAPSED * wall.distance(start) {
+            let (range, start) = (self.found.ranges[edge.coordinate], equations.start[edge.coordinate]);
+            if edge.distance(range.low).min(edge.distance(range.high)) < COLLAPSED * edge.distance(start) {
                 return Err(Error::unsupported(
                     format!(
                         "{} has a volatility of {:.3}, which leaves its mean in a tail too heavy for any sample",
-                        equations.name(wall.coordinate),
-                        wall.lognormal_variance().sqrt()
+                        equations.name(edge.coordinate),
+                        edge.lognormal_variance().sqrt()
                     ),
                     "check its units, since 30% is written 0.3, or shorten the horizon",
                 ));

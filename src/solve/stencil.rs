@@ -174,9 +174,9 @@ impl Stencil {
         let mut knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
         knocks.all(|knock| {
             (start[knock.coordinate] > knock.level) == (pricer.start[knock.coordinate] > knock.level)
-        }) && inspected.walls().iter().all(|wall| {
-            start[wall.coordinate] == pricer.start[wall.coordinate]
-                || wall.distance(start[wall.coordinate]) >= 0.0
+        }) && inspected.edges().iter().all(|edge| {
+            start[edge.coordinate] == pricer.start[edge.coordinate]
+                || edge.distance(start[edge.coordinate]) >= 0.0
         }) && process.model().__parametric().validate_perturbed(change, process.span()).is_ok()
             && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span()).is_ok()
     }

@@ -81,7 +81,7 @@ impl Task<'_> {
     /// The highest order that any scheme can be relied on to keep.
     pub(super) fn order_ceiling(&self) -> f64 {
         let order = |feature: &Feature| match feature.shape {
-            Shape::Wall { .. } => f64::INFINITY,
+            Shape::Edge { .. } => f64::INFINITY,
             Shape::Drift(_) if self.may_detect_touches() => ROUGH_ORDER,
             Shape::Drift(Kind::Kink) => FASTEST_ORDER,
             Shape::Noise(Kind::Kink | Kind::Jump) | Shape::Drift(Kind::Jump | Kind::Root) => 1.0,

@@ -1,17 +1,17 @@
 //! Square-root factors that a model has without saying so.
 //!
-//! If the noise of a coordinate is the root of its distance v from a wall, times functions of the time alone,
+//! If the noise of a coordinate is the root of its distance v from an edge, times functions of the time alone,
 //! then v is a square-root factor. That is so for the root of any affine expression in the coordinate.
 
-use super::{Equations, Point, Wall};
+use super::{Edge, Equations, Point};
 use crate::model::SquareRootFactor;
 
 #[derive(Clone)]
 pub(crate) struct FoundFactor {
-    pub(crate) wall: Wall,
+    pub(crate) edge: Edge,
     /// A state inside the domain, from which the coefficients are read.
     probe: Point,
-    /// Whether the drift at the wall is the same in all states, and whether its slope is too. The part of the
+    /// Whether the drift at the edge is the same in all states, and whether its slope is too. The part of the
     /// drift that is not affine in this way is left to the other fields' flow.
     steady_inflow: bool,
     affine: bool,
@@ -22,13 +22,13 @@ fn agree(a: f64, b: f64, size: f64) -> bool {
 }
 
 impl FoundFactor {
-    /// The factor behind `wall`, if the fields have that form at every one of `probes`.
-    pub(crate) fn new(equations: &Equations, wall: Wall, probes: &[Point]) -> Option<Self> {
-        let distance = |probe: &&Point| wall.distance(probe[wall.coordinate + 1]);
+    /// The factor behind `edge`, if the fields have that form at every one of `probes`.
+    pub(crate) fn new(equations: &Equations, edge: Edge, probes: &[Point]) -> Option<Self> {
+        let distance = |probe: &&Point| edge.distance(probe[edge.coordinate + 1]);
         let probe = probes.iter().max_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         let (reach, mut factor) =
-            (distance(&probe), Self { wall, probe: probe.clone(), steady_inflow: true, affine: true });
-        (reach > 0.0 && (wall.power - 1.0).abs() < 1e-3).then_some(())?;
+            (distance(&probe), Self { edge, probe: probe.clone(), steady_inflow: true, affine: true });
+        (reach > 0.0 && (edge.power - 1.0).abs() < 1e-3).then_some(())?;
         for (index, probe) in probes.iter().enumerate() {
             let reference = [&probe[..1], &factor.probe[1..]].concat();
             let ([inflow, reversion], loadings) = factor.read(equations, &reference, reach);
@@ -45,11 +45,11 @@ impl FoundFactor {
         Some(factor)
     }
 
-    /// The inflow and the reversion, and the loadings, as they seem between the wall and `distance` from it.
+    /// The inflow and the reversion, and the loadings, as they seem between the edge and `distance` from it.
     fn read(&self, equations: &Equations, probe: &[f64], distance: f64) -> ([f64; 2], Vec<f64>) {
-        let Wall { coordinate, side, .. } = self.wall;
-        let inflow = self.wall.motion(equations, probe, 0.0)[0];
-        let fields = equations.piece(probe[0]).fields(&self.wall.moved(probe, distance));
+        let Edge { coordinate, side, .. } = self.edge;
+        let inflow = self.edge.motion(equations, probe, 0.0)[0];
+        let fields = equations.piece(probe[0]).fields(&self.edge.moved(probe, distance));
         let mut own = fields[coordinate..].iter().step_by(probe.len() - 1).map(|field| side * field);
         let reversion = (inflow - own.next().unwrap_or(0.0)) / distance;
         ([inflow, reversion], own.map(|loading| loading / distance.sqrt()).collect())
@@ -57,8 +57,8 @@ impl FoundFactor {
 
     /// The factor's coefficients at the time `t`.
     pub(crate) fn at<const D: usize>(&self, equations: &Equations, t: f64) -> SquareRootFactor<D> {
-        let Wall { coordinate, level, side, .. } = self.wall;
-        let reach = self.wall.distance(self.probe[coordinate + 1]);
+        let Edge { coordinate, level, side, .. } = self.edge;
+        let reach = self.edge.distance(self.probe[coordinate + 1]);
         let ([inflow, reversion], loadings) = self.read(equations, &[&[t], &self.probe[1..]].concat(), reach);
         let inflow = if self.steady_inflow { inflow.max(0.0) } else { 0.0 };
         let reversion = if self.affine { reversion } else { 0.0 };

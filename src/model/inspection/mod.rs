@@ -1,6 +1,7 @@
 //! What the equations of any model show before a path is run: where the fields switch, where the domain
 //! ends, and what happens quickly in time.
 
+mod edge;
 mod equations;
 mod expansion;
 mod factor;
@@ -8,8 +9,8 @@ mod layers;
 mod line;
 mod switch;
 mod timeline;
-mod wall;
 
+pub(crate) use edge::Edge;
 pub(crate) use equations::{Equations, Piece, Point};
 pub(crate) use expansion::{Atom, Sum};
 pub(crate) use factor::FoundFactor;
@@ -17,4 +18,3 @@ pub(crate) use layers::{Equation, Layers, non_negative};
 pub(crate) use line::{Cell, Line};
 pub(crate) use switch::{Kind, Switch};
 pub(crate) use timeline::Timeline;
-pub(crate) use wall::Wall;

@@ -27,7 +27,7 @@ fn factors(task: &Task) -> Option<Vec<Vec<FoundFactor>>> {
     let probes: Vec<Point> =
         found.snapshots.iter().flat_map(|snapshot| &snapshot[..8]).cloned().chain(early).collect();
     let versions = inspected.versions.iter().map(|version| {
-        version.walls.iter().filter_map(|&wall| FoundFactor::new(&version.equations, wall, &probes)).collect()
+        version.edges.iter().filter_map(|&edge| FoundFactor::new(&version.equations, edge, &probes)).collect()
     });
     let versions: Vec<Vec<_>> = versions.collect();
     let is_opaque = inspected.equations().pieces.iter().any(|piece| {
@@ -48,8 +48,8 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Route for Found
 
     fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
         match feature.shape {
-            Shape::Wall { wall, .. } => {
-                factors(task).is_none_or(|factors| factors[0].iter().all(|factor| factor.wall != wall))
+            Shape::Edge { edge, .. } => {
+                factors(task).is_none_or(|factors| factors[0].iter().all(|factor| factor.edge != edge))
             }
             Shape::Absorption | Shape::Drift(Kind::Kink) => false,
             _ => true,

@@ -77,8 +77,8 @@ fn with_lever(
     // Exact steps are taken only where the equations hold no switch but those of their zeros.
     let cannot_handle = |feature: &Feature| match feature.shape {
         _ if reformulation.plan.exact_noise => false,
-        Shape::Wall { wall, .. } => {
-            wall.level != 0.0 || !reformulation.safe_at_zero.contains(&wall.coordinate)
+        Shape::Edge { edge, .. } => {
+            edge.level != 0.0 || !reformulation.safe_at_zero.contains(&edge.coordinate)
         }
         shape => shape != Shape::Drift(Kind::Kink),
     };

@@ -31,7 +31,7 @@ impl Route for Quadrature {
     /// The probes measure what absorption and declared factors do to the integrand.
     fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
         match feature.shape {
-            Shape::Absorption | Shape::Wall { .. } => feature.misleads(&task.pricer.plan),
+            Shape::Absorption | Shape::Edge { .. } => feature.misleads(&task.pricer.plan),
             _ => true,
         }
     }

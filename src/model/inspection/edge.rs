@@ -1,7 +1,7 @@
-//! Walls: levels of one coordinate that its noise cannot carry it across.
+//! Edges: levels of one coordinate that its noise cannot carry it across.
 //!
 //! Either the noise vanishes there, as under a root, or a drift that grows without bound pushes back. A step
-//! that ignores a wall lands beyond it, where the fields mean nothing.
+//! that ignores an edge lands beyond it, where the fields mean nothing.
 
 use super::{Equations, Kind, Point, Switch};
 use crate::model::Boundary;
@@ -11,12 +11,12 @@ use crate::scalar::bisect;
 const LOGNORMAL: f64 = 1.95;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Wall {
+pub(crate) struct Edge {
     pub(crate) coordinate: usize,
     pub(crate) level: f64,
     /// 1 if paths live above the level, and −1 if below.
     pub(crate) side: f64,
-    /// At a small distance d from the wall, the variance grows at about the rate `variance` · d^`power`.
+    /// At a small distance d from the edge, the variance grows at about the rate `variance` · d^`power`.
     pub(crate) power: f64,
     variance: f64,
     /// The distance at which that was measured.
@@ -42,8 +42,8 @@ fn zeros(switch: &Switch, start: &Point, coordinate: usize) -> Vec<f64> {
     [-1.0, 1.0].into_iter().filter_map(towards).chain((home % 2 == 1).then_some(origin)).collect()
 }
 
-impl Wall {
-    /// The nearest wall on each side of each coordinate's start, unless the coordinate is absorbing.
+impl Edge {
+    /// The nearest edge on each side of each coordinate's start, unless the coordinate is absorbing.
     pub(crate) fn all(equations: &Equations) -> Vec<Self> {
         let times = [0.07, 0.43, 0.89].map(|share| equations.span.at(share));
         let probes = [
@@ -51,7 +51,7 @@ impl Wall {
             equations.near_start_at(times[1]),
             equations.near_start_at(times[2]),
         ];
-        let mut walls = Vec::new();
+        let mut edges = Vec::new();
         for (k, &start) in equations.start.iter().enumerate() {
             let is_edge = |switch: &&Switch| {
                 matches!(switch.kind, Kind::Root | Kind::Pole) && switch.reads().only_coordinate() == Some(k)
@@ -62,20 +62,20 @@ impl Wall {
             levels.push(0.0);
             levels.sort_by(|a, b| (a - start).abs().total_cmp(&(b - start).abs()));
             for side in [1.0, -1.0].into_iter().filter(|_| equations.boundaries[k] != Boundary::Absorbing) {
-                let wall = levels.iter().filter(|&level| side * (start - level) >= 0.0).find_map(|&level| {
+                let edge = levels.iter().filter(|&level| side * (start - level) >= 0.0).find_map(|&level| {
                     let size = (start - level).abs().max(level.abs());
                     let close = 1e-7 * if size == 0.0 { 1e-3 } else { size };
-                    let wall = Self { coordinate: k, level, side, power: 2.0, variance: 0.0, close };
-                    wall.measured(equations, &probes)
-                        .filter(|wall| wall.variance > 0.0 || rooted.contains(&level) && start != level)
+                    let edge = Self { coordinate: k, level, side, power: 2.0, variance: 0.0, close };
+                    edge.measured(equations, &probes)
+                        .filter(|edge| edge.variance > 0.0 || rooted.contains(&level) && start != level)
                 });
-                walls.extend(wall);
+                edges.extend(edge);
             }
         }
-        walls
+        edges
     }
 
-    /// The wall with its noise filled in, if it is one at every probe.
+    /// The edge with its noise filled in, if it is one at every probe.
     fn measured(mut self, equations: &Equations, probes: &[Point]) -> Option<Self> {
         for probe in probes {
             let [drift, near] = self.motion(equations, probe, self.close);
@@ -90,14 +90,14 @@ impl Wall {
         Some(self)
     }
 
-    /// `probe`, moved to `distance` from the wall.
+    /// `probe`, moved to `distance` from the edge.
     pub(crate) fn moved(&self, probe: &[f64], distance: f64) -> Point {
         let mut point = probe.to_vec();
         point[self.coordinate + 1] = self.level + self.side * distance;
         point
     }
 
-    /// The drift away from the wall and the rate of the variance, at `distance` from it.
+    /// The drift away from the edge and the rate of the variance, at `distance` from it.
     pub(crate) fn motion(&self, equations: &Equations, probe: &[f64], distance: f64) -> [f64; 2] {
         let [drift, variance] =
             equations.piece(probe[0]).motion(&self.moved(probe, distance), self.coordinate);
@@ -113,21 +113,21 @@ impl Wall {
         self.power <= 0.05
     }
 
-    /// The square of the volatility, if the noise is proportional to the distance from the wall, or else 0.
+    /// The square of the volatility, if the noise is proportional to the distance from the edge, or else 0.
     pub(crate) fn lognormal_variance(&self) -> f64 {
         if self.power < LOGNORMAL { 0.0 } else { self.variance }
     }
 
-    /// The distance within which a step of length `h` can reach the wall. No grid resolves what is inside.
+    /// The distance within which a step of length `h` can reach the edge. No grid resolves what is inside.
     pub(crate) fn layer(&self, h: f64) -> f64 {
         if self.power < LOGNORMAL { libm::pow(self.variance * h, 1.0 / (2.0 - self.power)) } else { 0.0 }
     }
 
-    /// Feller's ratio 2·drift·distance/variance beside the wall. From 1 on, paths never touch it. At 0 they
+    /// Feller's ratio 2·drift·distance/variance beside the edge. From 1 on, paths never touch it. At 0 they
     /// stay once they have, in between they bounce off, and below 0 the drift carries them through.
     pub(crate) fn repulsion(&self, equations: &Equations, probe: &[f64]) -> f64 {
         let [drift, variance] = self.motion(equations, probe, self.close);
-        // A drift that vanishes at the wall as fast as the distance neither holds paths off nor lets them by.
+        // A drift that vanishes at the edge as fast as the distance neither holds paths off nor lets them by.
         if drift.abs() * 15.0 <= self.motion(equations, probe, 16.0 * self.close)[0].abs() {
             f64::from(self.power >= LOGNORMAL)
         } else {
