@@ -28,7 +28,7 @@ mod warning;
 
 pub use engine::Progress;
 pub use error::{Count, Error, Limit};
-pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, Shard};
+pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, SamplePath, SamplePaths, Shard};
 pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use warning::Warning;
 pub use weak_sde_macros::VectorFields;
@@ -37,9 +37,11 @@ pub use weak_sde_macros::VectorFields;
 pub mod prelude {
     pub use crate::grid::{Explicit, Graded, Uniform};
     pub use crate::integrator::{RungeKutta4, RungeKutta5, RungeKutta7, Substeps};
-    pub use crate::model::{Calculus, Curve, Derived, Structure, VectorFieldSystem};
+    pub use crate::model::{Calculus, Curve, Derived, Structure, Surface, VectorFieldSystem, Wall};
     pub use crate::noise::{Atoms, PathConstruction};
-    pub use crate::payoff::{Barrier, Call, Digital, Observation, Observed, Payoff, Put};
+    pub use crate::payoff::{
+        Barrier, Call, Digital, Exit, Lookback, Observation, Observed, Payoff, Put, Stop,
+    };
     pub use crate::reducer::{
         Filtration, FullTree, MonteCarlo, PatchRule, Recombination, Sobol, SparseGrid, Tbba,
     };
@@ -48,7 +50,9 @@ pub mod prelude {
         Cubature3, EulerMaruyama, Kusuoka, MalliavinWeight, NinomiyaNinomiya, NinomiyaVictoir,
         SimplifiedTaylor,
     };
-    pub use crate::{Estimate, Pipeline, Problem, Romberg, Sensitivity, Solution, Tolerance, VectorFields};
+    pub use crate::{
+        Estimate, Pipeline, Problem, Romberg, SamplePath, Sensitivity, Solution, Tolerance, VectorFields,
+    };
 }
 
 /// What the derive's code calls. It is not part of the API.

@@ -13,6 +13,8 @@ use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::DeriveInput;
 
+use self::parse::Variable;
+
 /// The terms that reading the equations and changing their calculus may build.
 const REQUIRED_BUDGET: usize = 400_000;
 
@@ -26,12 +28,15 @@ const REQUIRED_BUDGET: usize = 400_000;
 /// | `let vol = sqrt(v)` | a name for an expression, which may hold differentials |
 /// | `correlation(w1, w2) = rho` | the correlation of two drivers |
 /// | `absorbing(s)` | `s` stays at zero once it has touched it |
+/// | `reflecting(x >= 0, x <= width)`, `absorbing(y <= top)` | walls, at levels made of parameters |
+/// | `state(s[3])`, `noise(w[3])`, `ds[i] = ..` | arrays; an item with a new index stands for one of each element |
 /// | `require(xi >= 0)` | a check on the parameters |
 /// | `crate = other::sde` | the path to this library, if it comes through another crate's re-export |
 ///
-/// An expression holds numbers, the struct's `f64` fields, its `Curve` fields called as `r(t)`, the
-/// coordinates, `t`, `pi`, `f64` constants, `+ - * /`, and
-/// `sqrt exp ln pow sin cos tan sinh cosh tanh abs min max`.
+/// An expression holds numbers, the struct's `f64` fields, its `Curve` and `Surface` fields called as `r(t)` and
+/// `vol(t, s)`, elements of arrays, the coordinates, `t`, `pi`, `f64` constants, `+ - * /`,
+/// `if a < b { .. } else { .. }`, `sum(j = 0..3, ..)`, and
+/// `sqrt exp ln pow sin cos tan sinh cosh tanh abs min max sign step`.
 #[proc_macro_derive(VectorFields, attributes(sde))]
 pub fn derive_vector_fields(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
     expand(&syn::parse_macro_input!(input as DeriveInput)).into()
@@ -45,7 +50,12 @@ fn expand(input: &DeriveInput) -> TokenStream {
     analysis.and_then(|analysis| emit::emit(&library, &input.ident, &analysis)).unwrap_or_else(|error| {
         let (error, stub) = (
             error.to_compile_error(),
-            emit::stub(&library, input, declaration.states.len(), declaration.drivers.len()),
+            emit::stub(
+                &library,
+                input,
+                Variable::count(&declaration.states),
+                Variable::count(&declaration.drivers),
+            ),
         );
         quote!(#error #stub)
     })

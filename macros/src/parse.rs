@@ -3,16 +3,99 @@
 use proc_macro2::{TokenStream, TokenTree};
 use syn::parse::{Parse, ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Data, DeriveInput, Error, Expr, Fields, Ident, Path, Result, Token, Type};
+use syn::{Data, DeriveInput, Error, Expr, Fields, Ident, LitInt, Path, Result, Token, Type};
 
 use crate::diagnostics::{Diagnostics, suggestion};
 
 const MAX_TOKENS: usize = 1000;
 const MAX_NESTING: usize = 32;
-const KEYWORDS: [&str; 7] = ["ito", "stratonovich", "state", "noise", "absorbing", "correlation", "require"];
+const KEYWORDS: [&str; 8] =
+    ["ito", "stratonovich", "state", "noise", "absorbing", "reflecting", "correlation", "require"];
+
+/// A coordinate or a driver, or an array of them: `s` or `s[3]`.
+pub(crate) struct Variable {
+    pub(crate) name: Ident,
+    pub(crate) length: Option<usize>,
+}
+
+impl Variable {
+    /// Each of the `variables`, after the position of its first element.
+    pub(crate) fn placed(variables: &[Self]) -> impl Iterator<Item = (usize, &Self)> {
+        variables.iter().scan(0, |next, variable| {
+            Some((std::mem::replace(next, *next + variable.length.unwrap_or(1)), variable))
+        })
+    }
+
+    /// The name of each of their elements.
+    pub(crate) fn names(variables: &[Self]) -> Vec<String> {
+        let names = |Self { name, length }: &Self| match length {
+            Some(length) => (0..*length).map(|index| format!("{name}[{index}]")).collect(),
+            None => vec![name.to_string()],
+        };
+        variables.iter().flat_map(names).collect()
+    }
+
+    pub(crate) fn count(variables: &[Self]) -> usize {
+        variables.iter().map(|variable| variable.length.unwrap_or(1)).sum()
+    }
+}
+
+impl Parse for Variable {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let name = input.parse()?;
+        if !input.peek(syn::token::Bracket) {
+            return Ok(Self { name, length: None });
+        }
+        let inner;
+        syn::bracketed!(inner in input);
+        let mistake = Error::new(inner.span(), "expected the array's length, as a number above 0: `s[3]`");
+        let length = inner.parse::<LitInt>().and_then(|length| length.base10_parse::<u16>());
+        let length = length.ok().filter(|&length| length > 0 && inner.is_empty()).ok_or(mistake)?;
+        Ok(Self { name, length: Some(length.into()) })
+    }
+}
+
+/// A name with any indices that follow it: `x`, `x[i]` or `a[i][j + 1]`.
+#[derive(Clone)]
+pub(crate) struct Indexed {
+    pub(crate) name: Ident,
+    pub(crate) indices: Vec<Expr>,
+}
+
+impl Indexed {
+    pub(crate) fn of(syntax: &Expr) -> Option<Self> {
+        match syntax {
+            Expr::Group(inner) => Self::of(&inner.expr),
+            Expr::Path(path) => Some(Self { name: path.path.get_ident()?.clone(), indices: Vec::new() }),
+            Expr::Index(element) => Self::of(&element.expr).map(|mut array| {
+                array.indices.push((*element.index).clone());
+                array
+            }),
+            _ => None,
+        }
+    }
+}
+
+impl Parse for Indexed {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let mut named = Self { name: input.parse()?, indices: Vec::new() };
+        while input.peek(syn::token::Bracket) {
+            let inner;
+            syn::bracketed!(inner in input);
+            named.indices.push(inner.parse()?);
+        }
+        Ok(named)
+    }
+}
+
+/// One entry of `reflecting(..)` or `absorbing(..)`.
+pub(crate) struct Boundary {
+    pub(crate) absorbs: bool,
+    pub(crate) bound: Expr,
+}
 
 pub(crate) struct Correlation {
-    pub(crate) drivers: [Ident; 2],
+    pub(crate) drivers: [Indexed; 2],
     pub(crate) value: Expr,
 }
 
@@ -22,13 +105,13 @@ pub(crate) struct Declaration {
     pub(crate) fields: Vec<(Ident, Type)>,
     pub(crate) library: Option<Path>,
     pub(crate) calculus: Vec<Ident>,
-    pub(crate) states: Vec<Ident>,
-    pub(crate) drivers: Vec<Ident>,
-    pub(crate) absorbing: Vec<Ident>,
+    pub(crate) states: Vec<Variable>,
+    pub(crate) drivers: Vec<Variable>,
+    pub(crate) boundaries: Vec<Boundary>,
     pub(crate) correlations: Vec<Correlation>,
     pub(crate) requirements: Vec<Expr>,
-    pub(crate) definitions: Vec<(Ident, Expr)>,
-    pub(crate) equations: Vec<(Ident, Expr)>,
+    pub(crate) definitions: Vec<(Indexed, Expr)>,
+    pub(crate) equations: Vec<(Indexed, Expr)>,
 }
 
 pub(crate) fn parse(input: &DeriveInput, diagnostics: &mut Diagnostics) -> Declaration {
@@ -111,16 +194,22 @@ impl Declaration {
             self.library = Some(input.call(Path::parse_mod_style)?);
             return Ok(());
         }
-        let name: Ident = input.parse()?;
+        let left: Indexed = input.parse()?;
+        let name = left.name.clone();
         match name.to_string().as_str() {
-            _ if input.peek(Token![=]) => self.equations.push((name, value(input)?)),
+            _ if input.peek(Token![=]) || !left.indices.is_empty() => {
+                self.equations.push((left, value(input)?))
+            }
             "ito" | "stratonovich" => self.calculus.push(name),
-            "state" => self.states.extend(list::<Ident>(input)?),
-            "noise" => self.drivers.extend(list::<Ident>(input)?),
-            "absorbing" => self.absorbing.extend(list::<Ident>(input)?),
+            "state" => self.states.extend(list::<Variable>(input)?),
+            "noise" => self.drivers.extend(list::<Variable>(input)?),
+            kind @ ("absorbing" | "reflecting") => {
+                let boundary = |bound| Boundary { absorbs: kind == "absorbing", bound };
+                self.boundaries.extend(list::<Expr>(input)?.into_iter().map(boundary));
+            }
             "require" => self.requirements.extend(list::<Expr>(input)?),
             "correlation" => {
-                let drivers = list::<Ident>(input)?.try_into().map_err(|_| {
+                let drivers = list::<Indexed>(input)?.try_into().map_err(|_| {
                     Error::new(name.span(), "write `correlation(w1, w2) = rho`, with two drivers")
                 })?;
                 self.correlations.push(Correlation { drivers, value: value(input)? });

@@ -1,7 +1,7 @@
 //! One time grid of a simulation, with the payoffs' dates placed on it.
 
 use super::kernel::Kernel;
-use crate::grid::nearest;
+use crate::grid::{Span, nearest};
 use crate::payoff::Contract;
 
 /// A grid that is asked for. Its results go, times `weight`, to the `group`th run of quantities.
@@ -35,10 +35,14 @@ pub(super) struct Fixing {
 pub(super) struct Discretisation<'a> {
     pub(super) level: Level,
     pub(super) times: Vec<f64>,
+    /// Those of the steps, which stop a hair short of a breakpoint.
+    pub(super) spans: Vec<Span>,
     /// In time order.
     pub(super) fixings: Vec<Fixing>,
     /// For each of the scheme's variants, one for each scenario.
     pub(super) kernels: Vec<Box<dyn Kernel + 'a>>,
+    /// For each scenario, the steps of paths on which a wall holds a coordinate. Empty if the scheme's own will do.
+    pub(super) held_kernels: Vec<Box<dyn Kernel + 'a>>,
 }
 
 /// Every date of the `contracts`, at the nearest of the `times`.

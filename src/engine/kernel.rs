@@ -25,8 +25,22 @@ pub(crate) trait Kernel: Sync {
     fn advance(&self, set: InstructionSet, steps: Range<usize>, paths: PathRows, noise: Noise)
     -> Result<u64>;
 
-    /// The chance that each path stayed clear of a barrier, between the states at the `ends` of `step`.
-    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block;
+    /// Writes the rate of every coordinate's covariance with `coordinate`, at `states` in the middle of `step`.
+    /// Kernels that need no bridge between their grid points leave them at 0.
+    fn covariances(
+        &self,
+        _: InstructionSet,
+        _step: usize,
+        _coordinate: usize,
+        _states: &[Block],
+        _: &mut [Block],
+    ) {
+    }
+
+    /// The chance that each path stayed clear of a barrier between the `ends` of `step`, if the step knows its law.
+    fn exact_survival(&self, _step: usize, _: Knock, _ends: [&[Block]; 2]) -> Option<Block> {
+        None
+    }
 }
 
 /// Makes kernels for one scheme and one model.

@@ -6,11 +6,13 @@
 //! The arithmetic of a step is monomorphised for the model, the scheme and the instruction set. Reducers
 //! reach it through one indirect call for each block of paths, so they are compiled only once.
 
-mod crossing;
+mod bridge;
 mod diagnostics;
 mod discretisation;
+mod domain;
 mod hedging;
 mod kernel;
+mod passage;
 mod paths;
 mod pricer;
 mod progress;
@@ -20,9 +22,11 @@ mod simulation;
 mod stack;
 mod steps;
 mod walk;
+mod watch;
 
 pub(crate) use diagnostics::Diagnostics;
 pub(crate) use discretisation::Level;
+pub(crate) use domain::Bounded;
 pub(crate) use kernel::{Compiler, Kernel, PathRows};
 pub(crate) use paths::Outcome;
 pub use paths::Paths;
@@ -32,5 +36,5 @@ pub(crate) use progress::{Observer, ProgressMeter};
 pub(crate) use recorded::{Recorded, trace_step};
 pub(crate) use scenario::{Scenario, Tangent};
 pub use simulation::Simulation;
-pub(crate) use steps::{Unperturbed, compile, kernel_of};
+pub(crate) use steps::{Unperturbed, compile};
 pub use walk::Walk;

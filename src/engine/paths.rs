@@ -6,7 +6,7 @@ use crate::scalar::Block;
 
 /// Up to 64 paths, part of the way through a [`Walk`](crate::reducer::Walk).
 pub struct Paths<'a> {
-    /// The coordinates, the weight, any tangents, each payoff's memory and survival chances, and any controls.
+    /// The coordinates, the weight, any tangents, each payoff's `Ledger`, and any controls.
     pub(crate) rows: Vec<Block>,
     pub(crate) count: usize,
     pub(super) scratch: Vec<Block>,

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::discretisation::{Discretisation, Fixing, Level, fixings};
+use super::domain::Bounded;
 use super::kernel::Compiler;
 use super::progress::ProgressMeter;
 use super::scenario::Scenario;
 use super::simulation::Simulation;
 use super::stack;
-use crate::error::{Result, require_at_least, require_finite};
+use super::watch::{self, Ledger};
+use crate::error::{Error, Result, require_at_least, require_finite};
 use crate::grid::{Grid, Span, margin, nearest, times_through};
-use crate::model::{Boundary, Process, VectorFieldSystem};
+use crate::model::{Perturbation, Process, VectorFieldSystem, Wall};
 use crate::noise::NoiseShape;
 use crate::payoff::{Contract, Payoff};
 use crate::scalar::InstructionSet;
@@ -37,6 +39,8 @@ pub(crate) struct Pricer<'a> {
     /// Whether the plan's controls are subtracted from the payoffs.
     pub(crate) hedged: bool,
     pub(crate) compiler: &'a dyn Compiler,
+    pub(crate) process: &'a dyn Bounded,
+    pub(crate) walls: Vec<Wall>,
 }
 
 /// See the constants of `Reducer`.
@@ -48,24 +52,26 @@ pub(crate) struct ReducerNeeds {
 
 impl<'a> Pricer<'a> {
     pub(crate) fn new<M: VectorFieldSystem<N, D>, P: Payoff<N>, const N: usize, const D: usize>(
-        process: &Process<M, N, D>,
+        process: &'a Process<M, N, D>,
         scheme: &impl Scheme,
         compiler: &'a dyn Compiler,
         payoffs: &'a [P],
     ) -> Result<Self> {
         require_at_least("the number of payoffs", payoffs.len(), 1)?;
+        let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
+        let domain = process.domain(Perturbation::NONE);
+        let uniforms = domain.kernel_uniforms() + watch::uniforms(&domain, &contracts);
         let plan_with = |separates_factors| {
             let mut process = *process;
             process.separates_factors = separates_factors;
             let mut plan = scheme.plan(&process)?;
             require_at_least("the scheme's order", plan.order as usize, 1)?;
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
-            (plan.shape.drivers, plan.shape.uniforms) = (D, M::STRUCTURE.count(Boundary::Absorbing));
+            (plan.shape.drivers, plan.shape.uniforms) = (D, uniforms);
             plan.shape.rows_on_path(1)?;
             Ok(plan)
         };
         let plans = [plan_with(false)?, plan_with(true)?];
-        let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
         contracts.iter().try_for_each(|contract| contract.validate(N, process.span()))?;
         let breakpoints = process.model().breakpoints();
         breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
@@ -84,6 +90,8 @@ impl<'a> Pricer<'a> {
             hugs_breakpoints: false,
             hedged: false,
             compiler,
+            process,
+            walls: domain.walls,
         };
         pricer.choose_plan(false);
         Ok(pricer)
@@ -112,18 +120,24 @@ impl<'a> Pricer<'a> {
         separated.moment_matched && !own.moment_matched && !separated.switches
     }
 
-    /// Takes the plan that keeps the factors apart if that is wanted, or if there are barriers.
+    /// Takes the plan that keeps the factors apart if that is wanted, or if anything looks between the grid points.
     pub(crate) fn choose_plan(&mut self, separated: bool) {
-        self.plan = self.plans[usize::from(separated || self.has_barriers())];
+        self.plan = self.plans[usize::from(separated || self.watches())];
     }
 
-    pub(crate) fn has_barriers(&self) -> bool {
-        self.contracts.iter().any(|contract| !contract.knocks.is_empty())
+    /// Whether a payoff or a wall looks between the grid points.
+    pub(crate) fn watches(&self) -> bool {
+        !self.walls.is_empty() || self.contracts.iter().any(Contract::watches)
+    }
+
+    /// Whether all that looks between the grid points is barriers of one level, with no window and no rebate.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.walls.is_empty() && self.contracts.iter().all(Contract::is_plain)
     }
 
     /// The times that every grid must pass through.
     pub(crate) fn dates(&self) -> Vec<f64> {
-        self.contracts.iter().flat_map(|contract| contract.dates).chain(&self.breakpoints).copied().collect()
+        self.contracts.iter().flat_map(Contract::times).chain(self.breakpoints.iter().copied()).collect()
     }
 
     pub(crate) fn simulation(
@@ -143,9 +157,26 @@ impl<'a> Pricer<'a> {
         levels: &[Level],
         needs: ReducerNeeds,
     ) -> Result<Simulation<'_>> {
+        let domains: Vec<_> =
+            self.scenarios.iter().map(|scenario| self.process.domain(scenario.change)).collect();
+        if needs.atoms && watch::uniforms(&domains[0], &self.contracts) > 0 && !self.span.is_instant() {
+            return Err(Error::unsupported(
+                "a wall, a `Lookback`, an `Exit` or a knock-out's rebate draws a number inside each step, which trees and recombination have no branches for",
+                "use `Sobol`, `MonteCarlo` or `solve`",
+            ));
+        }
+        if self.plan.weighted && !self.is_plain() {
+            return Err(Error::unsupported(
+                format!(
+                    "the weights of {} correct only the ends of its steps, so it cannot serve a wall, a `Lookback`, an `Exit`, or a barrier with two levels, a window or a rebate",
+                    self.plan.name
+                ),
+                "use another scheme",
+            ));
+        }
         let discretise = |&level: &Level| Ok(self.discretise(level, times(level.refinement)?, needs));
         let groups = levels.iter().map(|level| level.group + 1).max().unwrap_or(0);
-        let rows = self.contracts.iter().map(|contract| contract.memory.len() + contract.knocks.len());
+        let rows = self.contracts.iter().map(Ledger::rows);
         let mut simulation = Simulation {
             set: self.set,
             threaded: self.threaded,
@@ -157,7 +188,9 @@ impl<'a> Pricer<'a> {
             scenarios: &self.scenarios,
             discretisations: levels.iter().map(discretise).collect::<Result<_>>()?,
             rows_before: rows.scan(0, |total, rows| Some(std::mem::replace(total, *total + rows))).collect(),
-            has_barriers: self.has_barriers(),
+            watches: self.watches(),
+            extremes: watch::extremes(&domains[0], &self.contracts),
+            domains,
             controls: if self.hedged { self.plan.controls } else { 0 },
             hedges: Vec::new(),
             atoms: needs.atoms,
@@ -170,7 +203,7 @@ impl<'a> Pricer<'a> {
 
     fn discretise(&self, level: Level, times: Vec<f64>, needs: ReducerNeeds) -> Discretisation<'_> {
         let fixings = fixings(&self.contracts, &times);
-        let mut contexts = self.contexts(&times, &fixings, needs.reads_states || self.has_barriers());
+        let mut contexts = self.contexts(&times, &fixings, needs.reads_states || self.watches());
         let mut kernels = Vec::new();
         for variant in 0..self.plan.variants {
             contexts.iter_mut().for_each(|context| context.variant = variant);
@@ -180,7 +213,21 @@ impl<'a> Pricer<'a> {
                 kernels.push(if contexts.is_empty() { kernel } else { with_room(kernel) });
             }
         }
-        Discretisation { level, times, fixings, kernels }
+        // A scheme's flows would move an absorbed coordinate within each step, where the others read it.
+        let holds = self.walls.iter().any(|wall| wall.absorbs) && self.start.len() > 1 && !self.plan.ito_form;
+        let held_kernel = |scenario: &Scenario| {
+            let zeros = self.process.domain(scenario.change).zeros();
+            stack::with_room(
+                self.process.ito_kernel(&contexts, scenario.change, &zeros),
+                self.set,
+                scenario,
+                self.plan,
+            )
+        };
+        let held_kernels =
+            self.scenarios.iter().filter(|_| holds && !contexts.is_empty()).map(held_kernel).collect();
+        let spans = contexts.iter().map(|context| context.span).collect();
+        Discretisation { level, times, spans, fixings, kernels, held_kernels }
     }
 
     fn contexts(&self, times: &[f64], fixings: &[Fixing], every_state_read: bool) -> Vec<StepContext> {

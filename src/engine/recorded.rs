@@ -8,7 +8,6 @@ use std::ops::Range;
 use super::kernel::{Kernel, PathRows};
 use crate::error::{Error, Result};
 use crate::noise::{Noise, NoiseShape};
-use crate::payoff::Knock;
 use crate::scalar::trace::{Program, Traced, record};
 use crate::scalar::{Block, InstructionSet};
 use crate::scheme::{Path, Step, StepContext};
@@ -78,7 +77,14 @@ impl Kernel for Recorded<'_> {
         Ok(0)
     }
 
-    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
-        self.crossings.as_ref().map_or(Block::splat(1.0), |kernel| kernel.survival(set, step, knock, ends))
+    fn covariances(
+        &self,
+        set: InstructionSet,
+        step: usize,
+        coordinate: usize,
+        states: &[Block],
+        found: &mut [Block],
+    ) {
+        self.crossings.iter().for_each(|kernel| kernel.covariances(set, step, coordinate, states, found));
     }
 }

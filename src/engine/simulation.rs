@@ -6,11 +6,12 @@ use nalgebra::DMatrix;
 
 use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
+use super::domain::Domain;
 use super::progress::ProgressMeter;
 use super::scenario::Scenario;
 use crate::error::{Error, Result};
 use crate::noise::NoiseShape;
-use crate::payoff::{Contract, Shape};
+use crate::payoff::{Contract, Extreme, Shape};
 use crate::scalar::InstructionSet;
 use crate::scheme::Plan;
 
@@ -31,7 +32,12 @@ pub struct Simulation<'a> {
     pub(super) discretisations: Vec<Discretisation<'a>>,
     /// For each payoff, how many rows the payoffs before it keep on a path.
     pub(super) rows_before: Vec<usize>,
-    pub(super) has_barriers: bool,
+    /// Whether a payoff or a wall looks between the grid points.
+    pub(crate) watches: bool,
+    /// For each scenario.
+    pub(super) domains: Vec<Domain>,
+    /// Those that each step draws.
+    pub(super) extremes: Vec<Extreme>,
     /// How many controls the kernels sum, and for each walk their weights in each payoff's hedge.
     pub(super) controls: usize,
     pub(super) hedges: Vec<DMatrix<f64>>,

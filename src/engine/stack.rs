@@ -77,7 +77,18 @@ impl Kernel for OnThread<'_> {
         })
     }
 
-    fn survival(&self, set: InstructionSet, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Block {
-        on_thread(self.bytes, || self.kernel.survival(set, step, knock, ends))
+    fn covariances(
+        &self,
+        set: InstructionSet,
+        step: usize,
+        coordinate: usize,
+        states: &[Block],
+        found: &mut [Block],
+    ) {
+        on_thread(self.bytes, || self.kernel.covariances(set, step, coordinate, states, found));
+    }
+
+    fn exact_survival(&self, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Option<Block> {
+        self.kernel.exact_survival(step, knock, ends)
     }
 }

@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
+use super::domain::Domain;
 use super::kernel::{Kernel, PathRows};
 use super::paths::{Outcome, Paths};
 use super::scenario::Scenario;
 use super::simulation::Simulation;
-use crate::error::{Error, Result, require};
+use super::watch::{Ledger, require_finite_payoff};
+use crate::error::{Result, require};
 use crate::noise::Noise;
 use crate::payoff::{Knock, Shape};
 use crate::scalar::Block;
@@ -19,11 +21,11 @@ const EXTREME_WEIGHT: f64 = 100.0;
 /// One discretised process: a scheme on one grid.
 #[derive(Clone, Copy)]
 pub struct Walk<'a> {
-    simulation: &'a Simulation<'a>,
+    pub(super) simulation: &'a Simulation<'a>,
     number: usize,
     grid: usize,
     scenario: &'a Scenario,
-    kernel: &'a dyn Kernel,
+    pub(super) kernel: &'a dyn Kernel,
 }
 
 impl Simulation<'_> {
@@ -82,15 +84,15 @@ impl<'a> Walk<'a> {
         }
         let fixings = &self.discretisation().fixings;
         let mut due = fixings.partition_point(|fixing| fixing.after_steps <= steps.start);
-        let barriers = self.simulation.has_barriers;
+        let watches = self.simulation.watches;
         let mut next = steps.start;
         while next < steps.end {
-            let stop = if barriers {
+            let stop = if watches {
                 next + 1
             } else {
                 fixings.get(due).map_or(steps.end, |fixing| fixing.after_steps.min(steps.end))
             };
-            if barriers {
+            if watches {
                 paths.save_state();
             }
             let rows = &noise[(next - steps.start) * per_step..(stop - steps.start) * per_step];
@@ -103,8 +105,9 @@ impl<'a> Walk<'a> {
             };
             paths.diagnostics.clamped +=
                 self.kernel.advance(self.simulation.set, next..stop, block, noise)?;
-            if barriers {
-                self.survive(paths, next);
+            if watches {
+                self.step_held_paths(paths, next, noise)?;
+                self.watch_step(paths, next, rows)?;
             }
             due = self.observe(paths, due, stop);
             next = stop;
@@ -142,12 +145,16 @@ impl<'a> Walk<'a> {
         self.scenario.terms.iter().map(move |&(quantity, factor)| (first + quantity, weight * factor))
     }
 
-    fn discretisation(self) -> &'a Discretisation<'a> {
+    pub(super) fn domain(self) -> &'a Domain {
+        &self.simulation.domains[self.number % self.simulation.scenarios.len()]
+    }
+
+    pub(super) fn discretisation(self) -> &'a Discretisation<'a> {
         &self.simulation.discretisations[self.grid]
     }
 
     /// The first row of a payoff's memory.
-    fn memory(self, payoff: usize) -> usize {
+    pub(super) fn memory(self, payoff: usize) -> usize {
         let tangents = if self.scenario.tangent.is_some() { self.simulation.coordinates } else { 0 };
         self.simulation.coordinates + 1 + tangents + self.simulation.rows_before[payoff]
     }
@@ -159,17 +166,19 @@ impl<'a> Walk<'a> {
     }
 
     pub(crate) fn restart(self, paths: &mut Paths, count: usize) {
-        let start = &self.scenario.start;
         paths.count = count.min(Block::LEN);
         paths.rows.clear();
         paths.rows.extend(self.scenario.start_rows());
         for contract in self.simulation.contracts {
-            let survival = |knock: &Knock| Block::splat(f64::from(!knock.is_touched_at(start)));
+            let end = paths.rows.len() + Ledger::rows(contract);
             paths.rows.extend(contract.memory.iter().map(|&value| Block::splat(value)));
-            paths.rows.extend(contract.knocks.iter().map(survival));
+            paths.rows.extend(contract.knocks.iter().map(|_| Block::splat(1.0)));
+            paths.rows.resize(end, Block::ZERO);
         }
         paths.rows.resize(paths.rows.len() + self.simulation.controls, Block::ZERO);
         self.observe(paths, 0, 0);
+        // A rebate that is not finite stays in the ledger, so that the paths' outcome reports it.
+        drop(self.watch_grid_point(paths, 0));
     }
 
     /// Applies the fixings from number `due` that fall after `steps` steps, and returns the next one's number.
@@ -184,28 +193,25 @@ impl<'a> Walk<'a> {
         due
     }
 
-    /// Multiplies in the chances of `step`, which began at the states in `paths.scratch`.
-    fn survive(self, paths: &mut Paths, step: usize) {
-        for (row, &knock) in (0..self.simulation.payoffs()).flat_map(|payoff| self.knocks(payoff)) {
-            let chances =
-                self.kernel.survival(self.simulation.set, step, knock, [&paths.scratch, &paths.rows]);
-            paths.rows[row].iter_mut().zip(chances.iter()).for_each(|(survival, chance)| *survival *= chance);
+    /// Takes `step` again, from the states in `paths.scratch`, on the paths where a wall holds a coordinate.
+    fn step_held_paths(self, paths: &mut Paths, step: usize, noise: Noise) -> Result<()> {
+        let kernel = self.discretisation().held_kernels.get(self.number % self.simulation.scenarios.len());
+        let held = self.domain().held(&paths.scratch, None);
+        let Some(kernel) = kernel.filter(|_| held != 0) else { return Ok(()) };
+        let mut rows = paths.scratch.clone();
+        let block = PathRows { rows: &mut rows, count: paths.count, weighted: false };
+        kernel.advance(self.simulation.set, step..step + 1, block, noise)?;
+        for (row, again) in paths.rows.iter_mut().zip(&rows) {
+            Block::slots(held).for_each(|path| row[path] = again[path]);
         }
+        Ok(())
     }
 
     fn underlying(self, rows: &[Block], count: usize, payoff: usize, values: &mut Block) -> Result<()> {
         let state = &rows[..self.simulation.coordinates];
         let memory = rows.get(self.memory(payoff)..).unwrap_or_default();
         (self.simulation.contracts[payoff].underlying)(state, memory, &mut values[..count]);
-        if values.is_finite(count) {
-            return Ok(());
-        }
-        let path = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
-        Err(Error::NonFinitePayoff {
-            index: payoff,
-            value: values[path],
-            state: state.iter().map(|row| row[path]).collect(),
-        })
+        require_finite_payoff(payoff, values, count, state)
     }
 
     /// The derivative of an underlying along the paths' tangents.
@@ -244,6 +250,11 @@ impl<'a> Walk<'a> {
             for (amount, &survival) in amount.iter_mut().zip(paths.rows[row].iter()) {
                 *amount *= if knock.knocks_in { 1.0 - survival } else { survival };
             }
+        }
+        if let Some(rebate) = &self.simulation.contracts[payoff].rebate {
+            *amount = Outcome { trigger: *trigger, amount: *amount }.value();
+            amount.add_scaled(1.0, &self.rebate(paths, payoff, rebate)?);
+            *trigger = Block::splat(1.0);
         }
         if self.simulation.plan.weighted {
             for (slot, &weight) in paths.rows[self.simulation.coordinates][..paths.count].iter().enumerate() {

@@ -150,7 +150,7 @@ impl Kernel for AbsorbedKernel<'_> {
     }
 
     /// Its only barrier is at zero.
-    fn survival(&self, _: InstructionSet, _: usize, _: Knock, [_, after]: [&[Block]; 2]) -> Block {
-        Block::from_fn(|slot| f64::from(after[0][slot] > 0.0))
+    fn exact_survival(&self, _: usize, _: Knock, [_, after]: [&[Block]; 2]) -> Option<Block> {
+        Some(Block::from_fn(|slot| f64::from(after[0][slot] > 0.0)))
     }
 }

@@ -85,10 +85,8 @@ impl<'a> ExactSteps<'a> {
 
         let factors = layout.layers.driving.len();
         let drivers = if layout.conditioned { factors } else { pricer.plan.shape.drivers };
-        let is_smooth = layout.conditioned
-            || pricer.contracts.iter().all(|contract| {
-                contract.shape.is_continuous() && contract.fold.is_none() && contract.knocks.is_empty()
-            });
+        let is_smooth =
+            layout.conditioned || pricer.contracts.iter().all(|contract| contract.is_continuous_at_end());
         let least = all_dimensions.first().copied().unwrap_or(f64::INFINITY);
         let name = match (layout.conditioned, factors) {
             (true, 0) => "the Gaussian law in closed form",

@@ -158,20 +158,14 @@ impl Kernel for ExactKernel<'_> {
     }
 
     /// Its only barriers are at the zero of a factor.
-    fn survival(
-        &self,
-        _: InstructionSet,
-        step: usize,
-        knock: Knock,
-        [before, after]: [&[Block]; 2],
-    ) -> Block {
+    fn exact_survival(&self, step: usize, knock: Knock, [before, after]: [&[Block]; 2]) -> Option<Block> {
         let k = knock.coordinate;
-        match self.steps[step].factors.iter().find(|factor| factor.coordinate == k).map(|factor| &factor.law)
-        {
+        let factor = self.steps[step].factors.iter().find(|factor| factor.coordinate == k);
+        Some(match factor.map(|factor| &factor.law) {
             Some(Law::SquareRoot(step)) => {
                 Block::from_fn(|slot| step.clear_of_zero(before[k][slot], after[k][slot]))
             }
             _ => Block::splat(1.0),
-        }
+        })
     }
 }

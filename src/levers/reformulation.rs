@@ -70,6 +70,11 @@ impl Split {
 
 impl<'a> Subject<'a> {
     fn layers(self, needed: &[bool]) -> Result<Layers, Unsuited> {
+        if !self.pricer.is_plain() {
+            return Err(
+                "it has a wall, a lookback, an exit, or a barrier with two levels, a window or a rebate",
+            );
+        }
         let mut all =
             self.inspected.versions.iter().map(|version| Layers::new(&version.equations, needed.to_vec()));
         let layers = all
@@ -90,8 +95,10 @@ impl<'a> Subject<'a> {
     /// The cheap half of the test for conditioning.
     pub(crate) fn split(self) -> Result<Split, Unsuited> {
         let contracts = &self.pricer.contracts;
-        if contracts.iter().any(|contract| contract.fold.is_some() || contract.knocks.len() > 1) {
-            return Err("a payoff has dates, or more than one barrier");
+        if contracts.iter().any(|contract| {
+            !contract.memory.is_empty() || contract.fold.is_some() || contract.knocks.len() > 1
+        }) {
+            return Err("a payoff has dates, a lookback, or more than one barrier");
         }
         let probes = Probes::new(self.pricer.set, self.found, &non_negative(self.inspected.equations()));
         let reads: Vec<_> = contracts.iter().map(|contract| form::reads(contract, &probes)).collect();
@@ -164,7 +171,8 @@ impl<'a> Subject<'a> {
             let size = chart(level).abs() + (chart(range.high) - chart(self.pricer.start[k])).abs();
             MIRROR_ROUNDING * size / (chart(self.pricer.start[k]) - chart(level)).abs()
         };
-        let is_live = |knock: &&Knock| !knock.knocks_in && !knock.is_touched_at(&self.pricer.start);
+        let is_live =
+            |knock: &&Knock| !knock.knocks_in && !knock.is_touched_by(self.pricer.start[knock.coordinate]);
         self.knocks().filter(is_live).map(share).fold(0.0, f64::max)
     }
 
@@ -207,7 +215,7 @@ impl<'a> Subject<'a> {
         let mut form =
             form.ok_or("a payoff is not a call, a put or a digital on a linear or exponential underlying")?;
         let mut mirror = None;
-        if let Some(&Knock { coordinate, level, side, knocks_in }) = contract.knocks.first() {
+        if let Some(&Knock { coordinate, level, side, knocks_in, .. }) = contract.knocks.first() {
             let (axis, level) =
                 (layers.gaussian.partition_point(|&k| k < coordinate), layers.charted(coordinate, level));
             if !level.is_finite() || (0..reads.len()).any(|k| reads[k] && k != coordinate) {

@@ -5,19 +5,25 @@ use crate::scalar::{Piecewise, Scalar};
 
 /// A piecewise-constant or piecewise-linear function, flat beyond its first and last points.
 ///
-/// As a field of a derived model it is called as `r(t)`, and its knots become grid points. A hand-written
-/// model calls [`at`](Self::at), and returns the [`knots`](Self::knots) from `breakpoints`.
+/// As a field of a derived model it is called on any expression, and called as `r(t)` its knots become grid points. A
+/// hand-written model calls [`at`](Self::at), and returns the [`knots`](Self::knots) from `breakpoints`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
     pub(super) table: Piecewise,
+    pub(super) slopes: Piecewise,
 }
 
 impl Curve {
+    fn new(table: Piecewise) -> Self {
+        let pieces = table.pieces.iter().map(|&[origin, _, slope]| [origin, slope, 0.0]).collect();
+        Self { slopes: Piecewise { knots: table.knots.clone(), pieces }, table }
+    }
+
     /// Each `(time, value)` holds from its time until the next point's. The points may be in any order.
     pub fn piecewise_constant(points: impl IntoIterator<Item = (f64, f64)>) -> Result<Self> {
         let points = sorted(points)?;
         let knots = points[1..].iter().map(|point| point.0).collect();
-        Ok(Self { table: Piecewise { knots, pieces: points.iter().map(flat).collect() } })
+        Ok(Self::new(Piecewise { knots, pieces: points.iter().map(flat).collect() }))
     }
 
     /// Straight lines between the `(time, value)` points, which may be in any order.
@@ -28,7 +34,7 @@ impl Curve {
             .map(|ends| [ends[0].0, ends[0].1, (ends[1].1 - ends[0].1) / (ends[1].0 - ends[0].0)]);
         let pieces =
             points.first().map(flat).into_iter().chain(lines).chain(points.last().map(flat)).collect();
-        Ok(Self { table: Piecewise { knots: points.iter().map(|point| point.0).collect(), pieces } })
+        Ok(Self::new(Piecewise { knots: points.iter().map(|point| point.0).collect(), pieces }))
     }
 
     /// The value at `t`, which may differ from path to path. At a jump it is the later value.
@@ -46,7 +52,7 @@ impl Curve {
 /// The constant curve.
 impl From<f64> for Curve {
     fn from(value: f64) -> Self {
-        Self { table: Piecewise { knots: [].into(), pieces: [flat(&(0.0, value))].into() } }
+        Self::new(Piecewise { knots: [].into(), pieces: [flat(&(0.0, value))].into() })
     }
 }
 

@@ -1,9 +1,9 @@
 //! What derived code needs at run time: special functions, and the checks of its parameters.
 
-use super::Curve;
+use super::{Curve, Surface};
 use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, merge};
-use crate::scalar::{Mask, Scalar, polynomial};
+use crate::scalar::{Mask, Orders, Scalar, polynomial};
 
 /// The span of no length at the time of the first path. All paths of a block share their time.
 #[inline(always)]
@@ -19,10 +19,37 @@ pub fn line(curve: &Curve, span: Span) -> [f64; 2] {
     [value - slope * origin, slope]
 }
 
+/// The curves and the surfaces that a model looks its state up in.
+#[derive(Clone, Copy)]
+pub struct Tables<'a, const CURVES: usize, const SURFACES: usize>(
+    pub [&'a Curve; CURVES],
+    pub [&'a Surface; SURFACES],
+);
+
+impl<const CURVES: usize, const SURFACES: usize> Tables<'_, CURVES, SURFACES> {
+    /// The value of a curve, or its slope.
+    #[inline(always)]
+    pub fn curve<S: Scalar>(self, index: usize, is_slope: bool, x: S) -> S {
+        x.piecewise(if is_slope { &self.0[index].slopes } else { &self.0[index].table })
+    }
+
+    /// The value of a surface, or a derivative.
+    #[inline(always)]
+    pub fn surface<S: Scalar>(self, index: usize, orders: Orders, t: S, x: S) -> S {
+        self.1[index].derivative(orders, [t, x])
+    }
+}
+
+/// `first` where `margin` is positive, and `second` elsewhere.
+#[inline(always)]
+pub fn if_positive<S: Scalar>(margin: S, first: S, second: S) -> S {
+    S::select(S::zero().less_than(margin), first, second)
+}
+
 /// 1 for a positive `x`, and 0 otherwise.
 #[inline(always)]
 pub fn step<S: Scalar>(x: S) -> S {
-    S::select(S::zero().less_than(x), S::one(), S::zero())
+    if_positive(x, S::one(), S::zero())
 }
 
 /// `value` where `base` is positive, and 0 elsewhere: a power of a coordinate that has stopped at zero.

@@ -4,7 +4,8 @@ use std::marker::PhantomData;
 
 use super::derived::instant;
 use super::{
-    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure, VectorFieldSystem,
+    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
+    VectorFieldSystem, Wall,
 };
 use crate::error::Result;
 use crate::grid::Span;
@@ -67,6 +68,9 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
 
     fn square_root_factor(&self, index: usize, t: f64) -> SquareRootFactor<D> {
         M::square_root_factor(self, index, t)
+    }
+    fn walls(&self) -> Vec<Wall> {
+        M::walls(self)
     }
     #[inline(always)]
     fn __parametric(&self) -> impl Parametric<N, D> {

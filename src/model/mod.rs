@@ -11,6 +11,8 @@ mod process;
 mod rotated;
 mod square_root;
 mod structure;
+mod surface;
+mod wall;
 
 pub use calculus::TaylorTerms;
 pub(crate) use calculus::require_few_taylor_terms;
@@ -24,6 +26,8 @@ pub(crate) use square_root::Residual;
 pub use square_root::SquareRootFactor;
 pub use structure::Structure;
 pub(crate) use structure::{Boundary, all, any};
+pub use surface::Surface;
+pub use wall::Wall;
 
 use crate::error::Result;
 use crate::scalar::{Scalar, add_scaled, nowhere};
@@ -93,13 +97,18 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
         Ok(())
     }
 
-    /// What error messages call a coordinate.
+    /// The name of a coordinate, for error messages and for [`Problem::coordinate`](crate::Problem::coordinate).
     fn coordinate_name(&self, coordinate: usize) -> String {
         format!("x[{coordinate}]")
     }
 
     /// Times at which the fields jump or bend. They become grid points, so that the order survives.
     fn breakpoints(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// The levels at which coordinates are reflected or absorbed. A step may read the fields a little beyond them.
+    fn walls(&self) -> Vec<Wall> {
         Vec::new()
     }
 

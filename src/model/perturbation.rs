@@ -22,20 +22,25 @@ impl Coefficient for Dual<f64> {
     }
 }
 
-/// Which parameter a derivative follows, and how far it is moved.
+/// Which parameter a derivative follows, and how far it is moved. A mixed derivative moves a second one too.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Perturbation {
     pub(crate) parameter: Option<usize>,
     pub(crate) bump: f64,
+    pub(crate) second: Option<(usize, f64)>,
 }
 
 impl Perturbation {
     /// The model as it is.
-    pub const NONE: Self = Self { parameter: None, bump: 0.0 };
+    pub const NONE: Self = Self { parameter: None, bump: 0.0, second: None };
 
     /// The `value` of parameter number `parameter`, moved and followed if it is the one.
     #[inline(always)]
     pub fn apply<C: Coefficient>(self, parameter: usize, value: f64) -> C {
-        if self.parameter == Some(parameter) { C::seeded(value + self.bump, 1.0) } else { C::from_f64(value) }
+        match self.second {
+            _ if self.parameter == Some(parameter) => C::seeded(value + self.bump, 1.0),
+            Some((second, bump)) if second == parameter => C::from_f64(value + bump),
+            _ => C::from_f64(value),
+        }
     }
 }

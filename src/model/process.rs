@@ -1,6 +1,6 @@
 //! A model with its start and its span of time.
 
-use super::{Boundary, Parametric, Perturbation, VectorFieldSystem};
+use super::{Boundary, Parametric, Perturbation, VectorFieldSystem, Wall};
 use crate::error::{Error, Result, require, require_finite};
 use crate::grid::Span;
 
@@ -27,7 +27,8 @@ impl<M, const N: usize, const D: usize> Copy for Process<'_, M, N, D> {}
 impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a, M, N, D> {
     pub(crate) fn new(model: &'a M, start: [f64; N], span: Span) -> Result<Self> {
         model.validate()?;
-        model.__parametric().validate_perturbed(Perturbation::NONE, span)?;
+        let process = Self { model, start, span, separates_factors: false };
+        process.validate_under(Perturbation::NONE)?;
         for (k, &value) in start.iter().enumerate() {
             let name = || format!("the start of {}", model.coordinate_name(k));
             if !value.is_finite() {
@@ -51,7 +52,17 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
                 return Err(Error::invalid(name, field[k], "finite; check the parameters and the start"));
             }
         }
-        Ok(Self { model, start, span, separates_factors: false })
+        Ok(process)
+    }
+
+    /// Checks the parameters and the walls under `change`.
+    pub(crate) fn validate_under(&self, change: Perturbation) -> Result<()> {
+        self.model.__parametric().validate_perturbed(change, self.span)?;
+        Wall::validate(&self.walls(change), &self.start, &|k| self.model.coordinate_name(k))
+    }
+
+    pub(crate) fn walls(&self, change: Perturbation) -> Vec<Wall> {
+        self.model.__parametric().prepared::<f64>(self.span, change).walls()
     }
 
     /// The model.

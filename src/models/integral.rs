@@ -3,7 +3,8 @@
 use crate::error::{Result, require};
 use crate::grid::Span;
 use crate::model::{
-    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure, VectorFieldSystem,
+    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
+    VectorFieldSystem, Wall,
 };
 use crate::scalar::Scalar;
 
@@ -169,6 +170,9 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
     }
     fn coordinate_name(&self, coordinate: usize) -> String {
         if coordinate < N { self.model.coordinate_name(coordinate) } else { "the integral".into() }
+    }
+    fn walls(&self) -> Vec<Wall> {
+        self.model.walls()
     }
     fn breakpoints(&self) -> Vec<f64> {
         self.model.breakpoints()

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::error::{Result, require, require_finite};
+use super::knock::{Extreme, Knock, require_coordinate};
+use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, require_inside};
 use crate::scalar::Block;
 
@@ -15,34 +16,24 @@ pub enum Shape {
     Kinked { strike: f64, side: f64, digital: bool },
 }
 
-impl Shape {
-    /// Whether the payoff is known not to jump as its underlying moves.
-    pub(crate) fn is_continuous(self) -> bool {
-        matches!(self, Self::Kinked { digital: false, .. })
-    }
-}
-
-/// A level that a coordinate must not touch, or must.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Knock {
-    pub coordinate: usize,
-    pub level: f64,
-    /// 1 if the path starts above the level, −1 if below.
-    pub side: f64,
-    pub knocks_in: bool,
-}
-
-impl Knock {
-    /// Whether `state` is at the level or past it.
-    pub(crate) fn is_touched_at(self, state: &[f64]) -> bool {
-        self.side * (state[self.coordinate] - self.level) <= 0.0
-    }
-}
-
 /// From the final state and the memory, writes the underlying on as many paths as the last argument has room for.
 type Underlying<'a> = dyn Fn(&[Block], &[Block], &mut [f64]) + Send + Sync + 'a;
 /// From a date's number and the state on that date, updates the memory of so many paths.
 type Fold<'a> = dyn Fn(usize, &[Block], &mut [Block], usize) + Send + Sync + 'a;
+
+/// From times, states and whether those are touches, gives what is paid on the paths that have their bit set.
+type Pay<'a> = dyn Fn(&Block, &[Block], bool, u64) -> Block + Send + Sync + 'a;
+
+/// What is paid for where a path stops, on top of the payoff that its barriers leave.
+#[derive(Clone)]
+pub struct Rebate<'a> {
+    pub(crate) pay: Arc<Pay<'a>>,
+    /// The position of its barrier among those of the contract.
+    pub(crate) knock: usize,
+    pub(crate) at_touch: bool,
+    /// Whether it is paid on the paths that never touch.
+    pub(crate) at_horizon: bool,
+}
 
 /// A payoff of any kind, on any number of coordinates.
 #[derive(Clone)]
@@ -53,9 +44,12 @@ pub struct Contract<'a> {
     pub(crate) fold: Option<Arc<Fold<'a>>>,
     /// Sorted and distinct.
     pub(crate) dates: &'a [f64],
-    /// The fold's memory before the first date.
+    /// The memory at the start.
     pub(crate) memory: &'a [f64],
     pub(crate) knocks: Vec<Knock>,
+    pub(crate) rebate: Option<Rebate<'a>>,
+    /// What the memory follows, if it is that of a lookback.
+    pub(crate) extreme: Option<Extreme>,
     /// Whether the library has written the underlying itself, and knows it to be smooth.
     pub(crate) is_smooth: bool,
 }
@@ -76,21 +70,63 @@ impl<'a> Contract<'a> {
     }
 
     pub(crate) fn of_state(shape: Shape, underlying: Arc<Underlying<'a>>) -> Self {
-        Self { shape, underlying, fold: None, dates: &[], memory: &[], knocks: Vec::new(), is_smooth: false }
+        Self {
+            shape,
+            underlying,
+            fold: None,
+            dates: &[],
+            memory: &[],
+            knocks: Vec::new(),
+            rebate: None,
+            extreme: None,
+            is_smooth: false,
+        }
+    }
+
+    /// Whether it is known not to jump as the path moves, but for its barriers.
+    pub(crate) fn is_continuous(&self) -> bool {
+        self.is_smooth || matches!(self.shape, Shape::Kinked { digital: false, .. }) && self.rebate.is_none()
+    }
+
+    /// Whether it looks between the grid points.
+    pub(crate) fn watches(&self) -> bool {
+        !self.knocks.is_empty() || self.extreme.is_some()
+    }
+
+    /// Whether it is a continuous function of the final state.
+    pub(crate) fn is_continuous_at_end(&self) -> bool {
+        self.is_continuous() && self.fold.is_none() && !self.watches()
+    }
+
+    /// Whether all that it watches is barriers of one level, with no window and no rebate.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.rebate.is_none() && self.extreme.is_none() && self.knocks.iter().all(|knock| knock.is_plain())
+    }
+
+    /// The rebate that is paid when barrier number `knock` is touched.
+    pub(crate) fn rebate_at_touch(&self, knock: usize) -> Option<&Rebate<'a>> {
+        self.rebate.as_ref().filter(|rebate| rebate.at_touch && rebate.knock == knock)
+    }
+
+    /// The times that every grid must pass through.
+    pub(crate) fn times(&self) -> impl Iterator<Item = f64> {
+        self.dates.iter().copied().chain(self.knocks.iter().filter_map(|knock| knock.window).flatten())
     }
 
     pub(crate) fn validate(&self, coordinates: usize, span: Span) -> Result<()> {
         if let Shape::Kinked { strike, .. } = self.shape {
             require_finite("strike", strike)?;
         }
-        for &Knock { coordinate, level, .. } in &self.knocks {
-            require_finite("barrier level", level)?;
-            require(
-                coordinate < coordinates,
-                "barrier coordinate",
-                coordinate,
-                &format!("below {coordinates}"),
-            )?;
+        self.knocks.iter().try_for_each(|knock| knock.validate(coordinates, span))?;
+        if let Some(extreme) = self.extreme {
+            require_coordinate("lookback coordinate", extreme.coordinate, coordinates)?;
+            require_finite("a lookback's extreme so far", self.memory[0])?;
+        }
+        if self.rebate.as_ref().is_some_and(|rebate| rebate.knock + 1 < self.knocks.len()) {
+            return Err(Error::unsupported(
+                "a `Barrier` around an `Exit` or a rebate would need the order of their touches",
+                "give one of them both levels, as `Exit::outside` and `Barrier::double_out` do; the stop's state tells which was touched",
+            ));
         }
         self.dates.iter().try_for_each(|&date| require_inside("observation date", date, span))
     }
@@ -102,14 +138,20 @@ impl<'a> Contract<'a> {
 
     /// The same payoff, shown the state through `view`.
     pub(crate) fn through(self, view: impl Fn(&[Block]) -> Vec<Block> + Clone + Send + Sync + 'a) -> Self {
-        let Self { underlying, fold, .. } = self;
+        let Self { underlying, fold, rebate, .. } = self;
+        let rebate = rebate.map(|Rebate { pay, knock, at_touch, at_horizon }| {
+            let view = view.clone();
+            let pay: Arc<Pay> =
+                Arc::new(move |times, state, touched, paths| pay(times, &view(state), touched, paths));
+            Rebate { pay, knock, at_touch, at_horizon }
+        });
         let fold = fold.map(|fold| -> Arc<Fold> {
             let view = view.clone();
             Arc::new(move |index, state, memory, paths| fold(index, &view(state), memory, paths))
         });
         let underlying: Arc<Underlying> =
             Arc::new(move |state, memory, values| underlying(&view(state), memory, values));
-        Self { underlying, fold, ..self }
+        Self { underlying, fold, rebate, ..self }
     }
 }
 

@@ -2,19 +2,25 @@
 
 mod barrier;
 mod contract;
+mod exit;
 mod kinked;
+mod knock;
+mod lookback;
 mod observed;
 
 pub use barrier::Barrier;
-pub(crate) use contract::{Contract, Knock, Shape, ToContract};
+pub(crate) use contract::{Contract, Rebate, Shape, ToContract};
+pub use exit::{Exit, Stop};
 pub use kinked::{Call, Digital, Put};
+pub(crate) use knock::{Extreme, Knock};
+pub use lookback::Lookback;
 pub use observed::{Observation, Observed};
 
 /// A function of a path in `N` coordinates.
 ///
 /// Any `Fn(&[f64; N]) -> f64` of the final state is one. [`Call`], [`Put`] and [`Digital`] tell the
-/// library where the kink is, [`Observed`] looks at the path on dates, and [`Barrier`] watches it
-/// throughout. `&dyn Payoff<N>` mixes different kinds in one run.
+/// library where the kink is, [`Observed`] looks at the path on dates, and [`Barrier`], [`Exit`] and
+/// [`Lookback`] watch it throughout. `&dyn Payoff<N>` mixes different kinds in one run.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a payoff on {N} coordinates",
     note = "pass a reference to a closure `|x: &[f64; {N}]| ..` that returns `f64`, or to a `Call`, `Put` or `Digital`"

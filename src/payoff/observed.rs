@@ -79,13 +79,10 @@ where
         };
         let Contract { shape, underlying, .. } = self.payoff.contract();
         Contract {
-            shape,
-            underlying: Arc::new(move |_, memory, values| underlying(memory, &[], values)),
             fold: Some(Arc::new(fold)),
             dates: &self.dates,
             memory: &self.initial,
-            knocks: Vec::new(),
-            is_smooth: false,
+            ..Contract::of_state(shape, Arc::new(move |_, memory, values| underlying(memory, &[], values)))
         }
     }
 }

@@ -45,13 +45,14 @@ pub(crate) struct Exploration {
 impl Exploration {
     /// Runs a block of paths on the grid `times` for each of the increasing `pushes`.
     pub(crate) fn new(inspected: &Inspected, pricer: &Pricer, times: &[f64], pushes: &[f64]) -> Result<Self> {
-        let knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
+        let knocks =
+            pricer.contracts.iter().flat_map(|contract| &contract.knocks).flat_map(|knock| knock.levels());
         let mut found = Self {
             features: Vec::new(),
             noise_jumps: Vec::new(),
             snapshots: Vec::new(),
             ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
-            clearances: knocks.map(|&knock| (knock, Moments::default())).collect(),
+            clearances: knocks.map(|knock| (knock, Moments::default())).collect(),
             failure: None,
         };
         let pricer = Pricer {

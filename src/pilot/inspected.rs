@@ -1,23 +1,16 @@
 //! A model with what its inspection has found, and its kernels in Itô form.
 
-use crate::engine::{Compiler, Kernel, Pricer, kernel_of, trace_step};
+use crate::engine::{Bounded, Compiler, Kernel, Pricer, trace_step};
 use crate::model::inspection::{Edge, Equations};
 use crate::model::{Parametric, Perturbation, Process, Rotated, Rotation, VectorFieldSystem};
 use crate::noise::NoiseShape;
 use crate::scalar::Block;
 use crate::scalar::trace::Traced;
-use crate::scheme::ito::{self, ItoStep};
-use crate::scheme::{Confined, NinomiyaVictoir, Scheme, StepContext};
+use crate::scheme::{NinomiyaVictoir, Scheme, StepContext, ito};
 
-/// A process with its sizes forgotten.
-pub(crate) trait Inspect: Sync {
+/// A process whose equations can be read.
+pub(crate) trait Inspect: Bounded {
     fn equations(&self, change: Perturbation) -> Equations<'_>;
-    fn ito_kernel(
-        &self,
-        contexts: &[StepContext],
-        change: Perturbation,
-        edges: &[Edge],
-    ) -> Box<dyn Kernel + '_>;
 
     /// Records a Ninomiya–Victoir step of the rotated model. Returns [`Rotated::own_noise`] before it and after it.
     fn rotated_step(
@@ -33,21 +26,6 @@ pub(crate) trait Inspect: Sync {
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Process<'_, M, N, D> {
     fn equations(&self, change: Perturbation) -> Equations<'_> {
         Equations::new(self, change)
-    }
-
-    fn ito_kernel(
-        &self,
-        contexts: &[StepContext],
-        change: Perturbation,
-        edges: &[Edge],
-    ) -> Box<dyn Kernel + '_> {
-        let prepared = |span| self.model().__parametric().prepared::<f64>(span, change);
-        let step = |&StepContext { span, .. }: &StepContext| Confined {
-            step: ItoStep::<_, N, D>::new(prepared(span), span, edges),
-            model: prepared(span),
-            span,
-        };
-        kernel_of::<false, _, _, N, D>(contexts.iter().map(step).collect())
     }
 
     fn rotated_step(

@@ -5,6 +5,7 @@ mod levers;
 mod measure;
 mod problem;
 mod romberg;
+mod sample_paths;
 mod shard;
 
 pub use estimate::Estimate;
@@ -13,6 +14,7 @@ pub use measure::Measure;
 pub use problem::Problem;
 pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
+pub use sample_paths::{SamplePath, SamplePaths};
 pub use shard::Shard;
 
 use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};

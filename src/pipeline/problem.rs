@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use super::{Estimate, Pipeline};
 use crate::engine::{Compiler, Observer, Pricer, Progress, ProgressMeter, Unperturbed};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::grid::{Grid, Span};
 use crate::model::{Process, VectorFieldSystem};
 use crate::payoff::Payoff;
@@ -54,6 +54,35 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
     /// returns what it has.
     pub fn with_observer(self, observer: &'a (impl Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    /// The position of the coordinate that has this `name`, for use in a payoff, a barrier or a sensitivity.
+    ///
+    /// ```
+    /// use weak_sde::models::Heston;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = Heston { mu: 0.05, kappa: 2.0, theta: 0.09, xi: 0.4, rho: -0.5 };
+    /// let problem = Problem::new(&model, [1.0, 0.09], 1.0)?;
+    /// let (s, v) = (problem.coordinate("s")?, problem.coordinate("v")?);
+    /// let calm_call = Barrier::up_and_out(Call::new(|x: &[f64; 2]| x[s], 1.05), v, 0.2);
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// An unknown name is an error that lists the known ones.
+    pub fn coordinate(&self, name: &str) -> Result<usize> {
+        let names: Vec<_> = (0..N).map(|k| self.process.model().coordinate_name(k)).collect();
+        let mut matches = (0..N).filter(|&k| names[k] == name);
+        match (matches.next(), matches.next()) {
+            (Some(k), None) => Ok(k),
+            _ => Err(Error::invalid(
+                "coordinate",
+                name,
+                format!("the name of exactly one of {}", names.join(", ")),
+            )),
+        }
     }
 
     #[cfg(feature = "mpi")]

@@ -48,6 +48,22 @@ impl Block {
         if count >= Self::LEN { u64::MAX } else { (1 << count) - 1 }
     }
 
+    /// A bit for each path whose value `holds`.
+    #[inline(always)]
+    pub(crate) fn bits_where(&self, holds: impl Fn(f64) -> bool) -> u64 {
+        (0..Self::LEN).fold(0, |bits, slot| bits | u64::from(holds(self.0[slot])) << slot)
+    }
+
+    /// The paths that have their bit set.
+    #[inline(always)]
+    pub(crate) fn slots(mut bits: u64) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || {
+            let slot = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
+            bits &= bits - 1;
+            Some(slot)
+        })
+    }
+
     /// Whether the first `count` paths are finite.
     #[inline(always)]
     pub(crate) fn is_finite(&self, count: usize) -> bool {

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Block, Mask, Piecewise, Scalar, derived_operators};
+use super::{Bicubic, Block, Mask, Orders, Piecewise, Scalar, derived_operators};
 use crate::stack_depth::mark_if_large;
 
 /// A value with its derivative along one direction. Duals nest, for higher derivatives.
@@ -183,6 +183,15 @@ impl<S: Scalar> Scalar for Dual<S> {
     fn piece(self, table: &Piecewise) -> [Self; 3] {
         let [origin, value, slope] = self.value.piece(table);
         [Self::constant(origin), Self::constant(value), Self::constant(slope)]
+    }
+    #[inline(always)]
+    fn bicubic([t, x]: [Self; 2], spline: &Bicubic, [in_t, in_x]: Orders) -> Self {
+        let at = [t.value, x.value];
+        let mut tangent = S::bicubic(at, spline, [in_t, in_x + 1]) * x.tangent;
+        if !t.tangent.is_zero() {
+            tangent += S::bicubic(at, spline, [in_t + 1, in_x]) * t.tangent;
+        }
+        Self::new(S::bicubic(at, spline, [in_t, in_x]), tangent)
     }
     #[inline(always)]
     fn less_than(self, other: Self) -> S::Mask {

@@ -3,6 +3,7 @@
 //! The elementary functions are this crate's own, because no crate offers them to 1 or 2 ulp in `f64`
 //! under run-time dispatch, and because equal bits on every CPU need one algorithm for every width.
 
+mod bicubic;
 mod block;
 mod dual;
 mod elementary;
@@ -17,12 +18,13 @@ use std::cell::Cell;
 use std::fmt::Debug;
 use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, MulAssign, Neg, Not, Sub, SubAssign};
 
+pub(crate) use bicubic::{Bicubic, Orders};
 pub use block::Block;
 pub use dual::Dual;
 pub use lanes::InstructionSet;
 pub(crate) use lanes::Vectorised;
 pub(crate) use piecewise::Piecewise;
-pub(crate) use vector::Vector;
+pub(crate) use vector::{Vector, on_lanes};
 
 pub(crate) mod sealed {
     pub trait Sealed {}
@@ -109,6 +111,10 @@ pub trait Scalar:
     fn piece(self, table: &Piecewise) -> [Self; 3] {
         [0, 1, 2].map(|part| self.lookup(|x| table.piece(x)[part]))
     }
+
+    /// A derivative of `spline` at the `arguments`, which a recording scalar can keep whole.
+    #[doc(hidden)]
+    fn bicubic(arguments: [Self; 2], spline: &Bicubic, orders: Orders) -> Self;
 
     /// `power`, which is `self` to the `exponent`, or 0 where `self` is not positive. 0⁰ is 1.
     #[doc(hidden)]

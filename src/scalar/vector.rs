@@ -19,10 +19,15 @@ pub(crate) trait Vector: Scalar {
     fn shift_out_of_exponent(self) -> Self;
 }
 
-/// The `Scalar` methods that every `Vector` takes from `elementary`.
+/// The `Scalar` methods that every `Vector` works out in the same way.
 macro_rules! elementary_methods {
     () => {
         $crate::scalar::vector::elementary_methods!(exp exp_m1 ln ln_1p sin cos tanh);
+
+        #[inline(always)]
+        fn bicubic([t, x]: [Self; 2], spline: &$crate::scalar::Bicubic, orders: $crate::scalar::Orders) -> Self {
+            Self::enter(#[inline(always)] || spline.on_lanes(t, x, orders))
+        }
 
         #[inline(always)]
         fn pow(self, exponent: Self) -> Self {
@@ -37,6 +42,32 @@ macro_rules! elementary_methods {
     )+};
 }
 pub(super) use elementary_methods;
+
+/// A formula on whole blocks, run on an instruction set: `on_lanes!(set, [x = &block; level] => x - level)`.
+///
+/// The names before the semicolon are given blocks, and those after it are numbers in scope. The formula sees them all
+/// as vectors of the type `V`.
+macro_rules! on_lanes {
+    ($set:expr, [$($row:ident = $block:expr),+ $(; $($number:ident),+)?] => $formula:expr) => {{
+        struct Formula<'a> { $($row: &'a $crate::scalar::Block,)+ $($($number: f64,)+)? }
+        impl $crate::scalar::Vectorised for Formula<'_> {
+            type Output = $crate::scalar::Block;
+
+            #[inline(always)]
+            fn run<V: $crate::scalar::Vector>(self) -> Self::Output {
+                let mut result = $crate::scalar::Block::ZERO;
+                for part in 0..$crate::scalar::Block::LEN / V::WIDTH {
+                    $(let $row = V::load(self.$row, part * V::WIDTH);)+
+                    $($(let $number = V::from_f64(self.$number);)+)?
+                    V::store($formula, &mut result, part * V::WIDTH);
+                }
+                result
+            }
+        }
+        $set.dispatch(Formula { $($row: $block,)+ $($($number,)+)? })
+    }};
+}
+pub(crate) use on_lanes;
 
 impl Sealed for bool {}
 

@@ -8,9 +8,9 @@ use super::square_root::{LEAST_MEAN, SWITCH, mass_and_tail};
 use super::{Path, Plan, Step};
 use crate::grid::Span;
 use crate::model::inspection::Edge;
-use crate::model::{Calculus, VectorFieldSystem};
+use crate::model::{Boundary, Calculus, VectorFieldSystem, Wall};
 use crate::noise::Noise;
-use crate::scalar::{Mask, Scalar};
+use crate::scalar::{Dual, Mask, Scalar};
 
 const UNBOUNDED: [f64; 2] = [f64::MIN / 4.0, f64::MAX / 4.0];
 
@@ -25,10 +25,12 @@ pub(crate) struct ItoStep<P, const N: usize, const D: usize> {
     domains: [Option<[f64; 2]>; N],
     /// The same for where the fields are read, which keeps a part of a step away from a pole.
     clear_of_poles: [Option<[f64; 2]>; N],
+    /// The same for the levels at which it is absorbed.
+    absorbed_at: [Option<[f64; 2]>; N],
 }
 
 impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D> {
-    pub(crate) fn new(model: P, span: Span, edges: &[Edge]) -> Self {
+    pub(crate) fn new(model: P, span: Span, edges: &[Edge], walls: &[Wall]) -> Self {
         let (mut domains, mut clear_of_poles) = ([None; N], [None; N]);
         for edge in edges {
             let end = usize::from(edge.side < 0.0);
@@ -38,7 +40,25 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
                 clear_of_poles[edge.coordinate].get_or_insert(UNBOUNDED)[end] = clear;
             }
         }
-        Self { model, span, domains, clear_of_poles }
+        let mut absorbed_at = P::STRUCTURE
+            .boundaries
+            .map(|boundary| (boundary == Boundary::Absorbing).then_some([0.0, UNBOUNDED[1]]));
+        for wall in walls.iter().filter(|wall| wall.absorbs) {
+            absorbed_at[wall.coordinate].get_or_insert(UNBOUNDED)[usize::from(wall.side < 0.0)] = wall.level;
+        }
+        Self { model, span, domains, clear_of_poles, absorbed_at }
+    }
+
+    /// `values`, with those of `held` in each coordinate in which `start` is absorbed.
+    #[inline(always)]
+    fn holding<S: Scalar>(&self, start: &[S; N], held: &[S; N], mut values: [S; N]) -> [S; N] {
+        for k in 0..N {
+            if let Some([low, high]) = self.absorbed_at[k] {
+                let is_held = start[k].at_most(S::from_f64(low)) | S::from_f64(high).at_most(start[k]);
+                values[k] = S::select(is_held, held[k], values[k]);
+            }
+        }
+        values
     }
 
     #[inline(always)]
@@ -52,10 +72,24 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
     }
 
     #[inline(always)]
-    fn drift<S: Scalar>(&self, x: &[S; N]) -> [S; N] {
+    fn drift<S: Scalar>(&self, start: &[S; N], x: &[S; N]) -> [S; N] {
         S::enter(
             #[inline(always)]
-            || self.model.drift_in(Calculus::Ito, S::from_f64(self.span.at(0.5)), &self.readable(*x)),
+            || {
+                let (t, x) = (S::from_f64(self.span.at(0.5)), self.readable(*x));
+                let mut drift = self.model.drift_in(Calculus::Ito, t, &x);
+                // A coordinate that is held has no noise, and so no part in the change of calculus.
+                if P::CALCULUS == Calculus::Stratonovich && self.absorbed_at.iter().any(Option::is_some) {
+                    for driver in 0..D {
+                        let lost = self.holding(start, &self.model.diffusion(driver, t, &x), [S::zero(); N]);
+                        let field = self.model.diffusion(driver, Dual::constant(t), &Dual::along(&x, &lost));
+                        for k in 0..N {
+                            drift[k] -= field[k].tangent() * 0.5;
+                        }
+                    }
+                }
+                drift
+            },
         )
     }
 }
@@ -92,7 +126,8 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Ito
     #[inline(always)]
     fn advance<S: Scalar>(&self, path: &mut Path<S, N>, noise: &Noise) {
         let (t, h) = (S::from_f64(self.span.at(0.5)), self.span.duration());
-        let (drift, x) = (self.drift(&path.state), self.readable(path.state));
+        let start = path.state;
+        let (drift, x) = (self.drift(&start, &start), self.readable(start));
         let (mut shocks, mut variances) = ([S::zero(); N], [S::zero(); N]);
         for driver in 0..D {
             let (field, increment) =
@@ -109,7 +144,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Ito
                 None => mean + shocks[k],
             };
         }
-        let later = self.drift(&path.state);
+        let later = self.drift(&start, &self.holding(&start, &start, path.state));
         for k in 0..N {
             let (predicted, corrected) =
                 (path.state[k], (later[k] - drift[k]).mul_add(S::from_f64(h / 2.0), path.state[k]));

@@ -2,8 +2,9 @@
 
 use super::assessment::{Assessment, Measured};
 use super::effort::Effort;
+use super::quantities::{Input, Sensitivity};
 use super::solution::Solution;
-use super::stencil::{FIRST, Input, SECOND, Sensitivity};
+use super::stencil::{FIRST, SECOND};
 use super::tolerance::Goal;
 use crate::engine::{Level, Pricer, ReducerNeeds, Scenario};
 use crate::error::{Error, Limit, Result, unless_blown_up};
@@ -32,21 +33,44 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
     wanted: &[Sensitivity],
 ) -> Result<Vec<Measured>> {
     let value = values(pricer, &pricer.start)?[0];
-    let one = |&sensitivity: &Sensitivity| match Input::of(model, sensitivity)? {
-        None => Ok(value),
-        Some(Input::Parameter(_)) => Ok(Measured { value: 0.0, error: 0.0 }),
-        Some(Input::Start(k)) => {
-            let order = if matches!(sensitivity, Sensitivity::StartTwice(_)) { 2 } else { 1 };
-            derivative(pricer, k, order, value.value)?.ok_or_else(|| {
-                let (name, start) = (model.coordinate_name(k), pricer.start[k]);
-                Error::unsupported(
-                    format!("at a horizon of 0 the payoff has no derivative at {name} = {start:?}"),
-                    "move the start off its kink or edge, or take a horizon above 0",
-                )
+    let along = |direction @ Direction { k, .. }, order| {
+        derivative(pricer, direction, order, value.value)?.ok_or_else(|| {
+            let (name, start) = (model.coordinate_name(k), pricer.start[k]);
+            Error::unsupported(
+                format!("at a horizon of 0 the payoff has no derivative at {name} = {start:?}"),
+                "move the start off its kink or edge, or take a horizon above 0",
+            )
+        })
+    };
+    let one = |sensitivity: &Sensitivity| match sensitivity.inputs(model)?[..] {
+        [] => Ok(value),
+        [Input::Start(k)] => along(Direction { k, also: None }, 1),
+        [Input::Start(k), Input::Start(j)] if j == k => along(Direction { k, also: None }, 2),
+        [Input::Start(k), Input::Start(j)] => {
+            // The second derivatives along two diagonals differ by the mixed one.
+            let ratio = unit(pricer, j) / unit(pricer, k);
+            let [up, down] = [ratio, -ratio].map(|ratio| along(Direction { k, also: Some((j, ratio)) }, 2));
+            let (up, down) = (up?, down?);
+            Ok(Measured {
+                value: (up.value - down.value) / (4.0 * ratio),
+                error: (up.error + down.error) / (4.0 * ratio),
             })
         }
+        _ => Ok(Measured { value: 0.0, error: 0.0 }),
     };
     wanted.iter().map(one).collect()
+}
+
+/// Coordinate `k` moves, and another may move with it, in a fixed ratio.
+#[derive(Clone, Copy)]
+struct Direction {
+    k: usize,
+    also: Option<(usize, f64)>,
+}
+
+/// The size of a coordinate's start, or 1 if it has none.
+fn unit(pricer: &Pricer, k: usize) -> f64 {
+    Some(pricer.start[k].abs()).filter(|&size| size > 1e-140).unwrap_or(1.0)
 }
 
 /// The payoff at five points that are a bump apart, less that at the start, which is the middle one.
@@ -61,15 +85,16 @@ impl Changes {
     }
 }
 
-/// The changes in the payoff, which is `centre` at the start, for each bump of coordinate `k` that it is defined on.
-fn changes(pricer: &Pricer, k: usize, centre: f64) -> Result<Vec<Changes>> {
+/// The changes in the payoff, which is `centre` at the start, for each bump along `direction` that it is defined on.
+fn changes(pricer: &Pricer, Direction { k, also }: Direction, centre: f64) -> Result<Vec<Changes>> {
     let size = pricer.start[k].abs();
-    let (mut all, mut bump) = (Vec::new(), BUMPS[0] * if size > 1e-140 { size } else { 1.0 });
+    let (mut all, mut bump) = (Vec::new(), BUMPS[0] * unit(pricer, k));
     while bump < BUMPS[1] * size.max(1.0) {
         let mut changes = [-2.0, -1.0, 0.0, 1.0, 2.0];
         for change in &mut changes {
             let mut moved = pricer.start.clone();
             moved[k] += *change * bump;
+            also.inspect(|&(j, ratio)| moved[j] += ratio * *change * bump);
             let Some(values) = unless_blown_up(values(pricer, &moved))? else { return Ok(all) };
             *change = values[0].value - centre;
         }
@@ -92,10 +117,10 @@ fn hidden_rounding(all: &[Changes]) -> f64 {
     if is_rounding { unit } else { 0.0 }
 }
 
-/// The payoff's derivative in coordinate `k`, from the bump that leaves the least doubt. Bumps grow from the
+/// The payoff's derivative along `direction`, from the bump that leaves the least doubt. Bumps grow from the
 /// smallest, and only while they agree, so that none reaches across a kink unnoticed.
-fn derivative(pricer: &Pricer, k: usize, order: usize, centre: f64) -> Result<Option<Measured>> {
-    let all = changes(pricer, k, centre)?;
+fn derivative(pricer: &Pricer, direction: Direction, order: usize, centre: f64) -> Result<Option<Measured>> {
+    let all = changes(pricer, direction, centre)?;
     let (hidden, stencil) = (hidden_rounding(&all), if order == 1 { FIRST } else { SECOND });
     let per_bump = |at: &Changes| num_traits::pow(at.bump, order).recip();
     let difference = |at: &Changes| {
@@ -108,7 +133,7 @@ fn derivative(pricer: &Pricer, k: usize, order: usize, centre: f64) -> Result<Op
         let (value, [far_left, left, _, right, far_right]) = (difference(at), at.changes);
         // The fourth difference is large at a kink, where the two sides' errors cancel in the derivative.
         let roughness = per_bump(at) * (far_left + far_right - 4.0 * (left + right)).abs();
-        let magnitude = centre.abs() + at.largest() * (1.0 + pricer.start[k].abs() / at.bump);
+        let magnitude = centre.abs() + at.largest() * (1.0 + pricer.start[direction.k].abs() / at.bump);
         let rounding = per_bump(at) * 8.0 * (f64::EPSILON * magnitude + hidden);
         let error = (value - difference(before)).abs() + roughness + rounding;
         if (value - best.value).abs() > error + best.error {

@@ -1,11 +1,18 @@
-//! What is known of a barrier before any route is run.
+//! What is known of barriers, lookbacks and walls before any route is run.
 
 use super::policy::ROUGH_ORDER;
-use crate::engine::Pricer;
+use crate::engine::{Pricer, Scenario};
 use crate::error::{Error, Result};
 use crate::model::inspection::{Edge, Equations, Kind};
-use crate::payoff::Knock;
+use crate::payoff::{Contract, Knock};
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
+use crate::scalar::Block;
+
+/// The fewest deviations of a first step between a wall and a level on its other side. A step that reaches both is
+/// wrong, and from here on such steps grow rare faster than any power of their length.
+const CLEAR_OF_WALL: f64 = 2.0;
+/// The same between the two levels of a barrier. That is right on any step, but a narrower gap takes more images.
+const BETWEEN_LEVELS: f64 = 0.5;
 
 /// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
 /// each payoff's place in the user's call, and loses the same entries.
@@ -16,10 +23,17 @@ pub(super) fn settle(
 ) {
     let mut alive = Vec::new();
     for contract in &mut pricer.contracts {
+        // A rebate outlives the payoff that its barrier cancels.
+        if contract.rebate.is_some() {
+            alive.push(true);
+            continue;
+        }
         let mut knocks = std::mem::take(&mut contract.knocks);
         // A path that has touched one level has touched every nearer one on the same side.
         let implies = |far: &Knock, near: &Knock| {
-            (far.coordinate, far.side) == (near.coordinate, near.side)
+            far.is_plain()
+                && near.is_plain()
+                && (far.coordinate, far.side) == (near.coordinate, near.side)
                 && far.side * (near.level - far.level) >= 0.0
         };
         let is_impossible = |knock: &Knock| {
@@ -37,8 +51,41 @@ pub(super) fn settle(
             }
         }
     }
+    retain(pricer, positions, alive);
+}
+
+/// Drops the payoffs whose rebate is paid at once, and writes it at their places among the `values`.
+pub(super) fn pay_at_start(
+    pricer: &mut Pricer,
+    positions: &mut Vec<usize>,
+    scenarios: &[Scenario],
+    values: &mut [f64],
+) {
+    let paid_from = |contract: &Contract, start: &[f64]| {
+        let rebate = contract.rebate.as_ref().filter(|rebate| rebate.at_touch)?;
+        let state: Vec<_> = start.iter().map(|&x| Block::splat(x)).collect();
+        let is_touched = contract.knocks[rebate.knock].is_touched_at_start(start, pricer.span);
+        is_touched.then(|| (rebate.pay)(&Block::splat(pricer.span.start()), &state, true, 1)[0])
+    };
+    let is_alive = |(contract, &position): (&Contract, &usize)| {
+        let paid = paid_from(contract, &pricer.start).filter(|paid| paid.is_finite());
+        // A derivative is known only if all its scenarios pay the same, which makes it 0.
+        let paid =
+            paid.filter(|_| scenarios.iter().all(|scenario| paid_from(contract, &scenario.start) == paid));
+        values[position] = paid.filter(|_| scenarios.len() == 1).unwrap_or(0.0);
+        paid.is_none()
+    };
+    let alive = pricer.contracts.iter().zip(&*positions).map(is_alive).collect();
+    retain(pricer, positions, alive);
+}
+
+fn retain(pricer: &mut Pricer, positions: &mut Vec<usize>, alive: Vec<bool>) {
     let kept = std::mem::take(&mut pricer.contracts).into_iter().zip(std::mem::take(positions)).zip(alive);
     (pricer.contracts, *positions) = kept.filter_map(|(contract, alive)| alive.then_some(contract)).unzip();
+}
+
+fn knocks(pricer: &Pricer) -> impl Iterator<Item = Knock> {
+    pricer.contracts.iter().flat_map(|contract| &contract.knocks).copied()
 }
 
 /// The edge that paths approach as they approach the barrier.
@@ -50,22 +97,32 @@ pub(super) fn edge_behind(inspected: &Inspected, knock: Knock) -> Option<Edge> {
         .find(|edge| (edge.coordinate, edge.side) == (knock.coordinate, knock.side))
 }
 
-/// A barrier is never touched if it lies beyond an edge that holds, or on one that repels.
-pub(super) fn out_of_reach(inspected: &Inspected, found: &Exploration, knock: Knock) -> Option<bool> {
-    let edge = edge_behind(inspected, knock).filter(|edge| edge.distance(knock.level) <= 0.0)?;
-    let range = found.ranges[knock.coordinate];
-    let holds = edge.distance(range.low).min(edge.distance(range.high)) >= 0.0 && found.failure.is_none();
-    let least = if knock.level == edge.level { 1.0 - 1e-6 } else { 0.0 };
-    (holds && found.repulsion(inspected.equations(), edge).low >= least).then_some(false)
+/// Moves to infinity each level that is never touched, because it lies beyond an edge that holds, or on one that repels.
+pub(super) fn drop_levels_out_of_reach(inspected: &Inspected, found: &Exploration, pricer: &mut Pricer) {
+    let is_out_of_reach = |knock: Knock| {
+        edge_behind(inspected, knock).filter(|edge| edge.distance(knock.level) <= 0.0).is_some_and(|edge| {
+            let range = found.ranges[knock.coordinate];
+            let holds =
+                edge.distance(range.low).min(edge.distance(range.high)) >= 0.0 && found.failure.is_none();
+            let least = if knock.level == edge.level { 1.0 - 1e-6 } else { 0.0 };
+            holds && found.repulsion(inspected.equations(), edge).low >= least
+        })
+    };
+    for knock in pricer.contracts.iter_mut().flat_map(|contract| &mut contract.knocks) {
+        for Knock { side, .. } in knock.levels().filter(|&level| is_out_of_reach(level)) {
+            let level = if side == knock.side { &mut knock.level } else { knock.opposite.get_or_insert(0.0) };
+            *level = -side * f64::INFINITY;
+        }
+    }
 }
 
-/// The highest order that the barriers allow, or an error if it is too low to be of use.
+/// The highest order that the barriers, lookbacks and walls allow, or an error if it is too low to be of use.
 ///
 /// A step cannot tell whether a path within its reach has touched an edge. Where Feller's ratio is r, the paths that
 /// come so close and do not touch are a share h^(1 − r) of all.
 pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pricer: &Pricer) -> Result<f64> {
     let mut order = f64::INFINITY;
-    for &knock in pricer.contracts.iter().flat_map(|contract| &contract.knocks) {
+    for knock in knocks(pricer).flat_map(Knock::levels) {
         let Some(edge) = edge_behind(inspected, knock).filter(|edge| edge.level == knock.level) else {
             continue;
         };
@@ -81,30 +138,84 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pric
         }
         order = ROUGH_ORDER;
     }
-    let is_kinked = |feature: &Feature| feature.shape == Shape::Noise(Kind::Kink) && feature.distance == 0.0;
-    Ok(if pricer.has_barriers() && found.features.iter().any(is_kinked) { order.min(1.0) } else { order })
+    let of_walls = pricer.walls.iter().map(|wall| (wall.coordinate, wall.side));
+    let of_payoffs = pricer.contracts.iter().filter_map(|contract| contract.extreme);
+    let extremes: Vec<_> =
+        of_walls.chain(of_payoffs.map(|extreme| (extreme.coordinate, extreme.side))).collect();
+    for feature in found.features.iter().filter(|feature| feature.distance == 0.0 && pricer.watches()) {
+        order = order.min(match feature.shape {
+            Shape::Noise(Kind::Kink) => 1.0,
+            // A bridge cannot tell how close a path has come to an edge.
+            Shape::Edge { edge, .. } if extremes.contains(&(edge.coordinate, edge.side)) => ROUGH_ORDER,
+            _ => f64::INFINITY,
+        });
+    }
+    // What the other coordinates do at a touch or an extreme is right only to this order.
+    let is_resolved =
+        !extremes.is_empty() || pricer.contracts.iter().any(|contract| contract.rebate.is_some());
+    Ok(if is_resolved { order.min(1.0) } else { order })
 }
 
-/// The steps in the whole span that keep a path close to the bridge between its grid points.
+/// How the paths of one coordinate differ from straight lines.
+pub(super) struct Wiggle {
+    /// The greatest rate b′ at which the drift changes as the drift itself carries the path on. It bends a step by
+    /// b′h²/8, and a bridge does not bend.
+    pub(super) bend: f64,
+    /// The mean rate of the variance.
+    pub(super) variance: f64,
+}
+
+impl Wiggle {
+    /// As the pilot's paths show it, or as they would with the coordinate at `place`.
+    pub(super) fn of(
+        equations: &Equations,
+        found: &Exploration,
+        coordinate: usize,
+        place: Option<f64>,
+    ) -> Self {
+        let (mut bend, mut variance, mut count) = (0.0f64, 0.0, 0.0);
+        for mut point in found.snapshots.iter().flat_map(|snapshot| &snapshot[..4]).cloned() {
+            point[coordinate + 1] = place.unwrap_or(point[coordinate + 1]);
+            let (piece, lapse) = (equations.piece(point[0]), 1e-7 * equations.span.duration());
+            let velocity = [1.0].into_iter().chain(piece.fields(&point));
+            let later: Vec<_> = point.iter().zip(velocity).map(|(x, rate)| x + rate * lapse).collect();
+            let [[drift, own], [next, _]] = [&point, &later].map(|point| piece.motion(point, coordinate));
+            (bend, variance, count) = (bend.max(((next - drift) / lapse).abs()), variance + own, count + 1.0);
+        }
+        Self { bend, variance: variance / count }
+    }
+}
+
+/// The steps in the whole span that keep a path close to the bridge between its grid points, and its levels apart.
 ///
-/// A changing drift bends the path by b′h²/8, and a bridge does not bend. That is harmless while it is less than
-/// the noise of a step, or far less than the distance by which paths clear or cross the level.
-pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration) -> f64 {
+/// A bend is harmless while it is less than the noise of a step, or far less than the distance by which paths clear
+/// or cross the level.
+pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration, pricer: &Pricer) -> f64 {
     let mut longest = f64::INFINITY;
     for (knock, clearance) in &found.clearances {
         let margin = clearance.mean.abs().max(clearance.deviation());
-        let (mut bend, mut variance, mut count) = (0.0f64, 0.0, 0.0);
-        for point in found.snapshots.iter().flat_map(|snapshot| &snapshot[..4]) {
-            // The rate at which the drift changes as the drift itself carries the path on.
-            let (piece, lapse) = (equations.piece(point[0]), 1e-7 * equations.span.duration());
-            let velocity = [1.0].into_iter().chain(piece.fields(point));
-            let later: Vec<_> = point.iter().zip(velocity).map(|(x, rate)| x + rate * lapse).collect();
-            let [[drift, own], [next, _]] =
-                [point, &later].map(|point| piece.motion(point, knock.coordinate));
-            (bend, variance, count) = (bend.max(((next - drift) / lapse).abs()), variance + own, count + 1.0);
-        }
-        let within_noise = libm::pow(8.0 * (variance / count).sqrt() / bend, 2.0 / 3.0);
+        let Wiggle { bend, variance } = Wiggle::of(equations, found, knock.coordinate, None);
+        let within_noise = libm::pow(8.0 * variance.sqrt() / bend, 2.0 / 3.0);
         longest = longest.min(within_noise.max((2.0 * margin / bend).sqrt()));
+    }
+    let mut keep_apart = |coordinate: usize, [a, b]: [f64; 2], deviations: f64| {
+        let variance = Wiggle::of(equations, found, coordinate, Some(a.midpoint(b))).variance;
+        longest = longest.min(num_traits::pow((a - b) / deviations, 2) / variance);
+    };
+    for knock in knocks(pricer) {
+        knock
+            .opposite
+            .inspect(|&opposite| keep_apart(knock.coordinate, [knock.level, opposite], BETWEEN_LEVELS));
+    }
+    for wall in &pricer.walls {
+        let of_walls = pricer.walls.iter().map(|other| (other.coordinate, other.side, other.level));
+        let of_knocks =
+            knocks(pricer).flat_map(Knock::levels).map(|knock| (knock.coordinate, knock.side, knock.level));
+        for (coordinate, side, level) in of_walls.chain(of_knocks) {
+            if coordinate == wall.coordinate && side != wall.side && wall.distance(level) > 0.0 {
+                keep_apart(coordinate, [wall.level, level], CLEAR_OF_WALL);
+            }
+        }
     }
     equations.span.duration() / longest
 }

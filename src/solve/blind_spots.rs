@@ -6,12 +6,15 @@
 //! a step's reach. So the payoff is shown five states across the stretch, and its fourth
 //! difference, which a smooth payoff hardly has, counts as bias.
 
-use super::barriers::edge_behind;
+use std::sync::Arc;
+
+use super::barriers::{Wiggle, edge_behind};
 use super::task::Task;
 use crate::engine::{Level, Pricer, ReducerNeeds};
 use crate::error::{Result, unless_blown_up};
 use crate::model::inspection::Point;
 use crate::noise::{PathConstruction, dot, normal_cdf, normal_density};
+use crate::payoff::Contract;
 use crate::pilot::Shape;
 use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
 use crate::scalar::Block;
@@ -19,6 +22,9 @@ use crate::scalar::Block;
 const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// The blocks of paths that are counted beside an edge.
 const EDGE_BLOCKS: u64 = 4;
+
+/// A bend counts as bias once it is this share of the noise of a step.
+const QUIET_BEND: f64 = 0.25;
 
 /// The tables of an exact step blur what a step of this share of its length reaches.
 const EXACT_BLUR: f64 = 3e-4;
@@ -61,10 +67,27 @@ fn fourth_differences(
         for knock in &mut contract.knocks {
             if let Sight::Shifted(shift) = view[knock.coordinate] {
                 knock.level -= shift;
+                knock.opposite = knock.opposite.map(|level| level - shift);
             }
         }
         contracts.push(contract.through(move |state| seen(&view, state)));
     }
+    let difference = |views: &[Block]| {
+        let mut sum = Block::ZERO;
+        views.iter().zip(FOURTH_DIFFERENCE).for_each(|(values, factor)| sum.add_scaled(factor, values));
+        sum
+    };
+    Ok(on_probe_paths(pricer, contracts, times, spent)?
+        .map(|values| values.chunks(5).map(difference).collect()))
+}
+
+/// The values of `contracts` on a block of paths on the grid `times`, if all are defined there.
+fn on_probe_paths<'a>(
+    pricer: &Pricer<'a>,
+    contracts: Vec<Contract<'a>>,
+    times: &[f64],
+    spent: &mut u64,
+) -> Result<Option<Vec<Block>>> {
     let pricer = Pricer { contracts, ..pricer.clone() };
     let simulation =
         pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
@@ -73,12 +96,8 @@ fn fourth_differences(
     *spent += (Block::LEN * paths.cost()) as u64;
     let ran =
         unless_blown_up(paths.evaluator().evaluate(&mut paths.probe_inputs(0), Block::LEN, &mut outputs))?;
-    let difference = |views: &[Block]| {
-        let mut sum = Block::ZERO;
-        views.iter().zip(FOURTH_DIFFERENCE).for_each(|(values, factor)| sum.add_scaled(factor, values));
-        sum
-    };
-    Ok(ran.map(|()| outputs[..pricer.contracts.len()].chunks(5).map(difference).collect()))
+    outputs.truncate(pricer.contracts.len());
+    Ok(ran.map(|()| outputs))
 }
 
 /// For each payoff, the bias that the grids of `paths` may share.
@@ -157,6 +176,10 @@ pub(super) fn shared_bias(
         })?;
     }
 
+    for (bias, missed) in bias.iter_mut().zip(missed_bends(task, pricer, finest, h, spent)?) {
+        *bias += missed;
+    }
+
     let mut at_jumps = vec![0.0f64; bias.len()];
     for sides in &found.noise_jumps {
         let own = beside_jump(task, pricer, finest, sides, &ends[1], spent)?;
@@ -165,16 +188,52 @@ pub(super) fn shared_bias(
 
     for ((bias, contract), at_jump) in bias.iter_mut().zip(&pricer.contracts).zip(at_jumps) {
         *bias += at_jump;
-        let is_blurred = |&knock| {
+        let is_blurred = |knock| {
             let edge = edge_behind(task.inspected, knock)
                 .filter(|edge| edges.iter().any(|(met, chance)| met == edge && *chance > 0.01));
             edge.is_some_and(|edge| (f64::MIN_POSITIVE..edge.layer(h)).contains(&edge.distance(knock.level)))
         };
-        if contract.knocks.iter().any(is_blurred) {
+        if contract.knocks.iter().flat_map(|knock| knock.levels()).any(is_blurred) {
             *bias = f64::INFINITY;
         }
     }
     Ok(bias)
+}
+
+/// For each payoff, the bias from extremes of a coordinate that has little or no noise. All the grids can miss the top
+/// of its bend by the same amount, which then goes into a lookback or into the push of a wall.
+fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut u64) -> Result<Vec<f64>> {
+    let missed = |coordinate: usize| {
+        let Wiggle { bend, variance } =
+            Wiggle::of(task.inspected.equations(), &task.pilot.found, coordinate, None);
+        Some(bend * h * h / 8.0).filter(|&missed| missed > QUIET_BEND * (variance * h).sqrt())
+    };
+    let mut view = vec![Sight::Shifted(0.0); pricer.start.len()];
+    let mut is_missed = false;
+    for wall in pricer.walls.iter().filter(|wall| !wall.absorbs) {
+        if let Some(missed) = missed(wall.coordinate) {
+            (view[wall.coordinate], is_missed) = (Sight::Shifted(wall.side * missed), true);
+        }
+    }
+    let mut contracts = Vec::new();
+    for contract in &pricer.contracts {
+        let view = view.clone();
+        let mut moved = contract.clone().through(move |state| seen(&view, state));
+        if let Some(shift) =
+            contract.extreme.and_then(|extreme| Some(-extreme.side * missed(extreme.coordinate)?))
+        {
+            let underlying = moved.underlying;
+            moved.underlying = Arc::new(move |state, memory, values| {
+                underlying(state, &[Block::from_fn(|path| memory[0][path] + shift)], values);
+            });
+            is_missed = true;
+        }
+        contracts.extend([contract.clone(), moved]);
+    }
+    let values = if is_missed { on_probe_paths(pricer, contracts, times, spent)? } else { None };
+    let change =
+        |pair: &[Block]| Moments::of((0..Block::LEN).map(|path| pair[1][path] - pair[0][path])).mean.abs();
+    Ok(values.unwrap_or_default().chunks(2).map(change).collect())
 }
 
 /// For each payoff, the bias from its detail within a step of the jump between `sides`, but not right on it. The

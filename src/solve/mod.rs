@@ -12,6 +12,7 @@ mod narrows;
 mod pace;
 mod pilot;
 mod policy;
+mod quantities;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod rays;
@@ -31,8 +32,8 @@ mod tolerance;
 mod witness;
 
 pub use automatic::Automatic;
+pub use quantities::Sensitivity;
 pub use solution::Solution;
-pub use stencil::Sensitivity;
 pub use study::{Study, StudyRow};
 pub use tolerance::Tolerance;
 

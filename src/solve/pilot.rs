@@ -107,7 +107,7 @@ impl Pilot {
                     equations.span.duration() / grid.total() as f64,
                 )?;
                 pace = Pace::read(inspected, &grid, &found.snapshots);
-                pace.fewest_steps = narrows.steps.max(steps_for_barriers(equations, &found));
+                pace.fewest_steps = narrows.steps.max(steps_for_barriers(equations, &found, pricer));
                 lost_share += narrows.lost_share;
                 if let Some(better) = finer(&grid, &pace, most_steps_for_noise(&found.features)) {
                     grid = better;

@@ -6,17 +6,18 @@ use super::policy::*;
 use super::refinement::Ending;
 use super::sampling::Sampling;
 use super::solver::Solver;
-use super::stencil::{Sensitivity, Stencil};
+use super::stencil::Stencil;
 use super::task::Quantity;
 use super::team::Team;
-use super::{Solution, Tolerance, at_start};
+use super::{Sensitivity, Solution, Tolerance, at_start};
 use crate::engine::{Compiler, Kernel, Level, Pricer, ReducerNeeds, Scenario, compile};
 use crate::error::{Error, Limit, Result, require_at_least};
 use crate::grid::Grid;
+use crate::model::inspection::Timeline;
 use crate::model::{Perturbation, Perturbed, VectorFieldSystem};
 use crate::noise::{DEFAULT_SEED, PathConstruction};
 use crate::payoff::Payoff;
-use crate::pilot::glance;
+use crate::pilot::{Inspected, glance};
 use crate::pipeline::{Estimate, Pipeline, Problem};
 use crate::reducer::sampling::PathIntegrand;
 use crate::reducer::{AnyPayoff, Average, Reducer};
@@ -127,7 +128,14 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
                 }
             }
         }
-        pipeline.run(&self.process, pricer.with_scenarios(&scenarios))
+        let mut pricer = pricer.with_scenarios(&scenarios);
+        // Steps feel a jump move in time only if it is a grid point, wherever it is.
+        let inspected = Inspected::new(&self.process, scenarios.iter().map(|scenario| scenario.change));
+        if inspected.versions.len() > 1 && inspected.equations().jumps_in_time() {
+            let versions: Vec<_> = inspected.versions.iter().map(|version| &version.equations).collect();
+            pricer.breakpoints.extend(Timeline::new(&versions, &[])?.switches);
+        }
+        pipeline.run(&self.process, pricer)
     }
 }
 

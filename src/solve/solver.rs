@@ -1,6 +1,7 @@
 //! The story of a solve: inspect the equations, run a pilot, choose a route, refine, and hear a witness.
 
-use super::barriers::{order_at_barriers, out_of_reach, settle};
+use super::assessment::Assessment;
+use super::barriers::{drop_levels_out_of_reach, order_at_barriers, pay_at_start, settle};
 use super::effort::Effort;
 use super::pilot::Pilot;
 use super::policy::WITNESS_PARTS;
@@ -15,6 +16,7 @@ use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::model::inspection::Timeline;
 use crate::model::{Process, VectorFieldSystem};
+use crate::payoff::Contract;
 use crate::pilot::{Inspect, Inspected};
 use crate::warning::Warning;
 
@@ -26,8 +28,10 @@ pub(super) struct Solver<'a> {
     pub(super) effort: Effort,
     /// What has been found and decided, in words.
     findings: Vec<String>,
-    /// The place in the user's call of each payoff that no barrier has cancelled.
+    /// The place in the user's call of each payoff that no barrier has settled.
     positions: Vec<usize>,
+    /// For each payoff of the call, its value if a barrier has settled it.
+    settled: Vec<f64>,
 }
 
 impl<'a> Solver<'a> {
@@ -47,12 +51,14 @@ impl<'a> Solver<'a> {
             effort: Effort::new(goal),
             findings: Vec::new(),
             positions: Vec::new(),
+            settled: Vec::new(),
         })
     }
 
     /// Works out `quantity` for each payoff of `pricer`, as well as the budget allows.
     pub(super) fn solve(&mut self, pricer: &Pricer, quantity: &Quantity) -> Result<Ending> {
         (self.findings, self.positions) = (Vec::new(), (0..pricer.contracts.len()).collect());
+        self.settled = vec![0.0; pricer.contracts.len()];
         match self.inspect_and_run(pricer.clone(), quantity) {
             Err(Error::Cancelled) if !self.effort.best.is_empty() => {
                 self.effort.limited_by = Limit::Cancelled;
@@ -73,8 +79,17 @@ impl<'a> Solver<'a> {
                 "smooth the fields there",
             ));
         }
-        let cancelled = Solution::zero(pricer.set, "a barrier cancels the payoff on every path");
-        let mut solutions = vec![cancelled; pricer.contracts.len()];
+        let settled = |(contract, &value): (&Contract, &f64)| {
+            let reason = match contract.rebate {
+                Some(_) => "the start has touched a level",
+                None => "a barrier cancels the payoff on every path",
+            };
+            Solution {
+                assessment: Assessment { value, ..Assessment::default() },
+                ..Solution::zero(pricer.set, reason)
+            }
+        };
+        let mut solutions: Vec<_> = pricer.contracts.iter().zip(&self.settled).map(settled).collect();
         self.positions
             .iter()
             .zip(self.effort.best.drain(..))
@@ -88,8 +103,11 @@ impl<'a> Solver<'a> {
     }
 
     fn inspect_and_run(&mut self, mut pricer: Pricer, quantity: &Quantity) -> Result<Ending> {
-        let start = pricer.start.clone();
-        settle(&mut pricer, &mut self.positions, |knock| knock.is_touched_at(&start).then_some(true));
+        let (start, span) = (pricer.start.clone(), pricer.span);
+        pay_at_start(&mut pricer, &mut self.positions, &quantity.scenarios, &mut self.settled);
+        settle(&mut pricer, &mut self.positions, |knock| {
+            knock.is_touched_at_start(&start, span).then_some(true)
+        });
         if pricer.contracts.is_empty() {
             return Ok(Ending::Finished);
         }
@@ -103,7 +121,8 @@ impl<'a> Solver<'a> {
 
         let pilot = Pilot::run(inspected, &pricer, &timeline, &mut self.effort)?;
         self.findings = describe(&timeline, &pilot);
-        settle(&mut pricer, &mut self.positions, |knock| out_of_reach(inspected, &pilot.found, knock));
+        drop_levels_out_of_reach(inspected, &pilot.found, &mut pricer);
+        settle(&mut pricer, &mut self.positions, |knock| knock.levels().next().is_none().then_some(false));
         if pricer.contracts.is_empty() {
             return Ok(Ending::Finished);
         }

@@ -144,8 +144,7 @@ impl Evidence for Stage<'_> {
     fn unseen(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
         let contract = &self.paths.simulation.contracts[output % self.layout.payoffs];
-        let is_continuous = contract.is_smooth || contract.shape.is_continuous();
-        let at_jump = if is_continuous { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
+        let at_jump = if contract.is_continuous() { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);
         self.line_error + missed / seen.count as f64 + self.tail(output % self.layout.payoffs)

@@ -5,32 +5,18 @@
 //! common noise, to fourth order.
 
 use super::policy::{NARROW_BUMP, WIDE_BUMP};
+use super::quantities::{Input, Sensitivity};
 use super::task::Quantity;
 use crate::engine::{Pricer, Scenario, Tangent};
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result};
 use crate::levers::StartDerivative;
-use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Parametric, Process, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
 use crate::scalar::{Dual, Scalar};
-use crate::scheme::Plan;
 
 /// A bump is halved at most this often, to keep it inside the domain and on its own side of the barriers.
 const MOST_HALVINGS: usize = 30;
-
-/// One quantity to compute from a payoff's expectation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Sensitivity<'a> {
-    /// The expectation itself.
-    Value,
-    /// Its derivative in one coordinate of the start, counted from 0, such as a delta.
-    Start(usize),
-    /// Its second derivative in one coordinate of the start, such as a gamma.
-    StartTwice(usize),
-    /// Its derivative in a field of a derived model. For a curve, that is a parallel shift.
-    Parameter(&'a str),
-}
 
 /// Offsets in bumps, with the coefficients of the fourth-order difference.
 pub(super) const FIRST: &[(f64, f64)] =
@@ -38,45 +24,123 @@ pub(super) const FIRST: &[(f64, f64)] =
 pub(super) const SECOND: &[(f64, f64)] =
     &[(-2.0, -1.0 / 12.0), (-1.0, 16.0 / 12.0), (0.0, -2.5), (1.0, 16.0 / 12.0), (2.0, -1.0 / 12.0)];
 
+/// The same for the mixed derivative, with an offset in each input. It takes each with all four pairs of signs.
+const MIXED: &[(f64, f64)] = &[(1.0, 1.0 / 3.0), (2.0, -1.0 / 48.0)];
+
+/// An input, and how far it may be moved.
 #[derive(Clone, Copy)]
-pub(super) enum Input {
-    Start(usize),
-    Parameter(usize),
+struct Axis {
+    input: Input,
+    /// The distance over which the expectation is expected to change.
+    scale: f64,
+    /// The share of `scale` to which the coordinate's own drift confines it.
+    confinement: f64,
 }
 
-impl Input {
-    /// What `sensitivity` is taken with respect to; `None` for the value itself.
-    pub(super) fn of<const N: usize, const D: usize>(
-        model: &impl VectorFieldSystem<N, D>,
-        sensitivity: Sensitivity,
-    ) -> Result<Option<Self>> {
-        match sensitivity {
-            Sensitivity::Value => Ok(None),
-            Sensitivity::Start(k) | Sensitivity::StartTwice(k) => {
-                require(k < N, "the coordinate of a sensitivity", k, &format!("below {N}"))?;
-                Ok(Some(Self::Start(k)))
+impl Axis {
+    fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        process: &Process<M, N, D>,
+        input: Input,
+    ) -> Self {
+        let (model, start, span) = (process.model(), process.start(), process.span());
+        let (scale, confinement) = match input {
+            Input::Start(k) => {
+                let loadings = (0..D).map(|driver| model.diffusion(driver, span.at(0.5), start)[k]);
+                let variance: f64 = loadings.map(|loading| loading * loading).sum();
+                let sizes = [(variance * span.duration()).sqrt(), start[k].abs()];
+                let moving = Dual::along(start, &std::array::from_fn(|j| f64::from(j == k)));
+                let reversion = -model.drift(Dual::from_f64(span.at(0.5)), &moving)[k].tangent();
+                let confinement = (reversion * span.duration() / 2.0).sqrt().recip().clamp(0.01, 1.0);
+                (
+                    sizes.into_iter().find(|size| size.is_normal()),
+                    if reversion > 0.0 { confinement } else { 1.0 },
+                )
             }
-            Sensitivity::Parameter(name) => {
-                let mut names: Vec<_> =
-                    model.__parametric().parameters().iter().map(|known| known.0).collect();
-                if let Some(index) = names.iter().position(|&known| known == name && !name.is_empty()) {
-                    return Ok(Some(Self::Parameter(index)));
-                }
-                names.retain(|known| !known.is_empty());
-                let allowed = if names.is_empty() {
-                    "a field of a derived model, and this model has none".into()
-                } else {
-                    format!("one of {}", names.join(", "))
-                };
-                Err(Error::invalid("parameter", name, allowed))
+            Input::Parameter(index) => {
+                let value = model.__parametric().parameters()[index].1;
+                (Some(value.abs() / 2.0).filter(|size| *size > 1e-6), 1.0)
             }
-        }
+        };
+        Self { input, scale: scale.unwrap_or(0.1), confinement }
     }
 
-    /// Whether dual numbers through the plan's steps give the derivative.
-    fn has_tangent_under(self, plan: &Plan) -> bool {
+    fn scaled(self, factor: f64) -> Self {
+        Self { scale: self.scale * factor, ..self }
+    }
+
+    /// `scenario`, with the input moved by this `share` of its scale.
+    fn moved(self, mut scenario: Scenario, share: f64) -> Scenario {
+        let bump = self.scale * share;
+        match (self.input, scenario.change.parameter) {
+            (Input::Start(k), _) => scenario.start[k] += bump,
+            (Input::Parameter(index), None) => {
+                (scenario.change.parameter, scenario.change.bump) = (Some(index), bump)
+            }
+            (Input::Parameter(index), Some(_)) => scenario.change.second = Some((index, bump)),
+        }
+        scenario
+    }
+}
+
+/// The problem that a derivative is taken of, and what decides how far its inputs may move.
+struct Setting<'a, M, const N: usize, const D: usize> {
+    process: &'a Process<'a, M, N, D>,
+    inspected: Inspected<'a>,
+    pricer: &'a Pricer<'a>,
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, N, D> {
+    /// Whether the problem is valid in `scenario`, and starts on the same side of every barrier.
+    fn is_sound(&self, Scenario { start, change, .. }: &Scenario) -> bool {
+        let Self { process, inspected, pricer } = self;
+        let knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
+        knocks.filter(|knock| knock.opens_with(pricer.span)).flat_map(|knock| knock.levels()).all(|knock| {
+            (start[knock.coordinate] > knock.level) == (pricer.start[knock.coordinate] > knock.level)
+        }) && inspected.edges().iter().all(|edge| {
+            start[edge.coordinate] == pricer.start[edge.coordinate]
+                || edge.distance(start[edge.coordinate]) >= 0.0
+        }) && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span())
+            .is_ok_and(|moved| moved.validate_under(*change).is_ok())
+    }
+
+    /// The `axes`, narrowed together until the problem is sound at each corner of the widest difference.
+    fn fit<const K: usize>(&self, mut axes: [Axis; K]) -> Result<[Axis; K]> {
+        for _ in 0..MOST_HALVINGS {
+            let corner = |signs: usize| {
+                (0..K).fold(Scenario::base(&self.pricer.start), |scenario, axis| {
+                    axes[axis].moved(scenario, [-2.0, 2.0][signs >> axis & 1] * WIDE_BUMP)
+                })
+            };
+            if (0..1 << K).all(|signs| self.is_sound(&corner(signs))) {
+                return Ok(axes);
+            }
+            axes = axes.map(|axis| axis.scaled(0.5));
+        }
+        let model = self.process.model();
+        let (name, value) = match axes[0].input {
+            Input::Start(k) => (format!("the start of {}", model.coordinate_name(k)), self.pricer.start[k]),
+            Input::Parameter(index) => {
+                let (name, value) = model.__parametric().parameters()[index];
+                (name.into(), value)
+            }
+        };
+        Err(Error::unsupported(
+            format!(
+                "{name} = {value} is on the edge of its domain or on a barrier, where the derivative is one-sided"
+            ),
+            "move it inside",
+        ))
+    }
+
+    /// Whether dual numbers through the steps give the derivative in `input`.
+    fn has_tangent(&self, input: Input) -> bool {
+        let Pricer { plan, contracts, .. } = self.pricer;
         let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0;
-        continuous && (matches!(self, Self::Start(_)) || !plan.moment_matched)
+        // A parameter may move the time of a jump, which no step would feel.
+        let follows_parameters = !plan.moment_matched && !self.inspected.equations().jumps_in_time();
+        continuous
+            && (matches!(input, Input::Start(_)) || follows_parameters)
+            && contracts.iter().all(Contract::is_continuous_at_end)
     }
 }
 
@@ -89,14 +153,12 @@ enum Method {
 /// How one derivative is taken.
 #[derive(Clone, Copy)]
 pub(super) struct Stencil {
-    input: Input,
+    axis: Axis,
+    /// The other input of a mixed derivative.
+    across: Option<Axis>,
     method: Method,
     /// Whether the payoff is preintegrated before it is sampled.
     smoothed: bool,
-    /// The distance over which the expectation is expected to change.
-    scale: f64,
-    /// The share of `scale` to which the coordinate's own drift confines it.
-    confinement: f64,
 }
 
 impl Stencil {
@@ -106,107 +168,64 @@ impl Stencil {
         pricer: &Pricer,
         sensitivity: Sensitivity,
     ) -> Result<Option<Self>> {
-        let (model, start) = (process.model(), process.start());
-        let Some(input) = Input::of(model, sensitivity)? else { return Ok(None) };
-        let (name, value, scale) = match input {
-            Input::Start(k) => {
-                let loadings = (0..D).map(|driver| model.diffusion(driver, process.span().at(0.5), start)[k]);
-                let variance: f64 = loadings.map(|loading| loading * loading).sum();
-                let sizes = [(variance * process.span().duration()).sqrt(), start[k].abs()];
-                let name = format!("the start of {}", model.coordinate_name(k));
-                (name, start[k], sizes.into_iter().find(|size| size.is_normal()))
+        let inputs = sensitivity.inputs(process.model())?;
+        let Some(&input) = inputs.first() else { return Ok(None) };
+        let setting = Setting { process, inspected: Inspected::new(process, []), pricer };
+        let fitted = |input| setting.fit([Axis::new(process, input)]).map(|[axis]| axis);
+        let (axis, across) = match inputs[..] {
+            [_, other] if other != input => {
+                let [axis, across] = setting.fit([fitted(input)?, fitted(other)?])?;
+                (axis, Some(across))
             }
-            Input::Parameter(index) => {
-                let (name, value) = model.__parametric().parameters()[index];
-                (name.into(), value, Some(value.abs() / 2.0).filter(|size| *size > 1e-6))
-            }
+            _ => (fitted(input)?, None),
         };
-
-        let continuous = |contract: &Contract| {
-            contract.shape.is_continuous() && contract.fold.is_none() && contract.knocks.is_empty()
+        let order = inputs.len();
+        let method = if order == 1 && setting.has_tangent(input) {
+            Method::Tangent
+        } else {
+            Method::Differences { order }
         };
-        let method = match sensitivity {
-            Sensitivity::StartTwice(_) => Method::Differences { order: 2 },
-            _ if input.has_tangent_under(&pricer.plan) && pricer.contracts.iter().all(continuous) => {
-                Method::Tangent
-            }
-            _ => Method::Differences { order: 1 },
-        };
-        let confinement = match input {
-            Input::Start(k) => {
-                let moving = Dual::along(start, &std::array::from_fn(|j| f64::from(j == k)));
-                let reversion = -model.drift(Dual::from_f64(process.span().at(0.5)), &moving)[k].tangent();
-                if reversion > 0.0 {
-                    (reversion * process.span().duration() / 2.0).sqrt().recip().clamp(0.01, 1.0)
-                } else {
-                    1.0
-                }
-            }
-            Input::Parameter(_) => 1.0,
-        };
-        let mut stencil = Self { input, method, smoothed: false, scale: scale.unwrap_or(0.1), confinement };
-        let inspected = Inspected::new(process, []);
-        for _ in 0..MOST_HALVINGS {
-            if [-2.0, 2.0].iter().all(|offset| {
-                stencil.is_sound(process, &inspected, pricer, offset * WIDE_BUMP * stencil.scale)
-            }) {
-                return Ok(Some(stencil));
-            }
-            stencil = stencil.narrower();
-        }
-        Err(Error::unsupported(
-            format!(
-                "{name} = {value} is on the edge of its domain or on a barrier, where the derivative is one-sided"
-            ),
-            "move it inside",
-        ))
+        Ok(Some(Self { axis, across, method, smoothed: false }))
     }
 
-    /// Whether the problem is valid at `bump`, and on the same side of every barrier.
-    fn is_sound<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
-        &self,
-        process: &Process<M, N, D>,
-        inspected: &Inspected,
-        pricer: &Pricer,
-        bump: f64,
-    ) -> bool {
-        let Scenario { start, change, .. } = self.scenario(pricer, bump, Vec::new());
-        let mut knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
-        knocks.all(|knock| {
-            (start[knock.coordinate] > knock.level) == (pricer.start[knock.coordinate] > knock.level)
-        }) && inspected.edges().iter().all(|edge| {
-            start[edge.coordinate] == pricer.start[edge.coordinate]
-                || edge.distance(start[edge.coordinate]) >= 0.0
-        }) && process.model().__parametric().validate_perturbed(change, process.span()).is_ok()
-            && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span()).is_ok()
-    }
-
-    fn bump(&self) -> f64 {
-        self.scale * if self.method != Method::Tangent && !self.smoothed { WIDE_BUMP } else { NARROW_BUMP }
-    }
-
-    fn scenario(&self, pricer: &Pricer, bump: f64, terms: Vec<(usize, f64)>) -> Scenario {
-        let mut scenario =
-            Scenario { start: pricer.start.clone(), change: Perturbation::NONE, tangent: None, terms };
-        match self.input {
-            Input::Start(k) => scenario.start[k] += bump,
-            Input::Parameter(index) => scenario.change = Perturbation { parameter: Some(index), bump },
-        }
-        scenario
+    /// The bump, as a share of each input's scale.
+    fn share(&self) -> f64 {
+        if self.method != Method::Tangent && !self.smoothed { WIDE_BUMP } else { NARROW_BUMP }
     }
 
     /// The scenarios that make up `quantity`.
     pub(super) fn scenarios(&self, pricer: &Pricer, quantity: usize) -> Vec<Scenario> {
-        let Method::Differences { order } = self.method else {
-            let coordinate = if let Input::Start(k) = self.input { Some(k) } else { None };
-            let tangent = Some(Tangent { coordinate, step: self.bump() * NARROW_BUMP });
-            return vec![Scenario { tangent, ..self.scenario(pricer, 0.0, vec![(quantity, 1.0)]) }];
+        let (axis, share) = (self.axis, self.share());
+        let point = |offset: f64, factor: f64| {
+            axis.moved(
+                Scenario { terms: vec![(quantity, factor)], ..Scenario::base(&pricer.start) },
+                offset * share,
+            )
         };
-        let unit = num_traits::pow(self.bump(), order).recip();
-        let point = |&(offset, factor): &(f64, f64)| {
-            self.scenario(pricer, offset * self.bump(), vec![(quantity, factor * unit)])
-        };
-        if order == 1 { FIRST } else { SECOND }.iter().map(point).collect()
+        let bump = axis.scale * share;
+        match (self.method, self.across) {
+            (Method::Tangent, _) => {
+                let coordinate = if let Input::Start(k) = axis.input { Some(k) } else { None };
+                vec![Scenario {
+                    tangent: Some(Tangent { coordinate, step: bump * NARROW_BUMP }),
+                    ..point(0.0, 1.0)
+                }]
+            }
+            (Method::Differences { order }, None) => {
+                let (stencil, unit) =
+                    (if order == 1 { FIRST } else { SECOND }, num_traits::pow(bump, order).recip());
+                stencil.iter().map(|&(offset, factor)| point(offset, factor * unit)).collect()
+            }
+            (Method::Differences { .. }, Some(across)) => {
+                let unit = (bump * across.scale * share).recip();
+                let corners = |&(offset, factor): &(f64, f64)| {
+                    [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]].map(|[a, b]| {
+                        across.moved(point(a * offset, a * b * factor * unit), b * offset * share)
+                    })
+                };
+                MIXED.iter().flat_map(corners).collect()
+            }
+        }
     }
 
     /// The scenarios for the derivative. A difference takes half the bump, and its distance from the one with the
@@ -242,13 +261,18 @@ impl Stencil {
     /// The ways for `solve` to take the derivative, the fastest first. Each says whether it needs the square-root
     /// factors kept apart. The kink is integrated out where that works, and plain differences always do.
     pub(super) fn alternatives(mut self, pricer: &Pricer) -> Vec<(Self, bool)> {
-        self.scale *= self.confinement;
+        let confined = |axis: Axis| axis.scaled(axis.confinement);
+        (self.axis, self.across) = (confined(self.axis), self.across.map(confined));
         let (smoothed, mut ways) = (Self { smoothed: true, ..self }, Vec::new());
         if pricer.contracts.iter().all(|contract| contract.shape != Shape::Plain) {
             ways.push((smoothed, false));
             if pricer.can_separate() {
                 ways.push((
-                    if matches!(self.input, Input::Start(_)) { smoothed } else { smoothed.by_differences() },
+                    if matches!(self.axis.input, Input::Start(_)) {
+                        smoothed
+                    } else {
+                        smoothed.by_differences()
+                    },
                     true,
                 ));
             }
@@ -265,18 +289,19 @@ impl Stencil {
             for_witness: Self { smoothed: false, ..self.by_differences() }.checked_scenarios(pricer),
             preintegrated: self.smoothed,
             separated,
-            start_derivative: match (self.input, self.method) {
+            start_derivative: match (self.axis.input, self.method) {
+                _ if self.across.is_some() => None,
                 (Input::Start(coordinate), Method::Differences { order }) => {
                     Some(StartDerivative { coordinate, order })
                 }
                 (Input::Start(coordinate), Method::Tangent) => Some(StartDerivative { coordinate, order: 1 }),
                 (Input::Parameter(_), _) => None,
             },
-            magnification: num_traits::pow(2.0 * self.scale / self.bump(), order),
+            magnification: num_traits::pow(2.0 / self.share(), order),
         }
     }
 
     pub(super) fn narrower(self) -> Self {
-        Self { scale: self.scale / 2.0, ..self }
+        Self { axis: self.axis.scaled(0.5), across: self.across.map(|axis| axis.scaled(0.5)), ..self }
     }
 }

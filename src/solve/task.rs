@@ -97,9 +97,7 @@ impl Task<'_> {
     /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. It can if it may
     /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
     fn may_detect_touches(&self) -> bool {
-        let is_continuous = |contract: &Contract| {
-            (contract.is_smooth || contract.shape.is_continuous()) && contract.knocks.is_empty()
-        };
+        let is_continuous = |contract: &Contract| contract.is_continuous() && !contract.watches();
         let found = &self.pilot.found;
         let has_atom = |k: usize| {
             let mut points = found.snapshots.iter().rev().take(2).flatten();

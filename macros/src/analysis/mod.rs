@@ -48,8 +48,11 @@ pub(crate) fn analyse(mut system: System) -> Analysis {
         if system.ito { (system.drift.clone(), other_drift) } else { (other_drift, system.drift.clone()) };
 
     let mut other_radicands = radicands(system.diffusion.concat().into_iter().chain(system.drift.clone()));
-    let non_negative: Vec<_> =
-        (0..system.drift.len()).map(|k| other_radicands.contains(&Expr::state(k))).collect();
+    // A floor measures its push from where the step has ended, which a clamp would hide.
+    let has_floor = |k: usize| system.walls.iter().any(|wall| wall.coordinate == k && wall.is_floor);
+    let is_clamped =
+        |k: usize| other_radicands.contains(&Expr::state(k)) && (!has_floor(k) || system.has_own_root(k));
+    let non_negative: Vec<_> = (0..system.drift.len()).map(is_clamped).collect();
     other_radicands.retain(|&base| {
         base.depends_on(Dependence::ALL) && (0..system.drift.len()).all(|k| base != Expr::state(k))
     });

@@ -1,8 +1,8 @@
 //! Correlated drivers, rewritten as independent ones by a symbolic Cholesky factor.
 
-use super::lower::Scope;
-use super::{Condition, Field, position};
-use crate::parse::Declaration;
+use super::scope::Scope;
+use super::{Condition, Field};
+use crate::parse::Correlation;
 use crate::symbolic::{Dependence, Expr, Function, Names};
 
 /// The correlation of drivers `i` and `j`, with `j < i`.
@@ -10,33 +10,41 @@ pub(super) struct Entry {
     i: usize,
     j: usize,
     value: Expr,
+    /// What an item with indices gives for the same pair the other way round, if that is another expression.
+    mirrored: Option<Expr>,
 }
 
-pub(super) fn read(declaration: &Declaration, scope: &mut Scope) -> Vec<Entry> {
-    let mut entries = Vec::<Entry>::new();
-    for correlation in &declaration.correlations {
-        let [first, second] = correlation
-            .drivers
-            .each_ref()
-            .map(|name| position(name, &declaration.drivers, "noise", scope.diagnostics));
-        let (Some(first), Some(second), Some(value)) = (first, second, scope.plain(&correlation.value))
-        else {
-            continue;
-        };
-        let (i, j) = (first.max(second), first.min(second));
-        if i == j || entries.iter().any(|entry| (entry.i, entry.j) == (i, j)) {
-            scope
-                .diagnostics
-                .report(&correlation.drivers[1], "each pair of different drivers takes one correlation");
-        } else if value.depends_on(Dependence::STATE) {
-            scope.diagnostics.report(
-                &correlation.value,
-                "a correlation cannot depend on the state; mix the drivers in the equations instead",
-            );
+pub(super) fn read(
+    Correlation { drivers, value: syntax }: &Correlation,
+    scope: &mut Scope,
+    entries: &mut Vec<Entry>,
+) -> Option<()> {
+    let (free, earlier, noise) = (scope.free_indices(drivers), entries.len(), &scope.declaration.drivers);
+    scope.for_each(&free, &mut |scope| {
+        let [first, second] = drivers.each_ref().map(|named| scope.position(named, noise, "noise"));
+        if first.is_some() && first == second && !free.is_empty() {
+            return Some(());
         }
-        entries.push(Entry { i, j, value });
-    }
-    entries
+        let value = scope.plain(syntax);
+        let (i, j, value) = (first?.max(second?), first?.min(second?), value?);
+        let known = entries.iter().position(|entry| (entry.i, entry.j) == (i, j));
+        if i == j || known.is_some_and(|known| known < earlier) {
+            return scope
+                .diagnostics
+                .refuse(&drivers[1].name, "each pair of different drivers takes one correlation");
+        } else if value.depends_on(Dependence::STATE) {
+            let message =
+                "a correlation cannot depend on the state; mix the drivers in the equations instead";
+            return scope.diagnostics.refuse(syntax, message);
+        }
+        match known {
+            Some(known) => {
+                entries[known].mirrored = Some(value).filter(|&value| value != entries[known].value)
+            }
+            None => entries.push(Entry { i, j, value, mirrored: None }),
+        }
+        Some(())
+    })
 }
 
 /// The fields of the independent drivers, and the conditions under which the correlations are possible.
@@ -59,6 +67,14 @@ pub(super) fn apply(entries: &[Entry], fields: Vec<Field>, names: &Names) -> (Ve
         within(entry.value, 1.0, format!("such that the correlation {shown}is between -1 and 1"))
     };
     let mut conditions: Vec<_> = entries.iter().map(in_range).collect();
+    let is_symmetric = |entry: &Entry| {
+        Some(within(
+            entry.value - entry.mirrored?,
+            1e-12,
+            "such that the correlation matrix is symmetric".into(),
+        ))
+    };
+    conditions.extend(entries.iter().filter_map(is_symmetric));
 
     let drivers = fields.len();
     let (mut factor, mut inverse_pivots) = (vec![vec![Expr::ZERO; drivers]; drivers], Vec::new());

@@ -1,30 +1,22 @@
-//! Resolves names, and turns syntax into symbolic expressions.
-
-use std::collections::BTreeMap;
+//! Turns syntax into symbolic expressions.
 
 use quote::ToTokens;
-use syn::{BinOp, Ident, Lit, Type, UnOp};
+use syn::{BinOp, Lit, UnOp};
 
 use super::Parameter;
-use crate::diagnostics::{Diagnostics, suggestion};
-use crate::parse::Declaration;
+use super::scope::{Scope, Value};
+use crate::diagnostics::suggestion;
+use crate::parse::Indexed;
 use crate::symbolic::{Expr, Function, Symbol};
 
 pub(super) const NO_DIFFERENTIAL: &str =
     "this term has no differential; multiply it by `dt` or by a driver's differential";
-const FUNCTIONS: [&str; 13] =
-    ["sqrt", "exp", "ln", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "min", "max"];
-/// Any other type may be an alias of `f64`, and is left to the compiler.
-const NOT_F64: [&str; 12] =
-    ["f32", "bool", "i8", "i16", "i32", "i64", "isize", "u8", "u16", "u32", "u64", "usize"];
-const MAX_DEFINITIONS: usize = 200;
-
-#[derive(Clone)]
-pub(super) enum Value {
-    Plain(Expr),
-    /// The coefficients of dt and of each driver's differential.
-    Form(Vec<Expr>),
-}
+const FUNCTIONS: [&str; 16] = [
+    "sqrt", "exp", "ln", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "min", "max", "sign",
+    "step", "sum",
+];
+/// No attribute goes this deep by itself, but a `let` with indices may call itself.
+const MAX_DEPTH: usize = 1024;
 
 impl Value {
     fn times(self, factor: Expr) -> Self {
@@ -37,79 +29,11 @@ impl Value {
     }
 }
 
-/// A method that returns `None` has reported why, or met a name whose definition was already reported.
-pub(super) struct Scope<'a> {
-    declaration: &'a Declaration,
-    values: BTreeMap<String, Option<Value>>,
-    definitions: usize,
-    pub(super) parameters: Vec<Parameter>,
-    pub(super) diagnostics: &'a mut Diagnostics,
+fn step(x: Expr) -> Expr {
+    x.as_number().map_or_else(|| Expr::call(Function::Step, &[x]), |x| Expr::number(f64::from(x > 0.0)))
 }
 
-impl<'a> Scope<'a> {
-    pub(super) fn new(declaration: &'a Declaration, diagnostics: &'a mut Diagnostics) -> Self {
-        let differential = |index| {
-            Some(Value::Form(
-                (0..=declaration.drivers.len()).map(|k| Expr::number(f64::from(k == index))).collect(),
-            ))
-        };
-        let values = BTreeMap::from([
-            ("t".into(), Some(Value::Plain(Expr::symbol(Symbol::Time)))),
-            ("dt".into(), differential(0)),
-        ]);
-        let mut scope = Self { declaration, values, definitions: 0, parameters: Vec::new(), diagnostics };
-        for (field, _) in declaration.fields.iter().filter(|field| field.0 == "t" || field.0 == "dt") {
-            scope.diagnostics.report(
-                field,
-                format!("`{field}` stands for time in the equations; give this field another name"),
-            );
-        }
-        for (k, state) in declaration.states.iter().enumerate() {
-            scope.bind(state.to_string(), state, Some(Value::Plain(Expr::state(k))));
-        }
-        for (i, driver) in declaration.drivers.iter().enumerate() {
-            scope.bind(format!("d{driver}"), driver, differential(i + 1));
-        }
-        scope
-    }
-
-    fn bind(&mut self, name: String, source: &Ident, value: Option<Value>) {
-        if self.values.contains_key(&name) || self.field_type(&name).is_some() {
-            self.diagnostics.report(source, format!("the name `{name}` is already taken"));
-        }
-        self.values.entry(name).or_insert(value);
-    }
-
-    pub(super) fn define(&mut self, name: &Ident, definition: &syn::Expr) {
-        self.definitions += 1;
-        if self.definitions == MAX_DEFINITIONS + 1 {
-            self.diagnostics.report(name, format!("a model may have at most {MAX_DEFINITIONS} definitions"));
-        }
-        let value = if self.definitions > MAX_DEFINITIONS { None } else { self.lower(definition) };
-        self.bind(name.to_string(), name, value);
-    }
-
-    fn field_type(&self, name: &str) -> Option<&'a Type> {
-        self.declaration.fields.iter().find(|field| field.0 == name).map(|field| &field.1)
-    }
-
-    fn type_name(&self, field: &str) -> Option<String> {
-        let text = self.field_type(field)?.to_token_stream().to_string();
-        text.rsplit([' ', ':']).next().map(String::from)
-    }
-
-    fn parameter(&mut self, parameter: Parameter) -> Expr {
-        let same = |known: &Parameter| {
-            known.name() == parameter.name()
-                && std::mem::discriminant(known) == std::mem::discriminant(&parameter)
-        };
-        let index = self.parameters.iter().position(same).unwrap_or(self.parameters.len());
-        if index == self.parameters.len() {
-            self.parameters.push(parameter);
-        }
-        Expr::symbol(Symbol::Parameter(index))
-    }
-
+impl Scope<'_> {
     pub(super) fn plain(&mut self, syntax: &syn::Expr) -> Option<Expr> {
         match self.lower(syntax)? {
             Value::Plain(expr) => Some(expr),
@@ -120,6 +44,22 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn lower(&mut self, syntax: &syn::Expr) -> Option<Value> {
+        if self.depth == MAX_DEPTH {
+            return self.diagnostics.refuse(
+                syntax,
+                "this goes on without end; a `let` that uses itself needs an `if` that stops it",
+            );
+        }
+        self.depth += 1;
+        let value = self.lower_within_depth(syntax);
+        self.depth -= 1;
+        value
+    }
+
+    fn lower_within_depth(&mut self, syntax: &syn::Expr) -> Option<Value> {
+        if let Some(named) = Indexed::of(syntax) {
+            return self.value(&named);
+        }
         match syntax {
             syn::Expr::Paren(inner) => self.lower(&inner.expr),
             syn::Expr::Group(inner) => self.lower(&inner.expr),
@@ -127,8 +67,12 @@ impl<'a> Scope<'a> {
                 Some(self.lower(&unary.expr)?.times(-Expr::ONE))
             }
             syn::Expr::Binary(binary) => self.binary(binary),
-            syn::Expr::Path(path) => self.name(&path.path),
-            syn::Expr::Call(call) => self.call(call).map(Value::Plain),
+            syn::Expr::Path(path) => {
+                Some(Value::Plain(self.parameter(Parameter::Constant(path.path.clone()))))
+            }
+            syn::Expr::Call(call) => self.call(call),
+            syn::Expr::If(choice) => self.choice(choice),
+            syn::Expr::Block(block) => self.branch(&block.block),
             syn::Expr::Lit(literal) => {
                 let number = match &literal.lit {
                     Lit::Int(number) => number.base10_parse::<f64>().ok(),
@@ -143,9 +87,10 @@ impl<'a> Scope<'a> {
             syn::Expr::MethodCall(call) => self
                 .diagnostics
                 .refuse(&call.method, "write functions as on paper: `sqrt(v)`, not `v.sqrt()`"),
-            _ => self
-                .diagnostics
-                .refuse(syntax, "an equation may hold only numbers, names, `+ - * /` and function calls"),
+            _ => self.diagnostics.refuse(
+                syntax,
+                "an equation may hold only numbers, names, `+ - * /`, `if` and function calls",
+            ),
         }
     }
 
@@ -158,6 +103,13 @@ impl<'a> Scope<'a> {
                     return self.diagnostics.refuse(right, "this divides by zero");
                 }
                 return Some(numerator?.times(denominator.powi(-1)));
+            }
+            BinOp::Rem(_) => {
+                let (dividend, divisor) = (self.whole_number(left)?, self.whole_number(right)?);
+                let rest = dividend
+                    .checked_rem_euclid(divisor)
+                    .or_else(|| self.diagnostics.refuse(right, "this divides by zero"))?;
+                return Some(Value::Plain(Expr::number(rest.into())));
             }
             BinOp::BitXor(_) => {
                 return self.diagnostics.refuse(
@@ -177,74 +129,96 @@ impl<'a> Scope<'a> {
                 right,
                 "a term takes one differential; by Itô's rules `dw * dw` is `dt` and other products are 0",
             ),
-            (false, Value::Plain(a), Value::Plain(b)) => Some(Value::Plain(a + b)),
-            (false, Value::Form(a), Value::Form(b)) => {
-                Some(Value::Form(a.into_iter().zip(b).map(|(a, b)| a + b).collect()))
-            }
-            (false, Value::Plain(_), _) => self.diagnostics.refuse(left, NO_DIFFERENTIAL),
-            (false, ..) => self.diagnostics.refuse(right, NO_DIFFERENTIAL),
+            (false, a, b) => self.combine([a, b], [left, right], |a, b| a + b),
         }
     }
 
-    fn name(&mut self, path: &syn::Path) -> Option<Value> {
-        let Some(ident) = path.get_ident() else {
-            return Some(Value::Plain(self.parameter(Parameter::Constant(path.clone()))));
-        };
-        let name = ident.to_string();
-        if let Some(value) = self.values.get(&name) {
-            return value.clone();
-        }
-        let expr = match self.type_name(&name).as_deref() {
-            Some("Curve") => {
-                return self.diagnostics.refuse(ident, format!("`{name}` is a curve; write `{name}(t)`"));
+    /// `join` of two plain values, or of each pair of two terms' coefficients. A plain 0 is a term too.
+    pub(super) fn combine(
+        &mut self,
+        values: [Value; 2],
+        sources: [&dyn ToTokens; 2],
+        join: impl Fn(Expr, Expr) -> Expr,
+    ) -> Option<Value> {
+        Some(match values {
+            [Value::Plain(a), Value::Plain(b)] => Value::Plain(join(a, b)),
+            [Value::Form(a), Value::Form(b)] => {
+                Value::Form(a.into_iter().zip(b).map(|(a, b)| join(a, b)).collect())
             }
-            Some(other) if NOT_F64.contains(&other) => {
-                return self
-                    .diagnostics
-                    .refuse(ident, format!("the field `{name}` is `{other}`; a parameter must be `f64`"));
+            [Value::Plain(Expr::ZERO), Value::Form(b)] => {
+                Value::Form(b.into_iter().map(|b| join(Expr::ZERO, b)).collect())
             }
-            Some(_) => self.parameter(Parameter::Number(ident.clone())),
-            None if name == "pi" => Expr::number(std::f64::consts::PI),
-            None if self.declaration.drivers.contains(ident) => {
-                return self
-                    .diagnostics
-                    .refuse(ident, format!("a driver appears only as its differential, `d{name}`"));
+            [Value::Form(a), Value::Plain(Expr::ZERO)] => {
+                Value::Form(a.into_iter().map(|a| join(a, Expr::ZERO)).collect())
             }
-            None => {
-                let known: Vec<_> = self
-                    .values
-                    .keys()
-                    .cloned()
-                    .chain(self.declaration.fields.iter().map(|field| field.0.to_string()))
-                    .collect();
-                if name.chars().any(char::is_lowercase) || known.contains(&name.to_lowercase()) {
-                    let hint = suggestion(&name, known).unwrap_or_else(|| {
-                        "expected a field, a coordinate, `t`, an earlier `let` or a CONSTANT".into()
-                    });
-                    return self.diagnostics.refuse(ident, format!("unknown name `{name}`; {hint}"));
-                }
-                self.parameter(Parameter::Constant(path.clone()))
-            }
-        };
-        Some(Value::Plain(expr))
+            [Value::Plain(_), _] => return self.diagnostics.refuse(sources[0], NO_DIFFERENTIAL),
+            _ => return self.diagnostics.refuse(sources[1], NO_DIFFERENTIAL),
+        })
     }
 
-    fn call(&mut self, call: &syn::ExprCall) -> Option<Expr> {
-        let name = call.func.to_token_stream().to_string();
-        if let (syn::Expr::Path(path), Some("Curve")) = (&*call.func, self.type_name(&name).as_deref()) {
-            let (curve, time) = (path.path.get_ident()?, Expr::symbol(Symbol::Time));
-            if call.args.len() != 1 || self.plain(&call.args[0])? != time {
-                return self
-                    .diagnostics
-                    .refuse(call, format!("a curve is a function of time alone; write `{name}(t)`"));
-            }
+    fn call(&mut self, call: &syn::ExprCall) -> Option<Value> {
+        let named = Indexed::of(&call.func);
+        let kind =
+            named.as_ref().and_then(|named| self.field_shape(&named.name.to_string())).map(|shape| shape.0);
+        match (named, kind.as_deref()) {
+            (Some(named), Some("Curve")) => self.curve(&named, call).map(Value::Plain),
+            (Some(named), Some("Surface")) => self.surface(&named, call).map(Value::Plain),
+            (Some(named), _) if named.name == "sum" && named.indices.is_empty() => self.sum(call),
+            _ => self.function(call).map(Value::Plain),
+        }
+    }
+
+    fn arguments(&mut self, call: &syn::ExprCall) -> Option<Vec<Expr>> {
+        let arguments: Vec<_> = call.args.iter().map(|argument| self.plain(argument)).collect();
+        arguments.into_iter().collect()
+    }
+
+    fn curve(&mut self, named: &Indexed, call: &syn::ExprCall) -> Option<Expr> {
+        let (place, time) = (self.place(named)?, Expr::symbol(Symbol::Time));
+        let [argument] = self.arguments(call)?[..] else {
+            return self
+                .diagnostics
+                .refuse(call, format!("a curve takes one argument, as in `{}(t)`", named.name));
+        };
+        if argument == time {
             return Some(
-                self.parameter(Parameter::Intercept(curve.clone()))
-                    + self.parameter(Parameter::Slope(curve.clone())) * time,
+                self.parameter(Parameter::Intercept(place.clone()))
+                    + self.parameter(Parameter::Slope(place)) * time,
             );
         }
+        let index = self.curves.iter().position(|known| *known == place).unwrap_or_else(|| {
+            self.curves.push(place.clone());
+            self.curves.len() - 1
+        });
+        Some(
+            Expr::call(Function::Curve { index, is_slope: false }, &[argument])
+                + self.parameter(Parameter::Shift(place)),
+        )
+    }
+
+    fn surface(&mut self, named: &Indexed, call: &syn::ExprCall) -> Option<Expr> {
+        let place = self.place(named)?;
+        let [time, level] = self.arguments(call)?[..] else {
+            return self
+                .diagnostics
+                .refuse(call, format!("a surface takes a time and a level, as in `{}(t, x)`", named.name));
+        };
+        let index = self.surfaces.iter().position(|known| known.0 == place).unwrap_or_else(|| {
+            self.surfaces.push((place.clone(), false));
+            self.surfaces.len() - 1
+        });
+        self.surfaces[index].1 |= time == Expr::symbol(Symbol::Time);
+        Some(
+            Expr::call(Function::Surface { index, orders: [0, 0] }, &[time, level])
+                + self.parameter(Parameter::Shift(place)),
+        )
+    }
+
+    fn function(&mut self, call: &syn::ExprCall) -> Option<Expr> {
+        let name = call.func.to_token_stream().to_string();
         if !FUNCTIONS.contains(&name.as_str()) {
-            let is_value = self.values.contains_key(&name) || self.field_type(&name).is_some();
+            let is_value =
+                Indexed::of(&call.func).is_some_and(|named| self.is_taken(&named.name.to_string()));
             let hint = match name.as_str() {
                 _ if is_value => Some(format!("to multiply, write `{name} * (..)`")),
                 "log" => Some("did you mean `ln`?".into()),
@@ -253,8 +227,7 @@ impl<'a> Scope<'a> {
             let hint = hint.unwrap_or_else(|| format!("the functions are {}", FUNCTIONS.join(", ")));
             return self.diagnostics.refuse(&call.func, format!("unknown function `{name}`; {hint}"));
         }
-        let arguments: Vec<_> = call.args.iter().map(|argument| self.plain(argument)).collect();
-        let arguments: Vec<_> = arguments.into_iter().collect::<Option<_>>()?;
+        let arguments = self.arguments(call)?;
         let apply = |function| Expr::call(function, &arguments);
         Some(match (name.as_str(), &arguments[..]) {
             ("sqrt", &[x]) => x.sqrt(),
@@ -267,6 +240,8 @@ impl<'a> Scope<'a> {
             ("cosh", &[x]) => (x.exp() + (-x).exp()) * 0.5,
             ("tanh", [_]) => apply(Function::Tanh),
             ("abs", [_]) => apply(Function::Abs),
+            ("step", &[x]) => step(x),
+            ("sign", &[x]) => step(x) - step(-x),
             ("pow", &[base, exponent]) => base.pow(exponent),
             ("min", [_, _]) => apply(Function::Min),
             ("max", [_, _]) => apply(Function::Max),

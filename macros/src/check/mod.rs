@@ -1,15 +1,20 @@
 //! Checks a declaration, and turns it into a system of symbolic equations.
 
+mod boundaries;
+mod choice;
 mod correlation;
+mod indices;
 mod lower;
+mod scope;
 
 use quote::ToTokens;
 use syn::{BinOp, Ident};
 
-use self::lower::{Scope, Value};
+pub(crate) use self::boundaries::Wall;
+use self::scope::{Place, Scope, Value};
 use crate::diagnostics::{Diagnostics, suggestion};
-use crate::parse::Declaration;
-use crate::symbolic::{Atom, Dependence, Expr, Names, Symbol};
+use crate::parse::{Declaration, Indexed, Variable};
+use crate::symbolic::{Atom, Dependence, Expr, Function, Names, Symbol};
 
 /// A vector field, one expression for each coordinate.
 pub(crate) type Field = Vec<Expr>;
@@ -17,18 +22,29 @@ pub(crate) type Field = Vec<Expr>;
 /// Where the value of a `Symbol::Parameter` comes from.
 #[derive(Clone)]
 pub(crate) enum Parameter {
-    Number(Ident),
+    Number(Place),
     /// Within a step a curve is a straight line in time.
-    Intercept(Ident),
-    Slope(Ident),
+    Intercept(Place),
+    Slope(Place),
+    /// What is added to a curve or a surface that is looked up. Only a sensitivity makes it other than 0.
+    Shift(Place),
     Constant(syn::Path),
 }
 
 impl Parameter {
+    /// The field that moves it in a sensitivity.
+    pub(crate) fn place(&self) -> Option<&Place> {
+        match self {
+            Self::Number(place) | Self::Intercept(place) | Self::Shift(place) => Some(place),
+            Self::Slope(_) | Self::Constant(_) => None,
+        }
+    }
+
     pub(crate) fn name(&self) -> String {
         match self {
-            Self::Number(name) | Self::Intercept(name) => name.to_string(),
-            Self::Slope(name) => format!("{name}_slope"),
+            Self::Number(place) | Self::Intercept(place) => place.name(),
+            Self::Slope(place) => place.name() + "_slope",
+            Self::Shift(place) => place.name() + "_shift",
             Self::Constant(path) => path.to_token_stream().to_string().replace(' ', ""),
         }
     }
@@ -47,18 +63,32 @@ pub(crate) struct System {
     pub(crate) names: Names,
     pub(crate) drivers: Vec<String>,
     pub(crate) parameters: Vec<Parameter>,
+    pub(crate) curves: Vec<Place>,
+    /// Each with whether its first argument is ever the time itself.
+    pub(crate) surfaces: Vec<(Place, bool)>,
+    /// For each coordinate, whether the schemes absorb it at zero.
     pub(crate) absorbing: Vec<bool>,
+    pub(crate) walls: Vec<Wall>,
     pub(crate) drift: Field,
     pub(crate) diffusion: Vec<Field>,
     pub(crate) conditions: Vec<Condition>,
 }
 
-/// The bases that are raised to powers other than integers, and so must not be negative.
+/// The bases that are raised to powers other than integers, and so must not be negative. One in a branch
+/// of an `if` counts only where that branch is taken.
 pub(crate) fn radicands(roots: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
     let is_root = |(atom, exponent): &(Atom, Expr)| *atom != Atom::E && exponent.as_integer().is_none();
+    let factors = Expr::factors_reached(roots, false);
     let mut bases: Vec<_> =
-        Expr::factors_within(roots).into_iter().filter(is_root).map(|factor| factor.0.base()).collect();
+        factors.iter().filter(|factor| is_root(factor)).map(|factor| factor.0.base()).collect();
     bases.dedup();
+    for (atom, _) in &factors {
+        if let Atom::Call(Function::If, arguments) = atom {
+            let guarded = |first, second| Expr::call(Function::If, &[arguments[0], first, second]);
+            bases.extend(radicands([arguments[1]]).into_iter().map(|base| guarded(base, Expr::ZERO)));
+            bases.extend(radicands([arguments[2]]).into_iter().map(|base| guarded(Expr::ZERO, base)));
+        }
+    }
     bases
 }
 
@@ -74,28 +104,30 @@ pub(crate) fn check(
         scope.define(name, definition);
     }
     let rows = equations(declaration, &mut scope);
-    let correlations = correlation::read(declaration, &mut scope);
-    let requirements: Vec<_> = declaration
-        .requirements
-        .iter()
-        .filter_map(|comparison| requirement(comparison, &mut scope))
-        .collect();
-    let mut absorbing = vec![false; declaration.states.len()];
-    for name in &declaration.absorbing {
-        if let Some(k) = position(name, &declaration.states, "state", scope.diagnostics) {
-            absorbing[k] = true;
-        }
+    let (mut correlations, mut requirements, mut walls) = (Vec::new(), Vec::new(), Vec::new());
+    for item in &declaration.correlations {
+        correlation::read(item, &mut scope, &mut correlations);
     }
-    let parameters = scope.parameters;
+    for comparison in &declaration.requirements {
+        let free = scope.free_indices(&indices::names_within(comparison));
+        scope.for_each(&free, &mut |scope| {
+            requirement(comparison, scope).map(|condition| requirements.push(condition))
+        });
+    }
+    for item in &declaration.boundaries {
+        boundaries::read(item, &mut scope, &mut walls);
+    }
+    let Scope { parameters, curves, surfaces, .. } = scope;
     diagnostics.finish()?;
 
-    let texts = |names: &[Ident]| names.iter().map(Ident::to_string).collect::<Vec<_>>();
     let names = Names {
-        states: texts(&declaration.states),
+        states: Variable::names(&declaration.states),
         parameters: parameters.iter().map(Parameter::name).collect(),
+        curves: curves.iter().map(Place::name).collect(),
+        surfaces: surfaces.iter().map(|surface| surface.0.name()).collect(),
     };
     let column = |index: usize| rows.iter().map(|row| row[index]).collect::<Field>();
-    let diffusion: Vec<_> = (1..=declaration.drivers.len()).map(column).collect();
+    let diffusion: Vec<_> = (1..=Variable::count(&declaration.drivers)).map(column).collect();
     let (diffusion, correlation_conditions) = correlation::apply(&correlations, diffusion, &names);
     let fixed_radicands =
         radicands(rows.concat()).into_iter().filter(|base| !base.depends_on(Dependence::ALL));
@@ -105,16 +137,21 @@ pub(crate) fn check(
         allowed: format!("such that {} is at least 0, since its root is taken", names.show(margin)),
     });
     let conditions = requirements.into_iter().chain(correlation_conditions).chain(root_conditions).collect();
-    Ok(System {
+    let mut system = System {
         ito: declaration.calculus[0] == "ito",
-        drivers: texts(&declaration.drivers),
+        drivers: Variable::names(&declaration.drivers),
         parameters,
-        absorbing,
+        curves,
+        surfaces,
+        absorbing: vec![false; rows.len()],
+        walls: Vec::new(),
         drift: column(0),
         diffusion,
         conditions,
         names,
-    })
+    };
+    system.set_boundaries(walls);
+    Ok(system)
 }
 
 fn check_header(name: &Ident, declaration: &Declaration, diagnostics: &mut Diagnostics) {
@@ -126,52 +163,72 @@ fn check_header(name: &Ident, declaration: &Declaration, diagnostics: &mut Diagn
     if declaration.states.is_empty() {
         diagnostics.report(name, "name the coordinates: add `#[sde(state(x, y))]`");
     }
-    for names in [&declaration.states, &declaration.drivers] {
-        if let Some(extra) = names.get(Dependence::MAX_STATES) {
-            diagnostics.report(extra, "the derive takes at most 64 coordinates and 64 drivers; implement `VectorFieldSystem` by hand");
+    for variables in [&declaration.states, &declaration.drivers] {
+        let is_past = |(first, variable): &(usize, &Variable)| {
+            first + variable.length.unwrap_or(1) > Dependence::MAX_STATES
+        };
+        if let Some((_, extra)) = Variable::placed(variables).find(is_past) {
+            diagnostics.report(&extra.name, "the derive takes at most 64 coordinates and 64 drivers; implement `VectorFieldSystem` by hand");
         }
     }
-}
-
-fn position(name: &Ident, among: &[Ident], list: &str, diagnostics: &mut Diagnostics) -> Option<usize> {
-    among.iter().position(|candidate| candidate == name).or_else(|| {
-        let hint = suggestion(&name.to_string(), among.iter().map(Ident::to_string))
-            .map_or(String::new(), |hint| format!("; {hint}"));
-        diagnostics.refuse(name, format!("`{name}` is not in `{list}(..)`{hint}"))
-    })
 }
 
 /// For each coordinate, the coefficients of dt and of each driver.
 fn equations(declaration: &Declaration, scope: &mut Scope) -> Vec<Vec<Expr>> {
-    let sides: Vec<_> = declaration.states.iter().map(|state| format!("d{state}")).collect();
-    let zero = vec![Expr::ZERO; declaration.drivers.len() + 1];
-    let (mut rows, mut misspelt) = (vec![None; sides.len()], false);
-    for (side, right) in &declaration.equations {
-        let Some(k) = sides.iter().position(|expected| side == expected) else {
-            let unwritten = sides
-                .iter()
-                .filter(|&expected| declaration.equations.iter().all(|equation| equation.0 != expected));
-            let hint = suggestion(&side.to_string(), unwritten)
-                .unwrap_or_else(|| format!("to name an expression, write `let {side} = ..`"));
+    let (states, zero) = (&declaration.states, vec![Expr::ZERO; Variable::count(&declaration.drivers) + 1]);
+    let side_of = |state: &Variable| format!("d{}", state.name);
+    let (mut items, mut is_mistaken) = (Vec::new(), false);
+    for (Indexed { name: side, indices }, right) in &declaration.equations {
+        if let Some(state) = states.iter().find(|state| *side == side_of(state)) {
+            let mut named = Indexed { name: state.name.clone(), indices: indices.clone() };
+            named.name.set_span(side.span());
+            items.push((scope.free_indices(std::slice::from_ref(&named)), named, right));
+            continue;
+        }
+        let is_unwritten =
+            |expected: &String| declaration.equations.iter().all(|equation| equation.0.name != expected);
+        let hint = suggestion(&side.to_string(), states.iter().map(side_of).filter(is_unwritten))
+            .unwrap_or_else(|| format!("to name an expression, write `let {side} = ..`"));
+        scope.diagnostics.report(side, format!("`{side}` is not the differential of a coordinate; {hint}"));
+        is_mistaken = true;
+    }
+
+    // An element's own equation takes the place of the one for its whole array.
+    items.sort_by_key(|(free, ..)| !free.is_empty());
+    let mut rows: Vec<Option<(Vec<Expr>, bool)>> = vec![None; Variable::count(states)];
+    for (free, named, right) in items {
+        let (is_own, mut is_placed) = (free.is_empty(), false);
+        let read = scope.for_each(&free, &mut |scope| {
+            let k = scope.position(&named, states, "state")?;
+            is_placed = is_own;
+            match &rows[k] {
+                Some((_, true)) if !is_own => return Some(()),
+                Some(_) => {
+                    return scope
+                        .diagnostics
+                        .refuse(&named.name, format!("`d{}` already has an equation", named.name));
+                }
+                None => rows[k] = Some((zero.clone(), is_own)),
+            }
+            match scope.lower(right)? {
+                Value::Form(coefficients) => rows[k] = Some((coefficients, is_own)),
+                Value::Plain(Expr::ZERO) => {}
+                Value::Plain(_) => return scope.diagnostics.refuse(right, lower::NO_DIFFERENTIAL),
+            }
+            Some(())
+        });
+        is_mistaken |= read.is_none() && !is_placed;
+    }
+    let names = Variable::names(states);
+    for (first, state) in Variable::placed(states).filter(|_| !is_mistaken) {
+        if let Some(k) = (first..first + state.length.unwrap_or(1)).find(|&k| rows[k].is_none()) {
+            let name = &names[k];
             scope
                 .diagnostics
-                .report(side, format!("`{side}` is not the differential of a coordinate; {hint}"));
-            misspelt = true;
-            continue;
-        };
-        let row = match scope.lower(right) {
-            Some(Value::Form(coefficients)) => Some(coefficients),
-            Some(Value::Plain(Expr::ZERO)) | None => None,
-            Some(Value::Plain(_)) => scope.diagnostics.refuse(right, lower::NO_DIFFERENTIAL),
-        };
-        if rows[k].replace(row.unwrap_or_else(|| zero.clone())).is_some() {
-            scope.diagnostics.report(side, format!("`{side}` already has an equation"));
+                .report(&state.name, format!("`{name}` has no equation; add `#[sde(d{name} = ..)]`"));
         }
     }
-    for (state, _) in declaration.states.iter().zip(&rows).filter(|(_, row)| row.is_none() && !misspelt) {
-        scope.diagnostics.report(state, format!("`{state}` has no equation; add `#[sde(d{state} = ..)]`"));
-    }
-    rows.into_iter().flatten().collect()
+    rows.into_iter().flatten().map(|(row, _)| row).collect()
 }
 
 fn requirement(comparison: &syn::Expr, scope: &mut Scope) -> Option<Condition> {

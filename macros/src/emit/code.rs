@@ -28,7 +28,8 @@ impl Constants {
     }
 }
 
-/// A function body over the scalar type `S`. It reads `x`, `t`, `duration`, `amounts` and `parameters`.
+/// A function body over the scalar type `S`. It reads `x`, `t`, `duration`, `amounts`, `parameters` and
+/// `tables`.
 ///
 /// Functions are called through the trait: where `S` is `f64`, `S::exp` would be the platform's, whose bits vary.
 pub(super) struct Code<'a> {
@@ -170,12 +171,20 @@ impl<'a> Code<'a> {
 
     fn function(&mut self, function: Function, arguments: &[Expr]) -> String {
         let names: Vec<_> = arguments.iter().map(|&argument| self.value(argument)).collect();
-        let listed = names.join(", ");
+        let (listed, owner) = (names.join(", "), if self.hoisting.is_some() { "self." } else { "" });
         self.bind(match (function, arguments) {
             (Function::Sealed, _) => return listed,
             (Function::ExpDivided, [Expr::ZERO, _]) => format!("Scalar::exprel({})", names[1]),
             (Function::ExpDivided, _) => format!("private::{}([{listed}])", function.name()),
-            (Function::Step | Function::PowerGrowth, _) => format!("private::{}({listed})", function.name()),
+            (Function::Curve { index, is_slope }, _) => {
+                format!("{owner}tables.curve({index}, {is_slope}, {listed})")
+            }
+            (Function::Surface { index, orders }, _) => {
+                format!("{owner}tables.surface({index}, {orders:?}, {listed})")
+            }
+            (Function::Step | Function::PowerGrowth | Function::If, _) => {
+                format!("private::{}({listed})", function.name())
+            }
             _ => format!("Scalar::{}({listed})", function.name()),
         })
     }

@@ -34,13 +34,16 @@ fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
     format!(
         "use {library}::__private::{{self as private, Coefficient, Prepared}};
         use {library}::{{Error, grid::Span}};
-        use {library}::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem}};
+        use {library}::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem, Wall}};
         use {library}::scalar::Scalar;
         const N: usize = {}; const D: usize = {}; const P: usize = {};
+        pub type Tables<'m> = private::Tables<'m, {}, {}>;
         {items} {} {}",
         system.drift.len(),
         system.drivers.len(),
         system.parameters.len(),
+        system.curves.len(),
+        system.surfaces.len(),
         conditions(system, false),
         conditions(system, true),
     )
@@ -56,7 +59,7 @@ fn conditions(system: &System, timed: bool) -> String {
                 Parameter::Intercept(_) => {
                     Some(format!("({name:?}, parameters[{index}] + parameters[{}] * t)", index + 1))
                 }
-                Parameter::Slope(_) => None,
+                Parameter::Slope(_) | Parameter::Shift(_) => None,
                 _ => Some(format!("({name:?}, parameters[{index}])")),
             }
         };
@@ -69,7 +72,9 @@ fn conditions(system: &System, timed: bool) -> String {
         );
     }
     let (name, body) = (if timed { "check_at" } else { "check" }, code.finish(&format!("{checks} Ok(())")));
-    format!("pub fn {name}(parameters: &[f64; P], t: f64) -> Result<(), Error> {{ type S = f64; {body} }}")
+    format!(
+        "pub fn {name}(parameters: &[f64; P], tables: Tables<'_>, t: f64) -> Result<(), Error> {{ type S = f64; {body} }}"
+    )
 }
 
 /// Its span is that of the name in the equation, where a field of the wrong type is then reported.
@@ -79,6 +84,7 @@ fn read(library: &TokenStream, parameter: &Parameter) -> TokenStream {
         Parameter::Number(field) => quote_spanned!(field.span()=> #model.#field),
         Parameter::Intercept(field) => quote!(#library::__private::line(&#model.#field, span)[0]),
         Parameter::Slope(field) => quote!(#library::__private::line(&#model.#field, span)[1]),
+        Parameter::Shift(_) => quote!(0.0),
         Parameter::Constant(path) => quote_spanned!(path.span()=> #path),
     }
 }
@@ -88,15 +94,29 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
     let hidden: TokenStream = hidden_module(library, analysis).parse()?;
     let (n, d, p) = (system.drift.len(), system.drivers.len(), system.parameters.len());
     let (states, names, derivation) = (&system.names.states, &system.names.parameters, report(analysis));
-    let (reads, indices) = (system.parameters.iter().map(|parameter| read(library, parameter)), 0..p);
+    let reads = system.parameters.iter().map(|parameter| read(library, parameter));
+    // A curve may be both a line in time and a table, and a sensitivity shifts it in both roles.
+    let movers: Vec<_> = (system.parameters.iter().enumerate())
+        .map(|(index, own)| {
+            let is_same = |other: &Parameter| own.place().is_some() && other.place() == own.place();
+            system.parameters.iter().position(is_same).unwrap_or(index)
+        })
+        .collect();
+    let (indices, tables) = (0..p, &system.curves);
+    let surfaces = system.surfaces.iter().map(|(place, _)| place);
+    let timed_surfaces = system.surfaces.iter().filter_map(|(place, is_timed)| is_timed.then_some(place));
     let curves: Vec<_> = system
         .parameters
         .iter()
         .filter_map(|parameter| if let Parameter::Intercept(field) = parameter { Some(field) } else { None })
         .collect();
     // Slopes and constants keep their places, under a name that nobody can ask for.
-    let offered = system.parameters.iter().zip(names).map(|(parameter, name)| {
-        if matches!(parameter, Parameter::Number(_) | Parameter::Intercept(_)) { &name[..] } else { "" }
+    let offered = (0..p).map(|index| {
+        if system.parameters[index].place().is_some() && movers[index] == index {
+            &names[index][..]
+        } else {
+            ""
+        }
     });
     let instant =
         if curves.is_empty() { quote!(__origin()) } else { quote!(#library::__private::instant(t)) };
@@ -109,7 +129,7 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
         quote! {
             #[inline]
             fn #method<__C: #coefficient>(self, span: #span, change: #change) -> impl #library::__private::Prepared<#n, #d> {
-                __sde::#hidden::<__C>::new(&__parameters(self, span, change), span)
+                __sde::#hidden::<__C>::new(&__parameters(self, span, change), __tables(self), span)
             }
         }
     };
@@ -124,7 +144,7 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
 
     let check_throughout = system.conditions.iter().any(Condition::is_timed).then(|| quote! {
         let knots = <#name as #system_trait>::breakpoints(self);
-        #library::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), t))?;
+        #library::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), __tables(self), t))?;
     });
 
     Ok(quote! {
@@ -135,23 +155,27 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
             #[inline(always)]
             fn __parameters<__C: #coefficient>(model: &#name, span: #span, change: #change) -> [__C; #p] {
                 let values: [f64; #p] = [#(#reads),*];
-                [#(change.apply(#indices, values[#indices])),*]
+                [#(change.apply(#movers, values[#indices])),*]
             }
             #[inline(always)]
-            fn __at(model: &#name, span: #span) -> __sde::Main<f64> {
-                __sde::Main::at_instant(&__parameters(model, span, #change::NONE))
+            fn __tables(model: &#name) -> __sde::Tables<'_> {
+                #library::__private::Tables([#(&model.#tables),*], [#(&model.#surfaces),*])
+            }
+            #[inline(always)]
+            fn __at(model: &#name, span: #span) -> __sde::Main<'_, f64> {
+                __sde::Main::at_instant(&__parameters(model, span, #change::NONE), __tables(model))
             }
             fn __check(model: &#name, change: #change) -> ::core::result::Result<(), #library::Error> {
                 let values = __parameters(model, __origin(), change);
                 #library::__private::check_finite(&[#(#names),*], &values)?;
-                __sde::check(&values, 0.0)
+                __sde::check(&values, __tables(model), 0.0)
             }
             #[inline(always)]
             fn __origin() -> #span { #span::new(0.0, 0.0) }
 
             impl #system_trait for #name {
-                const CALCULUS: #library::model::Calculus = <__sde::Main<f64> as #system_trait>::CALCULUS;
-                const STRUCTURE: #library::model::Structure<#n, #d> = <__sde::Main<f64> as #system_trait>::STRUCTURE;
+                const CALCULUS: #library::model::Calculus = <__sde::Main<'static, f64> as #system_trait>::CALCULUS;
+                const STRUCTURE: #library::model::Structure<#n, #d> = <__sde::Main<'static, f64> as #system_trait>::STRUCTURE;
 
                 #library::__forward_fields!(#n, #d, |model, t| __at(model, #instant));
                 #factor
@@ -163,7 +187,10 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
                     [#(#states),*].get(coordinate).copied().unwrap_or_default().into()
                 }
                 fn breakpoints(&self) -> ::std::vec::Vec<f64> {
-                    <[&[f64]]>::concat(&[#(self.#curves.knots()),*])
+                    <[&[f64]]>::concat(&[#(self.#curves.knots(),)* #(&self.#timed_surfaces.knots(),)*])
+                }
+                fn walls(&self) -> ::std::vec::Vec<#library::model::Wall> {
+                    #library::model::VectorFieldSystem::walls(&__at(self, __origin()))
                 }
                 #[inline(always)]
                 fn __parametric(&self) -> impl #library::__private::Parametric<#n, #d> { self }

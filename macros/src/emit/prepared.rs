@@ -2,7 +2,7 @@
 
 use super::code::{Code, Constants};
 use crate::analysis::{Analysis, Brackets, Flow, Splitting, SquareRoot, Taylor};
-use crate::check::Field;
+use crate::check::{Field, Wall};
 use crate::symbolic::{Dependence, Expr, Symbol};
 
 /// Brackets or Taylor terms longer than this are left to dual numbers, to keep the build quick.
@@ -68,6 +68,7 @@ impl<'a> Prepared<'a> {
                 this.structure += &format!(".{}({k})", if absorbing { "absorbing" } else { "non_negative" });
             }
         }
+        this.walls(&analysis.system.walls);
         if analysis.shifted.is_some() {
             this.structure += ".__with_shifted_drift()";
         }
@@ -183,6 +184,18 @@ impl<'a> Prepared<'a> {
             format!("match field {{ Field::Drift => {of_drift} Field::Diffusion(driver) => {of_noise} }}");
         self.span_method("stage_field", "field: Field, t: S, x: &[S; N]", &body);
         self.span_methods += "const HAS_LEAN_STAGES: bool = true;";
+    }
+
+    fn walls(&mut self, walls: &[Wall]) {
+        let body = self.body(Dependence::ALL, |code| {
+            let wall = |&Wall { coordinate, level, is_floor, absorbs }: &Wall| {
+                let kind = if absorbs { "absorbing" } else { "reflecting" };
+                let side = if is_floor { "floor" } else { "ceiling" };
+                format!("Wall::{kind}_{side}({coordinate}, {}),", code.value(level.unwrap_or(Expr::ZERO)))
+            };
+            format!("::std::vec![{}]", walls.iter().map(wall).collect::<String>())
+        });
+        self.methods += &format!("fn walls(&self) -> ::std::vec::Vec<Wall> {{ type S = f64; {body} }}");
     }
 
     fn square_roots(&mut self, factors: &[SquareRoot]) {
@@ -317,22 +330,22 @@ impl<'a> Prepared<'a> {
         });
         let (fixed, spanned) = (fixed.len(), spanned.len());
         format!(
-            "pub struct {name}<S> {{ fixed: [S; {fixed}], spanned: [S; {spanned}] }}
-            impl<S: Coefficient> {name}<S> {{
-                #[inline] pub fn at_instant(parameters: &[S; P]) -> Self {{
-                    Self {{ fixed: {fixed_code}, spanned: [S::from_f64(0.0); {spanned}] }}
+            "pub struct {name}<'m, S> {{ fixed: [S; {fixed}], spanned: [S; {spanned}], tables: Tables<'m> }}
+            impl<'m, S: Coefficient> {name}<'m, S> {{
+                #[inline] pub fn at_instant(parameters: &[S; P], tables: Tables<'m>) -> Self {{
+                    Self {{ fixed: {fixed_code}, spanned: [S::from_f64(0.0); {spanned}], tables }}
                 }}
-                pub fn new(parameters: &[S; P], span: Span) -> Self {{
+                pub fn new(parameters: &[S; P], tables: Tables<'m>, span: Span) -> Self {{
                     let (t, duration) = (S::from_f64(span.start()), S::from_f64(span.duration()));
-                    Self {{ spanned: {spanned_code}, ..Self::at_instant(parameters) }}
+                    Self {{ spanned: {spanned_code}, ..Self::at_instant(parameters, tables) }}
                 }}
             }}
-            impl<C: Coefficient> VectorFieldSystem<N, D> for {name}<C> {{
+            impl<C: Coefficient> VectorFieldSystem<N, D> for {name}<'_, C> {{
                 const CALCULUS: Calculus = Calculus::{calculus};
                 const STRUCTURE: Structure<N, D> = {structure};
                 {methods}
             }}
-            impl<C: Coefficient> Prepared<N, D> for {name}<C> {{ {span_methods} }}"
+            impl<C: Coefficient> Prepared<N, D> for {name}<'_, C> {{ {span_methods} }}"
         )
     }
 }

@@ -214,6 +214,11 @@ impl Expr {
 
     /// Every factor at any depth of `roots`, each once.
     pub(crate) fn factors_within(roots: impl IntoIterator<Item = Self>) -> Vec<Factor> {
+        Self::factors_reached(roots, true)
+    }
+
+    /// The same, but for those in the branches of an `if`, unless it goes `into_branches`.
+    pub(crate) fn factors_reached(roots: impl IntoIterator<Item = Self>, into_branches: bool) -> Vec<Factor> {
         let (mut pending, mut factors) = (Vec::from_iter(roots), std::collections::BTreeSet::new());
         while let Some(expr) = pending.pop() {
             for factor in expr.terms().iter().flat_map(|term| &term.factors) {
@@ -221,6 +226,7 @@ impl Expr {
                     pending.push(factor.1);
                     match &factor.0 {
                         Atom::Group(inner) => pending.push(*inner),
+                        Atom::Call(Function::If, arguments) if !into_branches => pending.push(arguments[0]),
                         Atom::Call(_, arguments) => pending.extend(arguments.iter()),
                         Atom::Symbol(_) | Atom::E => {}
                     }

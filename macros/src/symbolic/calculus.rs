@@ -39,6 +39,10 @@ fn differentiate(expr: Expr, symbol: Symbol, done: &mut HashMap<Expr, Expr>) -> 
             let base_slope = match atom {
                 Atom::Symbol(own) => Expr::number(f64::from(*own == symbol)),
                 Atom::Group(inner) => differentiate(*inner, symbol, done),
+                Atom::Call(Function::If, arguments) => {
+                    let [first, second] = [1, 2].map(|branch| differentiate(arguments[branch], symbol, done));
+                    Expr::call(Function::If, &[arguments[0], first, second])
+                }
                 Atom::Call(function, arguments) => {
                     let partials = function.partials(arguments).into_iter().zip(arguments.iter());
                     partials.map(|(partial, &argument)| partial * differentiate(argument, symbol, done)).sum()

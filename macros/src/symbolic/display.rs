@@ -1,13 +1,16 @@
 //! Expressions as text, in the derive's own grammar.
 
-use super::{Atom, Expr, Symbol};
+use super::{Atom, Expr, Function, Symbol};
 
 /// Longer text is cut, since a shared subexpression is written out wherever it is used.
 const MAX_LENGTH: usize = 300;
 
+#[derive(Default)]
 pub(crate) struct Names {
     pub(crate) states: Vec<String>,
     pub(crate) parameters: Vec<String>,
+    pub(crate) curves: Vec<String>,
+    pub(crate) surfaces: Vec<String>,
 }
 
 impl Names {
@@ -44,7 +47,7 @@ impl Names {
                     }
                     Atom::Symbol(symbol) if *exponent == Expr::ONE => text.push_str(self.name(*symbol)),
                     Atom::Call(function, arguments) if *exponent == Expr::ONE => {
-                        self.write_call(function.name(), arguments, text)?
+                        self.write_call(&self.function(*function), arguments, text)?
                     }
                     _ => self.write_call("pow", &[atom.base(), *exponent], text)?,
                 }
@@ -61,6 +64,19 @@ impl Names {
         }
         text.push(')');
         Some(())
+    }
+
+    /// A derivative of a table has a prime, or a letter for each argument that it is taken in.
+    fn function(&self, function: Function) -> String {
+        match function {
+            Function::Curve { index, is_slope } => {
+                self.curves[index].clone() + if is_slope { "'" } else { "" }
+            }
+            Function::Surface { index, orders: [i, j] } => {
+                [&self.surfaces[index][..], &"_t".repeat(i.into()), &"_x".repeat(j.into())].concat()
+            }
+            other => other.name().into(),
+        }
     }
 
     fn name(&self, symbol: Symbol) -> &str {

@@ -19,6 +19,18 @@ pub(crate) enum Function {
     ExpDivided,
     /// (1 + εz)^(1/ε) of z and ε. Only flows contain it.
     PowerGrowth,
+    /// The second argument where the first is positive, and the third elsewhere. The other may be undefined there.
+    If,
+    /// One of the model's curves, or its slope.
+    Curve {
+        index: usize,
+        is_slope: bool,
+    },
+    /// One of the model's surfaces, differentiated so often in each argument.
+    Surface {
+        index: usize,
+        orders: [u8; 2],
+    },
 }
 
 impl Function {
@@ -35,6 +47,9 @@ impl Function {
             Self::Sealed => "",
             Self::ExpDivided => "exp_divided_difference",
             Self::PowerGrowth => "power_growth",
+            Self::If => "if_positive",
+            Self::Curve { .. } => "curve",
+            Self::Surface { .. } => "surface",
         }
     }
 
@@ -52,7 +67,12 @@ impl Function {
                 let second_wins = step(if self == Self::Min { x - arguments[1] } else { arguments[1] - x });
                 vec![Expr::ONE - second_wins, second_wins]
             }
-            Self::Step => vec![Expr::ZERO],
+            Self::Step | Self::Curve { is_slope: true, .. } => vec![Expr::ZERO],
+            Self::Curve { index, .. } => vec![Expr::call(Self::Curve { index, is_slope: true }, arguments)],
+            Self::Surface { index, orders: [i, j] } => [[i + 1, j], [i, j + 1]]
+                .map(|orders| Expr::call(Self::Surface { index, orders }, arguments))
+                .into(),
+            Self::If => unreachable!("each branch is differentiated in its place"),
             Self::Sealed => vec![Expr::ONE],
             Self::ExpDivided | Self::PowerGrowth => unreachable!("flows are not differentiated"),
         }
@@ -65,6 +85,7 @@ impl Expr {
         match (function, &*terms) {
             (Function::Sin | Function::Tanh | Function::Abs | Function::Step, []) => return Self::ZERO,
             (Function::Cos | Function::PowerGrowth, []) => return Self::ONE,
+            (Function::If, _) if arguments[1] == arguments[2] => return arguments[1],
             (Function::Ln, _) if x == Self::ONE => return Self::ZERO,
             (Function::Sealed, _) if x.as_number().is_some() => return x,
             (Function::Ln, [term]) => {

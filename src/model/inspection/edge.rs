@@ -43,6 +43,11 @@ fn zeros(switch: &Switch, start: &Point, coordinate: usize) -> Vec<f64> {
 }
 
 impl Edge {
+    /// The zero of a coordinate whose noise is taken to vanish there like its root.
+    pub(crate) fn root_at_zero(coordinate: usize) -> Self {
+        Self { coordinate, level: 0.0, side: 1.0, power: 1.0, variance: 0.0, close: 0.0 }
+    }
+
     /// The nearest edge on each side of each coordinate's start, unless the coordinate is absorbing.
     pub(crate) fn all(equations: &Equations) -> Vec<Self> {
         let times = [0.07, 0.43, 0.89].map(|share| equations.span.at(share));

@@ -1,6 +1,6 @@
 //! A model's fields with its sizes forgotten, so that the inspection is compiled only once.
 
-use super::Switch;
+use super::{Kind, Switch};
 use crate::grid::{Span, merge};
 use crate::model::{Boundary, Calculus, Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::scalar::trace::{Graph, Times, Traced, record};
@@ -85,6 +85,12 @@ impl<'a> Equations<'a> {
 
     pub(crate) fn name(&self, coordinate: usize) -> String {
         (self.name)(coordinate)
+    }
+
+    /// Whether the fields may jump at a time that the model does not list as a breakpoint.
+    pub(crate) fn jumps_in_time(&self) -> bool {
+        let mut switches = self.pieces.iter().flat_map(|piece| &piece.switches);
+        switches.any(|switch| switch.kind == Kind::Jump && switch.reads().coordinates.is_none())
     }
 
     pub(crate) fn piece_index(&self, t: f64) -> usize {

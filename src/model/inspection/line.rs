@@ -89,7 +89,7 @@ impl Line<'_> {
         let is_signal = |&id: &usize| match graph.nodes[id] {
             Node::Unary(Unary::Negate | Unary::Abs, _) => false,
             Node::Unary(Unary::Sqrt | Unary::Ln, _) | Node::Binary(Binary::Pow, ..) => is_placed(id),
-            Node::Unary(..) => true,
+            Node::Unary(..) | Node::Spline(..) => true,
             Node::Binary(Binary::Divide, _, divisor) => {
                 graph.reads[divisor].may_read(self.input) && is_placed(divisor)
             }

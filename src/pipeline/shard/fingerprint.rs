@@ -4,6 +4,7 @@
 
 use crate::engine::Pricer;
 use crate::error::Result;
+use crate::model::Wall;
 use crate::noise::hash;
 use crate::payoff::{Contract, Knock, Shape};
 use crate::reducer::sampling::{CHUNK, Design, Moments, Sampler};
@@ -11,24 +12,41 @@ use crate::reducer::sampling::{CHUNK, Design, Moments, Sampler};
 /// The problem and the payoffs, as far as words can tell.
 pub(super) fn description(pricer: &Pricer, parameters: &[(&str, f64)]) -> String {
     let contracts = pricer.contracts.iter().map(describe).collect::<Vec<_>>().join(", ");
-    format!("{} {:?} {parameters:?} [{contracts}]", pricer.plan.name, pricer.start)
+    let walls = pricer.walls.iter().map(|Wall { coordinate, level, side, absorbs }| {
+        format!(" wall {coordinate} {level:?} {side:?} {absorbs}")
+    });
+    format!(
+        "{} {:?} {parameters:?} [{contracts}]{}",
+        pricer.plan.name,
+        pricer.start,
+        walls.collect::<String>()
+    )
 }
 
 /// The names in it are those of the format, and do not follow the code's.
-fn describe(Contract { shape, dates, memory, knocks, .. }: &Contract) -> String {
+fn describe(Contract { shape, dates, memory, knocks, rebate, extreme, .. }: &Contract) -> String {
     let shape = match shape {
         Shape::Plain => "Plain".into(),
         Shape::Kinked { strike, side, digital } => {
             format!("Kinked {{ strike: {strike:?}, side: {side:?}, digital: {digital} }}")
         }
     };
-    let knock = |Knock { coordinate, level, side, knocks_in }: &Knock| {
+    let knock = |Knock { coordinate, level, side, knocks_in, opposite, window }: &Knock| {
+        let opposite = opposite.map(|level| format!(" or {level:?}")).unwrap_or_default();
+        let window = window.map(|window| format!(" during {window:?}")).unwrap_or_default();
         format!(
-            "Knock {{ coordinate: {coordinate}, level: {level:?}, side: {side:?}, knocks_in: {knocks_in} }}"
+            "Knock {{ coordinate: {coordinate}, level: {level:?}, side: {side:?}, knocks_in: {knocks_in} }}{opposite}{window}"
         )
     };
     let knocks = knocks.iter().map(knock).collect::<Vec<_>>().join(", ");
-    format!("Terms {{ shape: {shape}, dates: {dates:?}, memory: {memory:?}, knocks: [{knocks}] }}")
+    let rebate = rebate
+        .as_ref()
+        .map(|paid| format!(" rebate {} {}", paid.at_touch, paid.at_horizon))
+        .unwrap_or_default();
+    let extreme = extreme.map(|of| format!(" extreme {} {:?}", of.coordinate, of.side)).unwrap_or_default();
+    format!(
+        "Terms {{ shape: {shape}, dates: {dates:?}, memory: {memory:?}, knocks: [{knocks}] }}{rebate}{extreme}"
+    )
 }
 
 /// Of the `description`, the grids, the seed, and the payoffs' sums over the job's first points.

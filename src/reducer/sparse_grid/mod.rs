@@ -46,9 +46,9 @@ pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
             format!("SparseGrid integrates only normals, and {} also tosses coins", simulation.plan.name),
             remedy,
         ));
-    } else if simulation.contracts.iter().any(|contract| !contract.knocks.is_empty()) {
+    } else if simulation.watches {
         return Err(Error::unsupported(
-            "a barrier has a kink at every step, which SparseGrid cannot integrate",
+            "a barrier, a wall, an `Exit` or a `Lookback` has a kink at every step, which SparseGrid cannot integrate",
             "use Sobol or `solve`",
         ));
     }

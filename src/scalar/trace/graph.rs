@@ -1,6 +1,6 @@
 //! The expression graph of a computation.
 
-use crate::scalar::{Piecewise, Scalar};
+use crate::scalar::{Bicubic, Orders, Piecewise, Scalar};
 
 /// A node's position in its graph. Operands come before the nodes that use them.
 pub(crate) type Id = usize;
@@ -47,6 +47,8 @@ pub(crate) enum Node {
     Select(Id, Id, Id),
     /// One of the graph's tables, and its argument.
     Table(usize, Id),
+    /// One of the graph's splines, and its two arguments.
+    Spline(usize, Id, Id),
     /// A closure of its argument, which cannot be kept. It evaluates to NaN.
     Opaque(Id),
 }
@@ -91,7 +93,7 @@ impl Node {
         let (ids, count) = match self {
             Self::Constant(_) | Self::Input(_) => ([0; 3], 0),
             Self::Unary(_, a) | Self::Table(_, a) | Self::Opaque(a) => ([a; 3], 1),
-            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Binary(_, a, b) | Self::Spline(_, a, b) => ([a, b, b], 2),
             Self::MulAdd(a, b, c) | Self::Select(a, b, c) => ([a, b, c], 3),
         };
         ids.into_iter().take(count)
@@ -105,6 +107,7 @@ impl Node {
             Self::MulAdd(a, b, c) => Self::MulAdd(new(a), new(b), new(c)),
             Self::Select(a, b, c) => Self::Select(new(a), new(b), new(c)),
             Self::Table(table, a) => Self::Table(table, new(a)),
+            Self::Spline(spline, a, b) => Self::Spline(spline, new(a), new(b)),
             Self::Opaque(a) => Self::Opaque(new(a)),
         }
     }
@@ -147,6 +150,8 @@ pub(crate) struct Graph {
     /// For each node.
     pub(crate) reads: Vec<Reads>,
     pub(crate) tables: Vec<Piecewise>,
+    /// Each with the derivative that is taken of it.
+    pub(crate) splines: Vec<(Bicubic, Orders)>,
     pub(crate) outputs: Vec<Id>,
 }
 
@@ -181,8 +186,11 @@ impl Graph {
 
     /// The part of the graph that computes `outputs`.
     pub(crate) fn only(&self, outputs: &[Id]) -> Self {
-        let (used, mut part, mut renamed) =
-            (self.feeding(outputs), Self::default(), vec![0; self.nodes.len()]);
+        let (used, mut part, mut renamed) = (
+            self.feeding(outputs),
+            Self { splines: self.splines.clone(), ..Self::default() },
+            vec![0; self.nodes.len()],
+        );
         for id in (0..self.nodes.len()).filter(|&id| used[id]) {
             let mut node = self.nodes[id].with_operands(|operand| renamed[operand]);
             if let Node::Table(table, _) = &mut node {
@@ -215,6 +223,9 @@ impl Graph {
             Node::MulAdd(a, b, c) => values[a].mul_add(values[b], values[c]),
             Node::Select(condition, a, b) => values[if values[condition] > 0.0 { a } else { b }],
             Node::Table(table, a) => self.tables[table].at(values[a]),
+            Node::Spline(spline, a, b) => {
+                self.splines[spline].0.at(values[a], values[b], self.splines[spline].1)
+            }
             Node::Opaque(_) => f64::NAN,
         })
     }

@@ -5,7 +5,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::{Binary, Graph, Id, Node, Unary};
-use crate::scalar::Piecewise;
+use crate::scalar::{Bicubic, Orders, Piecewise};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Interval {
@@ -86,6 +86,21 @@ impl Interval {
         let [first, last] = self.ends().map(|end| table.knots.partition_point(|&knot| knot <= end));
         let beside_knots = table.knots[first..last].iter().flat_map(|&knot| [knot.next_down(), knot]);
         Self::around(beside_knots.chain(self.ends()).map(|x| table.at(x)))
+    }
+
+    /// Bounds each cell's part of the box by the Taylor series at its centre, which has 16 terms.
+    fn through_spline(self, other: Self, (spline, [in_t, in_x]): &(Bicubic, Orders)) -> Self {
+        let (times, levels) = (spline.parts(0, self.low..self.high), spline.parts(1, other.low..other.high));
+        let bounds = |(t, x): (&[f64], &[f64])| {
+            let at = |i: u8, j: u8| spline.at(t[0].midpoint(t[1]), x[0].midpoint(x[1]), [in_t + i, in_x + j]);
+            let reach = |ends: &[f64], order: u8| {
+                (1..=order).map(|k| (ends[1] - ends[0]) / 2.0 / f64::from(k)).product::<f64>()
+            };
+            let term = |k: u8| at(k / 4, k % 4).abs() * reach(t, k / 4) * reach(x, k % 4);
+            let radius: f64 = (1..16).map(term).sum();
+            [at(0, 0) - radius, at(0, 0) + radius]
+        };
+        Self::around(times.windows(2).flat_map(|t| levels.windows(2).map(move |x| (t, x))).flat_map(bounds))
     }
 }
 
@@ -182,6 +197,7 @@ impl Graph {
             Node::Select(condition, _, b) if of(condition).high <= 0.0 => of(b),
             Node::Select(_, a, b) => Interval::around(of(a).ends().into_iter().chain(of(b).ends())),
             Node::Table(table, a) => of(a).through(&self.tables[table]),
+            Node::Spline(spline, a, b) => of(a).through_spline(of(b), &self.splines[spline]),
             Node::Opaque(_) => Interval::ALL,
         }
     }

@@ -1,7 +1,7 @@
 //! Runs a graph on blocks of paths, with one vector loop for each operation.
 
 use super::{Graph, Node};
-use crate::scalar::{Block, InstructionSet, Piecewise, Vector, Vectorised};
+use crate::scalar::{Bicubic, Block, InstructionSet, Orders, Piecewise, Vector, Vectorised};
 
 /// A graph whose nodes write to registers. A register is used again once its value is dead, so that all of
 /// them stay in the cache.
@@ -9,6 +9,7 @@ pub(crate) struct Program {
     /// Each node, with registers for operands, and the register of its result.
     instructions: Vec<(Node, usize)>,
     tables: Vec<Piecewise>,
+    splines: Vec<(Bicubic, Orders)>,
     outputs: Vec<usize>,
     registers: usize,
 }
@@ -34,7 +35,7 @@ impl Program {
             instructions.push((node.with_operands(|operand| instructions[operand].1), result));
         }
         let outputs = graph.outputs.iter().map(|&id| instructions[id].1).collect();
-        Self { instructions, tables: graph.tables, outputs, registers }
+        Self { instructions, tables: graph.tables, splines: graph.splines, outputs, registers }
     }
 
     /// The outputs, which live in the scratch memory `registers`. `input` gives each input by its number.
@@ -84,6 +85,10 @@ impl Vectorised for Run<'_, '_> {
                     ),
                     Node::Table(table, a) => {
                         V::load(&registers[a], at).lookup(|x| program.tables[table].at(x))
+                    }
+                    Node::Spline(spline, a, b) => {
+                        let (spline, orders) = &program.splines[spline];
+                        V::bicubic([V::load(&registers[a], at), V::load(&registers[b], at)], spline, *orders)
                     }
                     Node::Opaque(_) => V::from_f64(f64::NAN),
                 };

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use super::{Binary, Graph, Id, Node, Unary};
-use crate::scalar::{Block, Mask, Piecewise, Scalar, derived_operators};
+use crate::scalar::{Bicubic, Block, Mask, Orders, Piecewise, Scalar, derived_operators};
 
 /// A loop that runs while a mask holds anywhere is ended after this many questions.
 const MOST_QUESTIONS: usize = 10_000;
@@ -57,6 +57,13 @@ pub(crate) fn record(times: Option<Times>, compute: impl FnOnce() -> Vec<Traced>
 fn intern(node: Node) -> Id {
     RECORDER
         .with_borrow_mut(|Recorder { graph, ids, .. }| *ids.entry(node).or_insert_with(|| graph.push(node)))
+}
+
+fn position_or_push<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+    list.iter().position(|known| *known == item).unwrap_or_else(|| {
+        list.push(item);
+        list.len() - 1
+    })
 }
 
 /// The table of a piecewise-constant function, with each jump between `times` placed to the last bit.
@@ -231,15 +238,21 @@ impl Scalar for Traced {
             Self::Known(value) => Self::Known(table.at(value)),
             _ if table.knots.is_empty() => Self::Known(table.at(0.0)),
             Self::Node(id) => {
-                let index = RECORDER.with_borrow_mut(|Recorder { graph, .. }| {
-                    graph.tables.iter().position(|known| known == table).unwrap_or_else(|| {
-                        graph.tables.push(table.clone());
-                        graph.tables.len() - 1
-                    })
-                });
+                let index = RECORDER
+                    .with_borrow_mut(|recorder| position_or_push(&mut recorder.graph.tables, table.clone()));
                 Self::Node(intern(Node::Table(index, id)))
             }
         }
+    }
+
+    fn bicubic(arguments: [Self; 2], spline: &Bicubic, orders: Orders) -> Self {
+        if let [Self::Known(t), Self::Known(x)] = arguments {
+            return Self::Known(spline.at(t, x, orders));
+        }
+        let index = RECORDER.with_borrow_mut(|recorder| {
+            position_or_push(&mut recorder.graph.splines, (spline.clone(), orders))
+        });
+        Self::Node(intern(Node::Spline(index, arguments[0].id(), arguments[1].id())))
     }
 
     fn guarded_power(self, exponent: Self, _: Self) -> Self {

@@ -42,8 +42,10 @@ impl Route for Quadrature {
             Refinement { first_points: TRIAL_POINTS, ..Refinement::new(task, pricer.clone(), ignored) };
         let (plan, steps) =
             (pricer.plan, refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1]);
-        if pricer.has_barriers() || plan.weighted || plan.switches || plan.shape.signs > 0 {
-            return declined("barriers or the scheme's own switches make the payoff rough in the noise");
+        if pricer.watches() || plan.weighted || plan.switches || plan.shape.signs > 0 {
+            return declined(
+                "barriers, walls, extremes or the scheme's own switches make the payoff rough in the noise",
+            );
         } else if steps * plan.shape.normals() > MAX_DIMENSIONS {
             return declined("a path takes too many random numbers");
         }

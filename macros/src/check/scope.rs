@@ -1,0 +1,259 @@
+//! What each name of a model stands for.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote_spanned};
+use syn::{Ident, Lit, Type};
+
+use super::Parameter;
+use crate::diagnostics::{Diagnostics, suggestion};
+use crate::parse::{Declaration, Indexed, Variable};
+use crate::symbolic::{Expr, Symbol};
+
+/// Any other type may be an alias of `f64`, and is left to the compiler.
+const NOT_F64: [&str; 12] =
+    ["f32", "bool", "i8", "i16", "i32", "i64", "isize", "u8", "u16", "u32", "u64", "usize"];
+const MAX_DEFINITIONS: usize = 200;
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Plain(Expr),
+    /// The coefficients of dt and of each driver's differential.
+    Form(Vec<Expr>),
+}
+
+/// A field of the model's struct, or an element of one.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Place {
+    field: Ident,
+    indices: Vec<usize>,
+}
+
+impl Place {
+    pub(crate) fn name(&self) -> String {
+        self.indices.iter().fold(self.field.to_string(), |name, index| format!("{name}[{index}]"))
+    }
+}
+
+impl ToTokens for Place {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        let Self { field, indices } = self;
+        tokens.extend(quote_spanned!(field.span()=> #field #([#indices])*));
+    }
+}
+
+#[derive(Clone)]
+enum Binding<'a> {
+    /// A name whose definition has been reported.
+    Mistaken,
+    One(Value),
+    Array(Vec<Value>),
+    /// A `let` with indices, which is worked out for each of their values that is used.
+    Family(&'a Indexed, &'a syn::Expr),
+}
+
+/// A method that returns `None` has reported why, or met a name whose definition was already reported.
+pub(super) struct Scope<'a> {
+    pub(super) declaration: &'a Declaration,
+    bindings: BTreeMap<String, Binding<'a>>,
+    members: BTreeMap<(String, Vec<i32>), Value>,
+    definitions: usize,
+    /// The indices that are running, with their present values.
+    pub(super) indices: Vec<(Ident, i32)>,
+    /// How many expressions are being lowered, one inside another.
+    pub(super) depth: usize,
+    pub(super) parameters: Vec<Parameter>,
+    pub(super) curves: Vec<Place>,
+    /// Each with whether its first argument is ever the time itself.
+    pub(super) surfaces: Vec<(Place, bool)>,
+    pub(super) diagnostics: &'a mut Diagnostics,
+}
+
+/// The name of the type of an array's elements, and its lengths, where they are written as numbers.
+fn shape(of: &Type) -> (String, Vec<Option<usize>>) {
+    fn length(syntax: &syn::Expr) -> Option<usize> {
+        match syntax {
+            syn::Expr::Group(inner) => length(&inner.expr),
+            syn::Expr::Lit(syn::ExprLit { lit: Lit::Int(number), .. }) => number.base10_parse().ok(),
+            _ => None,
+        }
+    }
+    match of {
+        Type::Group(inner) => shape(&inner.elem),
+        Type::Array(array) => {
+            let (name, inner) = shape(&array.elem);
+            (name, [vec![length(&array.len)], inner].concat())
+        }
+        _ => (
+            of.to_token_stream().to_string().rsplit([' ', ':']).next().unwrap_or_default().into(),
+            Vec::new(),
+        ),
+    }
+}
+
+impl<'a> Scope<'a> {
+    pub(super) fn new(declaration: &'a Declaration, diagnostics: &'a mut Diagnostics) -> Self {
+        let drivers = Variable::count(&declaration.drivers);
+        let differential =
+            |index| Value::Form((0..=drivers).map(|k| Expr::number(f64::from(k == index))).collect());
+        let bindings = BTreeMap::from([
+            ("t".into(), Binding::One(Value::Plain(Expr::symbol(Symbol::Time)))),
+            ("dt".into(), Binding::One(differential(0))),
+        ]);
+        let mut scope = Self {
+            declaration,
+            bindings,
+            members: BTreeMap::new(),
+            definitions: 0,
+            indices: Vec::new(),
+            depth: 0,
+            parameters: Vec::new(),
+            curves: Vec::new(),
+            surfaces: Vec::new(),
+            diagnostics,
+        };
+        for (field, _) in declaration.fields.iter().filter(|field| field.0 == "t" || field.0 == "dt") {
+            scope.diagnostics.report(
+                field,
+                format!("`{field}` stands for time in the equations; give this field another name"),
+            );
+        }
+        scope.bind_all(&declaration.states, "", |k| Value::Plain(Expr::state(k)));
+        scope.bind_all(&declaration.drivers, "d", |i| differential(i + 1));
+        scope
+    }
+
+    fn bind_all(&mut self, variables: &[Variable], prefix: &str, value: impl Fn(usize) -> Value) {
+        for (first, Variable { name, length }) in Variable::placed(variables) {
+            let binding = match *length {
+                Some(length) => Binding::Array((first..first + length).map(&value).collect()),
+                None => Binding::One(value(first)),
+            };
+            self.bind(format!("{prefix}{name}"), name, binding);
+        }
+    }
+
+    pub(super) fn is_taken(&self, name: &str) -> bool {
+        self.bindings.contains_key(name)
+            || self.field_shape(name).is_some()
+            || self.indices.iter().any(|index| index.0 == name)
+    }
+
+    fn bind(&mut self, name: String, source: &Ident, binding: Binding<'a>) {
+        if self.is_taken(&name) {
+            self.diagnostics.report(source, format!("the name `{name}` is already taken"));
+        }
+        self.bindings.entry(name).or_insert(binding);
+    }
+
+    pub(super) fn define(&mut self, left: &'a Indexed, definition: &'a syn::Expr) {
+        self.definitions += 1;
+        if self.definitions == MAX_DEFINITIONS + 1 {
+            self.diagnostics
+                .report(&left.name, format!("a model may have at most {MAX_DEFINITIONS} definitions"));
+        }
+        let binding = match left.indices.iter().find(|index| self.as_free_index(index).is_none()) {
+            _ if self.definitions > MAX_DEFINITIONS => None,
+            Some(index) => {
+                self.diagnostics.refuse(index, "the index of a `let` is a new name, as in `let gap[i] = ..`")
+            }
+            None if left.indices.is_empty() => self.lower(definition).map(Binding::One),
+            None => Some(Binding::Family(left, definition)),
+        };
+        self.bind(left.name.to_string(), &left.name, binding.unwrap_or(Binding::Mistaken));
+    }
+
+    pub(super) fn field_shape(&self, name: &str) -> Option<(String, Vec<Option<usize>>)> {
+        self.declaration.fields.iter().find(|field| field.0 == name).map(|field| shape(&field.1))
+    }
+
+    pub(super) fn parameter(&mut self, parameter: Parameter) -> Expr {
+        let same = |known: &Parameter| {
+            known.name() == parameter.name()
+                && std::mem::discriminant(known) == std::mem::discriminant(&parameter)
+        };
+        let index = self.parameters.iter().position(same).unwrap_or(self.parameters.len());
+        if index == self.parameters.len() {
+            self.parameters.push(parameter);
+        }
+        Expr::symbol(Symbol::Parameter(index))
+    }
+
+    /// The field, or the element of one, that `named` stands for.
+    pub(super) fn place(&mut self, named: &Indexed) -> Option<Place> {
+        let name = &named.name;
+        let Some(lengths) = self.field_shape(&name.to_string())?.1.into_iter().collect::<Option<Vec<_>>>()
+        else {
+            return self
+                .diagnostics
+                .refuse(name, format!("write the length of `{name}` as a number, as in `[f64; 3]`"));
+        };
+        Some(Place { field: name.clone(), indices: self.positions(named, &lengths)? })
+    }
+
+    pub(super) fn value(&mut self, named: &Indexed) -> Option<Value> {
+        let (ident, name) = (&named.name, named.name.to_string());
+        if let Some(&(_, value)) = self.indices.iter().find(|index| index.0 == name) {
+            return self.positions(named, &[]).map(|_| Value::Plain(Expr::number(value.into())));
+        }
+        match self.bindings.get(&name).cloned() {
+            Some(Binding::Mistaken) => return None,
+            Some(Binding::One(value)) => return self.positions(named, &[]).map(|_| value),
+            Some(Binding::Array(values)) => {
+                return Some(values[self.positions(named, &[values.len()])?[0]].clone());
+            }
+            Some(Binding::Family(left, definition)) => return self.member(named, left, definition),
+            None => {}
+        }
+        let mistake = match self.field_shape(&name).map(|shape| shape.0).as_deref() {
+            Some("Curve") => format!("`{name}` is a curve; write `{name}(t)`"),
+            Some("Surface") => format!("`{name}` is a surface; write `{name}(t, x)`"),
+            Some(other) if NOT_F64.contains(&other) => {
+                format!("the field `{name}` is `{other}`; a parameter must be `f64`")
+            }
+            Some(_) => {
+                return self.place(named).map(|place| Value::Plain(self.parameter(Parameter::Number(place))));
+            }
+            None if name == "pi" && named.indices.is_empty() => {
+                return Some(Value::Plain(Expr::number(std::f64::consts::PI)));
+            }
+            None if self.declaration.drivers.iter().any(|driver| driver.name == name) => {
+                format!("a driver appears only as its differential, `d{name}`")
+            }
+            None => {
+                let fields = self.declaration.fields.iter().map(|field| field.0.to_string());
+                let known: Vec<_> = self.bindings.keys().cloned().chain(fields).collect();
+                let is_constant =
+                    !name.chars().any(char::is_lowercase) && !known.contains(&name.to_lowercase());
+                if is_constant && named.indices.is_empty() {
+                    return Some(Value::Plain(self.parameter(Parameter::Constant(ident.clone().into()))));
+                }
+                let hint = suggestion(&name, known).unwrap_or_else(|| {
+                    "expected a field, a coordinate, `t`, an earlier `let` or a CONSTANT".into()
+                });
+                format!("unknown name `{name}`; {hint}")
+            }
+        };
+        self.diagnostics.refuse(ident, mistake)
+    }
+
+    /// The `let` with the indices of `left`, at those of `named`.
+    fn member(&mut self, named: &Indexed, left: &Indexed, definition: &syn::Expr) -> Option<Value> {
+        self.require_rank(named, left.indices.len())?;
+        let values =
+            named.indices.iter().map(|index| self.whole_number(index)).collect::<Option<Vec<_>>>()?;
+        let key = (named.name.to_string(), values);
+        if !self.members.contains_key(&key) {
+            let own = left.indices.iter().filter_map(|index| Indexed::of(index)).map(|index| index.name);
+            let outer = std::mem::replace(&mut self.indices, own.zip(key.1.iter().copied()).collect());
+            let value = self.lower(definition);
+            self.indices = outer;
+            match value {
+                Some(value) => drop(self.members.insert(key.clone(), value)),
+                None => drop(self.bindings.insert(key.0.clone(), Binding::Mistaken)),
+            }
+        }
+        self.members.get(&key).cloned()
+    }
+}

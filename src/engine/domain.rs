@@ -1,0 +1,118 @@
+//! Where a model's paths may go, and what its walls do to those that would leave.
+
+use super::kernel::Kernel;
+use super::steps::kernel_of;
+use crate::model::inspection::Edge;
+use crate::model::{Boundary, Parametric, Perturbation, Process, VectorFieldSystem, Wall};
+use crate::scalar::Block;
+use crate::scheme::ito::ItoStep;
+use crate::scheme::{Confined, StepContext};
+
+/// A process with its sizes forgotten.
+pub(crate) trait Bounded: Sync {
+    fn domain(&self, change: Perturbation) -> Domain;
+
+    /// Steps in Itô form, which keep to their side of the `edges`, and hold an absorbed coordinate still.
+    fn ito_kernel(
+        &self,
+        contexts: &[StepContext],
+        change: Perturbation,
+        edges: &[Edge],
+    ) -> Box<dyn Kernel + '_>;
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Process<'_, M, N, D> {
+    fn domain(&self, change: Perturbation) -> Domain {
+        Domain { walls: self.walls(change), boundaries: M::STRUCTURE.boundaries.to_vec() }
+    }
+
+    fn ito_kernel(
+        &self,
+        contexts: &[StepContext],
+        change: Perturbation,
+        edges: &[Edge],
+    ) -> Box<dyn Kernel + '_> {
+        let prepared = |span| self.model().__parametric().prepared::<f64>(span, change);
+        let walls = self.walls(change);
+        let step = |&StepContext { span, .. }: &StepContext| Confined {
+            step: ItoStep::<_, N, D>::new(prepared(span), span, edges, &walls),
+            model: prepared(span),
+            span,
+        };
+        kernel_of::<false, _, _, N, D>(contexts.iter().map(step).collect())
+    }
+}
+
+pub(crate) struct Domain {
+    pub(crate) walls: Vec<Wall>,
+    pub(super) boundaries: Vec<Boundary>,
+}
+
+impl Domain {
+    /// How many uniforms of each step the kernels take for themselves.
+    pub(super) fn kernel_uniforms(&self) -> usize {
+        self.boundaries.iter().filter(|&&boundary| boundary == Boundary::Absorbing).count()
+    }
+
+    /// The zeros of the coordinates that are never negative.
+    pub(super) fn zeros(&self) -> Vec<Edge> {
+        let non_negative =
+            (0..self.boundaries.len()).filter(|&k| self.boundaries[k] == Boundary::NonNegative);
+        non_negative.map(Edge::root_at_zero).collect()
+    }
+
+    /// A bit for each path of `state` on which an absorbing wall holds `coordinate`, or any if that is `None`.
+    pub(super) fn held(&self, state: &[Block], coordinate: Option<usize>) -> u64 {
+        let walls =
+            self.walls.iter().filter(|wall| wall.absorbs && coordinate.is_none_or(|k| k == wall.coordinate));
+        walls.fold(0, |all, wall| all | state[wall.coordinate].bits_where(|x| x == wall.level))
+    }
+
+    /// Moves the values of `coordinate` that are outside to the nearest that are inside.
+    pub(super) fn clamp(&self, coordinate: usize, values: &mut Block) {
+        let at_zero =
+            (self.boundaries[coordinate] != Boundary::None).then(|| Wall::reflecting_floor(coordinate, 0.0));
+        for wall in at_zero.iter().chain(self.walls.iter().filter(|wall| wall.coordinate == coordinate)) {
+            *values =
+                Block::from_fn(
+                    |path| if wall.distance(values[path]) < 0.0 { wall.level } else { values[path] },
+                );
+        }
+    }
+
+    /// Turns the end of a step that ignored the walls into one that obeyed them. `extremes` holds the furthest that
+    /// each path went towards each wall.
+    ///
+    /// A reflected path is the free one, pushed back by as much as that went past the wall. That is Skorokhod's rule,
+    /// and exact for one wall and constant coefficients.
+    pub(super) fn confine(&self, before: &[Block], state: &mut [Block], extremes: &[Block]) {
+        let with_extremes = || self.walls.iter().zip(extremes);
+        for (wall, extremes) in with_extremes().filter(|(wall, _)| !wall.absorbs) {
+            let push = Block::from_fn(|path| (-wall.distance(extremes[path])).max(0.0));
+            state[wall.coordinate].add_scaled(wall.side, &push);
+        }
+        for (index, wall) in self.walls.iter().enumerate().filter(|(_, wall)| !wall.absorbs) {
+            let is_opposite = |other: &&Wall| other.coordinate == wall.coordinate && !other.absorbs;
+            if let Some(other) = self.walls[..index].iter().find(is_opposite) {
+                fold_between(*wall, *other, &mut state[wall.coordinate]);
+            }
+        }
+        for (wall, extremes) in with_extremes().filter(|(wall, _)| wall.absorbs) {
+            let touched = extremes.bits_where(|x| wall.distance(x) <= 0.0);
+            Block::slots(touched).for_each(|path| state[wall.coordinate][path] = wall.level);
+        }
+        for &Wall { coordinate: k, .. } in &self.walls {
+            Block::slots(self.held(before, Some(k))).for_each(|path| state[k][path] = before[k][path]);
+            self.clamp(k, &mut state[k]);
+        }
+    }
+}
+
+/// Mirrors the values that a step as wide as the gap has left outside it, in one wall after the other.
+fn fold_between(wall: Wall, other: Wall, values: &mut Block) {
+    let gap = wall.distance(other.level);
+    for path in Block::slots(values.bits_where(|x| wall.distance(x).min(other.distance(x)) < 0.0)) {
+        let folded = gap - (libm::fmod(wall.distance(values[path]).abs(), 2.0 * gap) - gap).abs();
+        values[path] = wall.level + wall.side * folded;
+    }
+}

@@ -1,0 +1,174 @@
+//! Whole paths on a grid, made as they are asked for.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::Problem;
+use crate::engine::{Level, Pricer, ReducerNeeds, Unperturbed};
+use crate::error::{Error, Result, require_within};
+use crate::grid::{Grid, times_through};
+use crate::model::VectorFieldSystem;
+use crate::noise::{CounterStream, invert_normal};
+use crate::pilot::nonconvergence;
+use crate::scalar::Block;
+use crate::scheme::Scheme;
+use crate::warning::Warning;
+
+/// A block of paths with this many values on each takes 512 MB.
+const MOST_VALUES: f64 = (1 << 20) as f64;
+
+/// One path: the state at each time of a grid.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SamplePath<const N: usize> {
+    times: Arc<[f64]>,
+    states: Vec<[f64; N]>,
+}
+
+impl<const N: usize> SamplePath<N> {
+    /// The grid, from the start time to the end time. It holds the model's breakpoints too.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The state at each of the [`times`](Self::times).
+    pub fn states(&self) -> &[[f64; N]] {
+        &self.states
+    }
+
+    /// Each time with its state.
+    pub fn points(&self) -> impl ExactSizeIterator<Item = (f64, [f64; N])> {
+        self.times.iter().copied().zip(self.states.iter().copied())
+    }
+}
+
+/// An endless stream of independent paths, from [`Problem::sample_paths`]. It ends after an error.
+pub struct SamplePaths<'a, M, S, const N: usize, const D: usize> {
+    problem: Problem<'a, M, N, D>,
+    scheme: S,
+    times: Arc<[f64]>,
+    stream: CounterStream,
+    /// The blocks of paths that have been made; `None` after an error.
+    blocks: Option<u64>,
+    ready: std::vec::IntoIter<SamplePath<N>>,
+    warnings: Vec<Warning>,
+}
+
+impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a, M, N, D> {
+    /// Independent paths of `scheme` on `grid`, for plots and for your own statistics.
+    ///
+    /// They are made 64 at a time, so memory does not grow with their number, and a `seed` always gives the same ones.
+    /// Their law is that of the scheme: it is right on the grid to the scheme's order.
+    ///
+    /// ```
+    /// use weak_sde::models::BlackScholes;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+    /// let problem = Problem::new(&model, [1.0], 1.0)?;
+    /// for path in problem.sample_paths(NinomiyaVictoir::new(), Uniform::new(250), 7)?.take(3) {
+    ///     let days_above = path?.states().iter().filter(|x| x[0] > 1.0).count();
+    ///     println!("{days_above}");
+    /// }
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// A scheme that weighs its paths is refused, and so is a path of more than 2²⁰ values. A block in which a path
+    /// stops being finite gives [`Error::NonFiniteState`].
+    pub fn sample_paths<S: Scheme>(
+        &self,
+        scheme: S,
+        grid: impl Grid,
+        seed: u64,
+    ) -> Result<SamplePaths<'a, M, S, N, D>> {
+        let (times, warning) = self.with_no_payoff(&scheme, |pricer| {
+            if pricer.plan.weighted {
+                return Err(Error::unsupported(
+                    format!(
+                        "the paths of {} have the model's law only under their weights",
+                        pricer.plan.name
+                    ),
+                    "use another scheme",
+                ));
+            }
+            let times = times_through(&grid, pricer.span, &pricer.dates(), 1)?;
+            let values = (times.len() * N) as f64;
+            require_within("the number of values on a path", values, MOST_VALUES, "take fewer steps")?;
+            Ok((times, nonconvergence(&self.process, &pricer)?))
+        })?;
+        Ok(SamplePaths {
+            problem: *self,
+            scheme,
+            times: times.into(),
+            stream: CounterStream::new(seed),
+            blocks: Some(0),
+            ready: Vec::new().into_iter(),
+            warnings: warning.into_iter().collect(),
+        })
+    }
+
+    fn with_no_payoff<T>(&self, scheme: &impl Scheme, work: impl FnOnce(Pricer) -> Result<T>) -> Result<T> {
+        let (compiler, nothing) = (Unperturbed(scheme, self.process.model()), [|_: &[f64; N]| 0.0]);
+        work(Pricer::new(&self.process, scheme, &compiler, &nothing)?)
+    }
+}
+
+impl<M, S, const N: usize, const D: usize> SamplePaths<'_, M, S, N, D> {
+    /// A warning if the scheme may not converge to the model's equation.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+/// The paths whose noise is `stream`.
+fn block_of_paths<const N: usize>(
+    pricer: &Pricer,
+    times: &Arc<[f64]>,
+    stream: CounterStream,
+) -> Result<Vec<SamplePath<N>>> {
+    let needs = ReducerNeeds { atoms: false, reads_states: true };
+    let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
+    let (shape, variants) = (pricer.plan.shape, pricer.plan.variants);
+    let mut noise = vec![Block::ZERO; shape.rows()];
+    let mut states: Vec<_> = (0..Block::LEN).map(|_| Vec::with_capacity(times.len())).collect();
+    // The law of a scheme with several variants is their mixture, so the paths take them in turn.
+    for (variant, walk) in simulation.walks().enumerate() {
+        let mut paths = walk.start(Block::LEN);
+        for steps in 0..times.len() {
+            if let Some(step) = steps.checked_sub(1) {
+                stream.fill(pricer.set, step as u64, &mut noise);
+                invert_normal(pricer.set, &mut noise[..shape.normals()]);
+                walk.advance(&mut paths, step..steps, &noise)?;
+            }
+            for slot in (variant..Block::LEN).step_by(variants) {
+                states[slot].push(std::array::from_fn(|k| paths.rows[k][slot]));
+            }
+        }
+    }
+    Ok(states.into_iter().map(|states| SamplePath { times: times.clone(), states }).collect())
+}
+
+impl<M: VectorFieldSystem<N, D>, S: Scheme, const N: usize, const D: usize> Iterator
+    for SamplePaths<'_, M, S, N, D>
+{
+    type Item = Result<SamplePath<N>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.ready.len() == 0 {
+            let block = self.blocks.take()?;
+            let make = |pricer: Pricer| block_of_paths(&pricer, &self.times, self.stream.branch(block));
+            match self.problem.with_no_payoff(&self.scheme, make) {
+                Ok(paths) => (self.ready, self.blocks) = (paths.into_iter(), Some(block + 1)),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.ready.next().map(Ok)
+    }
+}
+
+impl<M, S, const N: usize, const D: usize> fmt::Debug for SamplePaths<'_, M, S, N, D> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SamplePaths").field("steps", &(self.times.len() - 1)).finish_non_exhaustive()
+    }
+}
