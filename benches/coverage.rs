@@ -1,11 +1,13 @@
 //! How often the bound of `solve` covers the true error, on generated problems with exact answers.
 //!
 //! Arguments: the number of problems, the relative precision, the budget and the first seed. With `volatility` before
-//! them, the problems are those of stochastic volatility. Each problem that is refused or not covered is listed.
+//! them, the problems are those of stochastic volatility, and with `touches` those of touches, extremes and walls.
+//! Each problem that is refused or not covered is listed.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+use common::generated::stopped::{CONTRACTS, Stopped};
 use common::generated::volatility::{MODELS, QUANTITIES, Volatile};
 use common::generated::{FIELDS, Generated, PAYOFFS, THREE_DIGITS};
 use rayon::prelude::*;
@@ -64,6 +66,40 @@ fn volatile(seed: u64, precision: f64, budget: u64) -> Run {
     run(seed, &problem, vec![problem.kind.into(), problem.quantity.into()], result, share)
 }
 
+fn stopped(seed: u64, precision: f64, budget: u64) -> Run {
+    let problem = Stopped::new(seed);
+    let result = problem.solve(precision, budget, seed);
+    let share = problem.share_of_bound(&result);
+    run(seed, &problem, vec![problem.contract.into()], result, share)
+}
+
+/// A kind of problem: how one is solved, the rows of its table, and its count, precision and budget.
+struct Family {
+    solve: fn(u64, f64, u64) -> Run,
+    rows: Vec<String>,
+    defaults: [f64; 3],
+}
+
+fn family(name: Option<&str>) -> Family {
+    match name {
+        Some("volatility") => Family {
+            solve: volatile,
+            rows: MODELS.into_iter().chain(QUANTITIES).map(String::from).collect(),
+            defaults: [250.0, 3e-4, 5e7],
+        },
+        Some("touches") => {
+            Family { solve: stopped, rows: CONTRACTS.map(String::from).into(), defaults: [400.0, 2e-3, 5e7] }
+        }
+        _ => {
+            let fields = FIELDS.map(|kind| format!("{kind} fields"));
+            let payoffs = PAYOFFS.map(|kind| format!("{kind} payoffs"));
+            let rows =
+                fields.into_iter().chain(payoffs).chain((1..=3).map(|count| format!("dimension {count}")));
+            Family { solve: general, rows: rows.collect(), defaults: [1050.0, THREE_DIGITS, 5e8] }
+        }
+    }
+}
+
 fn print_row(name: &str, runs: &[&Run]) {
     let shares: Vec<_> = runs.iter().filter_map(|run| run.share).collect();
     let mut work: Vec<_> = runs.iter().filter_map(|run| run.path_steps).collect();
@@ -82,29 +118,15 @@ fn print_row(name: &str, runs: &[&Run]) {
 
 fn main() {
     let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
-    let is_volatile = arguments.next_if_eq("volatility").is_some();
-    let defaults = if is_volatile {
-        [250.0, 3e-4, 5e7, PUBLISHED_SEEDS]
-    } else {
-        [1050.0, THREE_DIGITS, 5e8, PUBLISHED_SEEDS]
-    };
-    let [count, precision, budget, first] =
-        defaults.map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
-    let (seeds, solve) = (
-        (first as u64..(first + count) as u64).into_par_iter(),
-        if is_volatile { volatile } else { general },
-    );
+    let Family { solve, rows, defaults: [count, precision, budget] } =
+        family(arguments.next_if(|argument| ["volatility", "touches"].contains(&&argument[..])).as_deref());
+    let [count, precision, budget, first] = [count, precision, budget, PUBLISHED_SEEDS]
+        .map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
+    let seeds = (first as u64..(first + count) as u64).into_par_iter();
     let runs: Vec<_> = seeds.map(|seed| solve(seed, precision, budget as u64)).collect();
     println!(
         "| Kind | Problems | Answered | Short of budget | Bounds that hold | Worst error / bound | Median path-steps |\n|---|---|---|---|---|---|---|"
     );
-    let rows: Vec<String> = if is_volatile {
-        MODELS.into_iter().chain(QUANTITIES).map(String::from).collect()
-    } else {
-        let (fields, payoffs) =
-            (FIELDS.map(|kind| format!("{kind} fields")), PAYOFFS.map(|kind| format!("{kind} payoffs")));
-        fields.into_iter().chain(payoffs).chain((1..=3).map(|count| format!("dimension {count}"))).collect()
-    };
     for row in rows {
         print_row(&row, &runs.iter().filter(|run| run.rows.contains(&row)).collect::<Vec<_>>());
     }

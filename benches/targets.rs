@@ -1,6 +1,7 @@
 //! The hard targets, on one thread and with all set-up counted. Each row is over eight seeds.
 //!
-//! An argument picks the rows whose names hold it. With `levers`, it shows what each lever gains.
+//! An argument picks the rows whose names hold it. With `levers`, it shows what each lever gains, with `touches` the
+//! contracts that watch the path, and with `orders` how those converge under Heston.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
@@ -62,15 +63,40 @@ fn levers() {
     );
 }
 
+fn orders() {
+    let (problem, call) = (Problem::new(&H_EURO, [1.0, 0.09], 1.0).unwrap(), call(0, 1.0));
+    let discounted = |stop: &Stop<2>| f64::from(stop.touched) * (-0.05 * stop.time).exp();
+    let payoffs: [(&str, &dyn Payoff<2>); 7] = [
+        ("down-and-out call", &Barrier::down_and_out(call, 0, 0.8)),
+        ("double knock-out call", &Barrier::double_out(call, 0, 0.7, 1.5)),
+        ("window", &Barrier::up_and_out(call, 0, 1.2).during(0.0, 0.5)),
+        ("rebate", &Barrier::up_and_out(call, 0, 1.3).rebate(discounted)),
+        ("one-touch", &Exit::below(0, 0.8, discounted)),
+        ("variance at the touch", &Exit::below(0, 0.8, |stop: &Stop<2>| stop.state[1])),
+        ("lookback", &Lookback::least(0, |x: &[f64; 2], least| x[0] - least)),
+    ];
+    for (name, payoff) in payoffs {
+        println!(
+            "{name}\n{}",
+            problem.convergence_study(&payoff, NinomiyaVictoir::new(), 32, 1 << 18).unwrap()
+        );
+    }
+}
+
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
     on_threads(1, || {
         if filter == "levers" {
             return levers();
+        } else if filter == "orders" {
+            return orders();
         }
         println!(
             "| Case | Median path-steps | Most | Median time | Worst error / bound |\n|---|---|---|---|---|"
         );
+        if filter == "touches" {
+            return touches::targets().into_iter().for_each(row);
+        }
         targets().into_iter().filter(|target| target.name.contains(&filter)).for_each(row);
     });
 }

@@ -1,10 +1,10 @@
 //! One coordinate's path between the ends of a step.
 //!
 //! Measured in units of its own volatility, the coordinate is taken to be a Brownian bridge. That is exact
-//! for a lognormal one. The other coordinates start from their midpoints, and move with it as far as they
-//! are correlated with it; holding them still would leave an error of order ½.
+//! for a lognormal one.
 
 use super::kernel::Kernel;
+use super::slowness::Stretch;
 use crate::grid::Span;
 use crate::payoff::Knock;
 use crate::scalar::{Block, InstructionSet, on_lanes};
@@ -27,102 +27,62 @@ pub(super) struct Taken<'a> {
     pub(super) ends: [&'a [Block]; 2],
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Bridge<'a> {
-    step: Taken<'a>,
-    coordinate: usize,
+    pub(super) step: Taken<'a>,
+    pub(super) coordinate: usize,
     /// A bit for each path on which a wall holds the coordinate.
-    held: u64,
-    /// The state in the middle, the covariances there, and room for another state and its covariances.
-    rows: Vec<Block>,
-    /// One over the coordinate's variance in the middle.
-    precision: Block,
+    pub(super) held: u64,
 }
 
 impl<'a> Bridge<'a> {
-    pub(super) fn new(step: Taken<'a>, coordinate: usize, held: u64) -> Self {
-        let (set, count) = (step.set, step.ends[0].len());
-        let mut rows = vec![Block::ZERO; 4 * count];
-        let (middle, covariances) = rows[..2 * count].split_at_mut(count);
-        for k in 0..count {
-            middle[k] = on_lanes!(set, [a = &step.ends[0][k], b = &step.ends[1][k]] => (a + b) * 0.5);
-        }
-        step.kernel.covariances(set, step.index, coordinate, middle, covariances);
-        let precision = on_lanes!(set, [variance = &covariances[coordinate]] => {
-            (V::one() / (variance + f64::MIN_POSITIVE)).min(V::from_f64(1e200))
-        });
-        Self { step, coordinate, held, rows, precision }
-    }
-
-    fn ends(&self) -> [&'a Block; 2] {
+    fn ends(self) -> [&'a Block; 2] {
         self.step.ends.map(|state| &state[self.coordinate])
     }
 
-    /// The rate of the coordinate's variance where it has the value `target`.
-    fn variance(&mut self, target: &Block) -> &Block {
-        let (Taken { kernel, set, index, ends, .. }, own) = (self.step, self.coordinate);
-        let (known, room) = self.rows.split_at_mut(2 * ends[0].len());
-        let (middle, covariances) = known.split_at(ends[0].len());
-        let (state, found) = room.split_at_mut(ends[0].len());
-        for k in (0..state.len()).filter(|&k| k != own) {
-            state[k] = on_lanes!(
-                set,
-                [target = target, from = &middle[own], precision = &self.precision, x = &middle[k], shared = &covariances[k]] => {
-                    shared.mul_add((target - from) * precision, x)
-                }
-            );
-        }
-        state[own] = *target;
-        kernel.covariances(set, index, own, state, found);
-        Block::slots(self.held).for_each(|path| found[own][path] = 0.0);
-        &found[own]
+    fn slowness(self, from: &Block, to: &Block, rule: &[[f64; 2]], slopes: &mut [Block]) -> Block {
+        let Self { step: Taken { kernel, set, index, ends, .. }, coordinate, held } = self;
+        let mut slowness =
+            kernel.slowness(set, index, &mut Stretch { coordinate, ends, from, to, rule, slopes });
+        Block::slots(held).for_each(|path| slowness[path] = f64::INFINITY);
+        slowness
     }
 
-    /// The mean of 1/σ over the values from `from` to `from + gap`.
-    fn slowness(&mut self, from: &Block, gap: &Block, rule: &[[f64; 2]]) -> Block {
-        let (set, mut sum) = (self.step.set, Block::ZERO);
-        for &[node, weight] in rule {
-            let target = on_lanes!(set, [from = from, gap = gap; node] => gap * node + from);
-            sum = on_lanes!(set, [sum = &sum, variance = self.variance(&target); weight] => {
-                sum + weight / (variance + f64::MIN_POSITIVE).sqrt()
-            });
-        }
-        sum
-    }
-
-    /// The way from `from` to `to`, in deviations of the step.
-    fn distance(&mut self, from: &Block, to: &Block) -> Block {
-        let (set, root) = (self.step.set, self.step.span.duration().sqrt());
-        let gap = on_lanes!(set, [from = from, to = to] => to - from);
-        on_lanes!(set, [gap = &gap, slowness = &self.slowness(from, &gap, THREE_POINTS); root] => {
-            gap * slowness.min(V::from_f64(STILL)) / root
+    /// The way from `from` to `to`, in deviations of the step, times `sign`.
+    fn distance(self, from: &Block, to: &Block, sign: f64) -> Block {
+        let (unit, slowness) =
+            (sign / self.step.span.duration().sqrt(), self.slowness(from, to, THREE_POINTS, &mut []));
+        on_lanes!(self.step.set, [from = from, to = to, slowness = &slowness; unit] => {
+            (to - from) * slowness.min(V::from_f64(STILL)) * unit
         })
     }
 
     /// How far the ends stay clear of the level of `knock`, in deviations of the step. That is negative past it.
-    pub(super) fn clearances(&mut self, knock: Knock) -> [Block; 2] {
-        self.ends().map(|end| self.distance(&Block::splat(knock.level), end).scaled(knock.side))
+    pub(super) fn clearances(self, knock: Knock) -> [Block; 2] {
+        let ([start, end], level) = (self.ends(), &Block::splat(knock.level));
+        [self.distance(level, start, knock.side), self.distance(level, end, knock.side)]
     }
 
     /// The chance that the path stayed clear of a plain barrier.
-    pub(super) fn survival(&mut self, Knock { level, side, .. }: Knock) -> Block {
-        let (set, mut exponent) = (self.step.set, Block::splat(-2.0 / self.step.span.duration()));
-        for end in self.ends() {
-            let gap = on_lanes!(set, [end = end; level] => end - level);
-            let slowness = self.slowness(&Block::splat(level), &gap, TWO_POINTS);
-            exponent = on_lanes!(set, [exponent = &exponent, gap = &gap, slowness = &slowness; side] => {
+    pub(super) fn survival(self, Knock { level, side, .. }: Knock) -> Block {
+        let ([start, end], rate) = (self.ends(), -2.0 / self.step.span.duration());
+        let slowness = |end| self.slowness(&Block::splat(level), end, TWO_POINTS, &mut []);
+        on_lanes!(self.step.set, [a = start, b = end, of_a = &slowness(start), of_b = &slowness(end); level, side, rate] => {
+            let mut exponent = rate;
+            for [gap, slowness] in [[a - level, of_a], [b - level, of_b]] {
                 let distance = (gap.abs() * slowness).min(V::from_f64(1e100));
-                exponent * V::select(V::zero().less_than(gap * side), distance, V::zero())
-            });
-        }
-        on_lanes!(set, [exponent = &exponent] => -exponent.exp_m1())
+                exponent *= V::select(V::zero().less_than(gap * side), distance, V::zero());
+            }
+            -exponent.exp_m1()
+        })
     }
 
     /// The least value if `side` is 1, and the greatest if it is −1, drawn by inverting its law at `uniform`.
-    pub(super) fn extreme(&mut self, side: f64, uniform: &Block) -> Block {
+    pub(super) fn extreme(self, side: f64, uniform: &Block) -> Block {
         let ([start, end], set) = (self.ends(), self.step.set);
         let outwards = -side * self.step.span.duration().sqrt();
         // A bridge whose ends are d apart goes e beyond the outer one with the chance exp(−2e(e + d)).
-        let excursion = on_lanes!(set, [apart = &self.distance(start, end), uniform = uniform; outwards] => {
+        let excursion = on_lanes!(set, [apart = &self.distance(start, end, 1.0), uniform = uniform; outwards] => {
             let rarity = -uniform.ln();
             outwards * rarity / (apart.mul_add(apart, rarity * 2.0).sqrt() + apart.abs())
         });
@@ -132,27 +92,38 @@ impl<'a> Bridge<'a> {
         // The classical Runge–Kutta step of x′ = σ(x) turns those deviations into the coordinate's units.
         let (mut stage, mut extreme) = (outer, outer);
         for [weight, next] in [[1.0 / 6.0, 0.5], [1.0 / 3.0, 0.5], [1.0 / 3.0, 1.0], [1.0 / 6.0, 0.0]] {
-            let way = on_lanes!(set, [variance = self.variance(&stage), excursion = &excursion] => variance.sqrt() * excursion);
-            extreme.add_scaled(weight, &way);
-            stage = outer;
-            stage.add_scaled(next, &way);
+            let slowness = self.slowness(&stage, &stage, &[[0.0, 1.0]], &mut []);
+            set.vectorised(
+                #[inline(always)]
+                || {
+                    for path in 0..Block::LEN {
+                        let way = excursion[path] / slowness[path];
+                        (extreme[path], stage[path]) =
+                            (extreme[path] + weight * way, outer[path] + next * way);
+                    }
+                },
+            );
         }
         extreme
     }
 
+    /// How far each coordinate moves for each unit that this one does.
+    pub(super) fn slopes(self) -> Vec<Block> {
+        let mut slopes = vec![Block::ZERO; self.step.ends[0].len()];
+        self.slowness(&Block::ZERO, &Block::ZERO, &[], &mut slopes);
+        slopes
+    }
+
     /// Writes the mean `state` of paths whose coordinate is at `level` after this `share` of the step.
-    pub(super) fn state_at(&self, share: &Block, level: f64, state: &mut [Block]) {
-        let (Taken { set, ends: [before, after], .. }, own) = (self.step, self.coordinate);
-        for k in (0..state.len()).filter(|&k| k != own) {
-            let detour = on_lanes!(set, [a = &before[own], b = &after[own], share = share, precision = &self.precision; level] => {
-                (level - (b - a).mul_add(share, a)) * precision
-            });
-            let shared = &self.rows[state.len() + k];
-            state[k] = on_lanes!(set, [a = &before[k], b = &after[k], share = share, shared = shared, detour = &detour] => {
+    pub(super) fn state_at(self, share: &Block, level: f64, slopes: &[Block], state: &mut [Block]) {
+        let (Taken { set, ends: [before, after], .. }, [start, end]) = (self.step, self.ends());
+        for k in (0..state.len()).filter(|&k| k != self.coordinate) {
+            state[k] = on_lanes!(set, [a = &before[k], b = &after[k], slope = &slopes[k], start = start, end = end, share = share; level] => {
+                let detour = level - (end - start).mul_add(share, start);
                 // Only a coordinate that is held ends exactly where it began.
-                V::select((b - a).abs().at_most(V::zero()), a, shared.mul_add(detour, (b - a).mul_add(share, a)))
+                V::select((b - a).abs().at_most(V::zero()), a, slope.mul_add(detour, (b - a).mul_add(share, a)))
             });
         }
-        state[own] = Block::splat(level);
+        state[self.coordinate].fill(level);
     }
 }

@@ -68,6 +68,13 @@ impl Domain {
         walls.fold(0, |all, wall| all | state[wall.coordinate].bits_where(|x| x == wall.level))
     }
 
+    /// Puts back the coordinates that a wall held `before` the step.
+    pub(super) fn hold(&self, before: &[Block], state: &mut [Block]) {
+        for &Wall { coordinate: k, .. } in self.walls.iter().filter(|wall| wall.absorbs) {
+            Block::slots(self.held(before, Some(k))).for_each(|path| state[k][path] = before[k][path]);
+        }
+    }
+
     /// Moves the values of `coordinate` that are outside to the nearest that are inside.
     pub(super) fn clamp(&self, coordinate: usize, values: &mut Block) {
         let at_zero =
@@ -85,7 +92,7 @@ impl Domain {
     ///
     /// A reflected path is the free one, pushed back by as much as that went past the wall. That is Skorokhod's rule,
     /// and exact for one wall and constant coefficients.
-    pub(super) fn confine(&self, before: &[Block], state: &mut [Block], extremes: &[Block]) {
+    pub(super) fn confine(&self, state: &mut [Block], extremes: &[Block]) {
         let with_extremes = || self.walls.iter().zip(extremes);
         for (wall, extremes) in with_extremes().filter(|(wall, _)| !wall.absorbs) {
             let push = Block::from_fn(|path| (-wall.distance(extremes[path])).max(0.0));
@@ -101,10 +108,7 @@ impl Domain {
             let touched = extremes.bits_where(|x| wall.distance(x) <= 0.0);
             Block::slots(touched).for_each(|path| state[wall.coordinate][path] = wall.level);
         }
-        for &Wall { coordinate: k, .. } in &self.walls {
-            Block::slots(self.held(before, Some(k))).for_each(|path| state[k][path] = before[k][path]);
-            self.clamp(k, &mut state[k]);
-        }
+        self.walls.iter().for_each(|wall| self.clamp(wall.coordinate, &mut state[wall.coordinate]));
     }
 }
 

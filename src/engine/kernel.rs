@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::slowness::Stretch;
 use crate::error::Result;
 use crate::model::Perturbation;
 use crate::noise::Noise;
@@ -25,16 +26,10 @@ pub(crate) trait Kernel: Sync {
     fn advance(&self, set: InstructionSet, steps: Range<usize>, paths: PathRows, noise: Noise)
     -> Result<u64>;
 
-    /// Writes the rate of every coordinate's covariance with `coordinate`, at `states` in the middle of `step`.
-    /// Kernels that need no bridge between their grid points leave them at 0.
-    fn covariances(
-        &self,
-        _: InstructionSet,
-        _step: usize,
-        _coordinate: usize,
-        _states: &[Block],
-        _: &mut [Block],
-    ) {
+    /// The mean of 1/σ over a `stretch` of one coordinate, in the middle of `step`. Kernels that are never asked for a
+    /// bridge between their grid points report no noise.
+    fn slowness(&self, _: InstructionSet, _step: usize, _stretch: &mut Stretch) -> Block {
+        Block::splat(f64::INFINITY)
     }
 
     /// The chance that each path stayed clear of a barrier between the `ends` of `step`, if the step knows its law.

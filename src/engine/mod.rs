@@ -19,6 +19,7 @@ mod progress;
 mod recorded;
 mod scenario;
 mod simulation;
+mod slowness;
 mod stack;
 mod steps;
 mod walk;

@@ -43,7 +43,10 @@ impl Touch {
         let of_early = on_lanes!(set, [a = a, b = b, square = &square, chance = &self.chance] => {
             chance * (square / a.mul_add(b.abs(), square))
         });
-        [[early, of_early], [late, on_lanes!(set, [chance = &self.chance, early = &of_early] => chance - early)]]
+        [
+            [early, of_early],
+            [late, on_lanes!(set, [chance = &self.chance, early = &of_early] => chance - early)],
+        ]
     }
 }
 

@@ -135,6 +135,12 @@ impl<'a> Pricer<'a> {
         self.walls.is_empty() && self.contracts.iter().all(Contract::is_plain)
     }
 
+    /// Whether the time of a touch or an extreme matters. What the other coordinates do then is right only to order 1.
+    pub(crate) fn resolves_steps(&self) -> bool {
+        !self.walls.is_empty()
+            || self.contracts.iter().any(|contract| contract.rebate.is_some() || contract.extreme.is_some())
+    }
+
     /// The times that every grid must pass through.
     pub(crate) fn dates(&self) -> Vec<f64> {
         self.contracts.iter().flat_map(Contract::times).chain(self.breakpoints.iter().copied()).collect()

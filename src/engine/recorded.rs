@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::kernel::{Kernel, PathRows};
+use super::slowness::Stretch;
 use crate::error::{Error, Result};
 use crate::noise::{Noise, NoiseShape};
 use crate::scalar::trace::{Program, Traced, record};
@@ -77,14 +78,9 @@ impl Kernel for Recorded<'_> {
         Ok(0)
     }
 
-    fn covariances(
-        &self,
-        set: InstructionSet,
-        step: usize,
-        coordinate: usize,
-        states: &[Block],
-        found: &mut [Block],
-    ) {
-        self.crossings.iter().for_each(|kernel| kernel.covariances(set, step, coordinate, states, found));
+    fn slowness(&self, set: InstructionSet, step: usize, stretch: &mut Stretch) -> Block {
+        self.crossings
+            .as_ref()
+            .map_or(Block::splat(f64::INFINITY), |kernel| kernel.slowness(set, step, stretch))
     }
 }

@@ -9,6 +9,7 @@ use std::{panic, thread};
 
 use super::kernel::{Kernel, PathRows};
 use super::scenario::Scenario;
+use super::slowness::Stretch;
 use crate::error::Result;
 use crate::noise::Noise;
 use crate::payoff::Knock;
@@ -77,15 +78,8 @@ impl Kernel for OnThread<'_> {
         })
     }
 
-    fn covariances(
-        &self,
-        set: InstructionSet,
-        step: usize,
-        coordinate: usize,
-        states: &[Block],
-        found: &mut [Block],
-    ) {
-        on_thread(self.bytes, || self.kernel.covariances(set, step, coordinate, states, found));
+    fn slowness(&self, set: InstructionSet, step: usize, stretch: &mut Stretch) -> Block {
+        on_thread(self.bytes, || self.kernel.slowness(set, step, stretch))
     }
 
     fn exact_survival(&self, step: usize, knock: Knock, ends: [&[Block]; 2]) -> Option<Block> {

@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::kernel::{Compiler, Kernel, PathRows};
+use super::slowness::{Slowness, Stretch};
 use crate::error::{Error, Result};
-use crate::model::{Boundary, Perturbation, VectorFieldSystem, prepared};
+use crate::model::{Perturbation, VectorFieldSystem, prepared};
 use crate::noise::Noise;
-use crate::scalar::{Block, Dual, InstructionSet, Mask, Scalar, Vector, Vectorised, add_scaled, nowhere};
+use crate::scalar::{Block, Dual, InstructionSet, Mask, Scalar, Vector, Vectorised, nowhere};
 use crate::scheme::{Confined, Path, Scheme, Step, StepContext};
 use crate::stack_depth;
 
@@ -59,48 +60,9 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
         set.dispatch(Advance { kernel: self, range: steps, paths, noise })
     }
 
-    fn covariances(
-        &self,
-        set: InstructionSet,
-        step: usize,
-        coordinate: usize,
-        states: &[Block],
-        found: &mut [Block],
-    ) {
+    fn slowness(&self, set: InstructionSet, step: usize, stretch: &mut Stretch) -> Block {
         let Confined { model, span, .. } = &self.0[step];
-        set.dispatch(Covariances::<P, N, D> { model, time: span.at(0.5), coordinate, states, found });
-    }
-}
-
-struct Covariances<'a, P, const N: usize, const D: usize> {
-    model: &'a P,
-    time: f64,
-    coordinate: usize,
-    states: &'a [Block],
-    found: &'a mut [Block],
-}
-
-impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Vectorised for Covariances<'_, P, N, D> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<V: Vector>(self) {
-        for part in 0..Block::LEN / V::WIDTH {
-            let (at, mut x, mut covariances) = (part * V::WIDTH, [V::zero(); N], [V::zero(); N]);
-            for k in 0..N {
-                x[k] = V::load(&self.states[k], at);
-                if P::STRUCTURE.boundaries[k] != Boundary::None {
-                    x[k] = x[k].max(V::zero());
-                }
-            }
-            for driver in 0..D {
-                let field = self.model.diffusion(driver, V::from_f64(self.time), &x);
-                add_scaled(&mut covariances, field[self.coordinate], &field);
-            }
-            for k in 0..N {
-                covariances[k].store(&mut self.found[k], at);
-            }
-        }
+        set.dispatch(Slowness::<P, N, D> { model, time: span.at(0.5), stretch })
     }
 }
 

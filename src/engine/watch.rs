@@ -134,6 +134,7 @@ impl Walk<'_> {
         let step = Taken { kernel: self.kernel, set: simulation.set, index, span, ends: [&paths.scratch; 2] };
         let blown_up = || Error::NonFiniteState { time: span.end() };
 
+        domain.hold(&paths.scratch, &mut paths.rows);
         let draw = |(&Extreme { coordinate, side }, uniform)| {
             let step = Taken { ends: [&paths.scratch, &paths.rows[..simulation.coordinates]], ..step };
             let extreme = self.bridge(step, coordinate).extreme(side, uniform);
@@ -172,12 +173,12 @@ impl Walk<'_> {
                     Block::from_fn(|path| ledger.survivals[number][path] * chances[path]);
             }
         }
-        domain.confine(&paths.scratch, &mut paths.rows, &free);
+        domain.confine(&mut paths.rows, &free);
         self.watch_grid_point(paths, index + 1)
     }
 
     fn bridge(self, step: Taken, coordinate: usize) -> Bridge {
-        Bridge::new(step, coordinate, self.domain().held(step.ends[0], Some(coordinate)))
+        Bridge { step, coordinate, held: self.domain().held(step.ends[0], Some(coordinate)) }
     }
 
     /// The chance that `step` stayed clear of a payoff's barrier `number`. Any rebate for its touches is paid.
@@ -201,7 +202,7 @@ impl Walk<'_> {
             return Ok(Block::ZERO);
         }
 
-        let (mut bridge, levels) = (self.bridge(step, knock.coordinate), knock.levels().collect::<Vec<_>>());
+        let (bridge, levels) = (self.bridge(step, knock.coordinate), knock.levels().collect::<Vec<_>>());
         let approach = |&level: &Knock| {
             // The kernel itself draws whether a coordinate that is absorbed at zero has touched it.
             let is_absorbed = self.domain().boundaries[level.coordinate] == Boundary::Absorbing;
@@ -212,11 +213,12 @@ impl Walk<'_> {
             (bridge.clearances(level), ends.or(drawn(level)).map(touched))
         };
         let approaches: Vec<_> = levels.iter().map(approach).collect();
-        let (mut state, mut paid) = (step.ends[1].to_vec(), Ok(()));
+        let slopes = if rebate.is_some() { bridge.slopes() } else { Vec::new() };
+        let (mut state, mut paid) = (slopes.clone(), Ok(()));
         let visit = &mut |touch: &Touch| {
             let Some(rebate) = rebate else { return };
             for [share, chance] in touch.times(set, &ledger.rebate[1]) {
-                bridge.state_at(&share, levels[touch.level].level, &mut state);
+                bridge.state_at(&share, levels[touch.level].level, &slopes, &mut state);
                 state.iter_mut().enumerate().for_each(|(k, row)| self.domain().clamp(k, row));
                 let times = Block::from_fn(|path| step.span.at(share[path]));
                 let weights = Block::from_fn(|path| chance[path] * before[path]);

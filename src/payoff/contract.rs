@@ -110,7 +110,11 @@ impl<'a> Contract<'a> {
 
     /// The times that every grid must pass through.
     pub(crate) fn times(&self) -> impl Iterator<Item = f64> {
-        self.dates.iter().copied().chain(self.knocks.iter().filter_map(|knock| knock.window).flatten())
+        self.dates.iter().copied().chain(self.windows().flatten())
+    }
+
+    pub(crate) fn windows(&self) -> impl Iterator<Item = [f64; 2]> {
+        self.knocks.iter().filter_map(|knock| knock.window)
     }
 
     pub(crate) fn validate(&self, coordinates: usize, span: Span) -> Result<()> {

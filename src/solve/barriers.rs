@@ -150,10 +150,7 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pric
             _ => f64::INFINITY,
         });
     }
-    // What the other coordinates do at a touch or an extreme is right only to this order.
-    let is_resolved =
-        !extremes.is_empty() || pricer.contracts.iter().any(|contract| contract.rebate.is_some());
-    Ok(if is_resolved { order.min(1.0) } else { order })
+    Ok(if pricer.resolves_steps() { order.min(1.0) } else { order })
 }
 
 /// How the paths of one coordinate differ from straight lines.

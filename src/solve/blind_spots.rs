@@ -51,6 +51,18 @@ fn seen(view: &View, state: &[Block]) -> Vec<Block> {
     state.iter().zip(view).map(seen).collect()
 }
 
+/// `contract`, with its payoffs and its barriers shown the path through `view`.
+fn shown<'a>(contract: &Contract<'a>, view: View) -> Contract<'a> {
+    let mut contract = contract.clone();
+    for knock in &mut contract.knocks {
+        if let Sight::Shifted(shift) = view[knock.coordinate] {
+            knock.level -= shift;
+            knock.opposite = knock.opposite.map(|level| level - shift);
+        }
+    }
+    contract.through(move |state| seen(&view, state))
+}
+
 /// For each payoff, its fourth difference over five views, on a block of paths on the grid `times`.
 /// It is `None` if a payoff is not defined in some view, which no path need take.
 fn fourth_differences(
@@ -63,14 +75,7 @@ fn fourth_differences(
     for (contract, place) in
         pricer.contracts.iter().flat_map(|contract| (0..5).map(move |place| (contract, place)))
     {
-        let (mut contract, view) = (contract.clone(), view(f64::from(place) / 4.0));
-        for knock in &mut contract.knocks {
-            if let Sight::Shifted(shift) = view[knock.coordinate] {
-                knock.level -= shift;
-                knock.opposite = knock.opposite.map(|level| level - shift);
-            }
-        }
-        contracts.push(contract.through(move |state| seen(&view, state)));
+        contracts.push(shown(contract, view(f64::from(place) / 4.0)));
     }
     let difference = |views: &[Block]| {
         let mut sum = Block::ZERO;
@@ -98,6 +103,28 @@ fn on_probe_paths<'a>(
         unless_blown_up(paths.evaluator().evaluate(&mut paths.probe_inputs(0), Block::LEN, &mut outputs))?;
     outputs.truncate(pricer.contracts.len());
     Ok(ran.map(|()| outputs))
+}
+
+/// For each payoff that has a knock-out, its mean size without that, on the grid `times`. The others get 0.
+pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
+    let knocks_out = |contract: &Contract| contract.knocks.iter().any(|knock| !knock.knocks_in);
+    let mut contracts = pricer.contracts.clone();
+    for Contract { knocks, rebate, .. } in &mut contracts {
+        // A rebate needs its barrier, so that is put out of reach.
+        knocks.retain(|knock| knock.knocks_in || rebate.is_some());
+        for knock in knocks.iter_mut().filter(|knock| !knock.knocks_in) {
+            (knock.level, knock.opposite) = (-knock.side * f64::INFINITY, None);
+        }
+    }
+    let is_needed = pricer.contracts.iter().any(knocks_out);
+    let values = if is_needed { on_probe_paths(pricer, contracts, times, spent)? } else { None };
+    let size = |(payoff, contract): (usize, &Contract)| match &values {
+        Some(values) if knocks_out(contract) => {
+            Moments::of(values[payoff].iter().map(|value| value.abs())).mean
+        }
+        _ => 0.0,
+    };
+    Ok(pricer.contracts.iter().enumerate().map(size).collect())
 }
 
 /// For each payoff, the bias that the grids of `paths` may share.
@@ -200,8 +227,8 @@ pub(super) fn shared_bias(
     Ok(bias)
 }
 
-/// For each payoff, the bias from extremes of a coordinate that has little or no noise. All the grids can miss the top
-/// of its bend by the same amount, which then goes into a lookback or into the push of a wall.
+/// For each payoff, the bias from the bend of a coordinate that has little or no noise. What a step misses of it depends
+/// on where in the step it peaks or touches, so it follows no order, and can be the same on all the grids.
 fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut u64) -> Result<Vec<f64>> {
     let missed = |coordinate: usize| {
         let Wiggle { bend, variance } =
@@ -219,6 +246,17 @@ fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut
     for contract in &pricer.contracts {
         let view = view.clone();
         let mut moved = contract.clone().through(move |state| seen(&view, state));
+        let timed = contract
+            .rebate
+            .as_ref()
+            .filter(|rebate| rebate.at_touch)
+            .map(|rebate| contract.knocks[rebate.knock]);
+        if let Some((knock, missed)) = timed.and_then(|knock| Some((knock, missed(knock.coordinate)?))) {
+            // A shift of few bits shows the rebate its level unrounded.
+            let mut view = vec![Sight::Shifted(0.0); pricer.start.len()];
+            view[knock.coordinate] = Sight::Shifted(-knock.side * f64::from(missed as f32));
+            (moved, is_missed) = (shown(&moved, view), true);
+        }
         if let Some(shift) =
             contract.extreme.and_then(|extreme| Some(-extreme.side * missed(extreme.coordinate)?))
         {

@@ -1,7 +1,7 @@
 //! The refinement that all sampling routes share: more points, finer grids or a wider sample, until the bound fits.
 
 use super::assessment::{Expansion, Layout};
-use super::blind_spots::shared_bias;
+use super::blind_spots::{shared_bias, sizes_before_knock_outs};
 use super::effort::{Effort, Next};
 use super::forecast::Forecast;
 use super::leading::leading;
@@ -117,8 +117,12 @@ impl<'a> Refinement<'a> {
     }
 
     pub(super) fn expansion(&self) -> Expansion {
+        let mut plan = self.pricer.plan;
+        if self.pricer.resolves_steps() {
+            (plan.order, plan.even) = (1, false);
+        }
         Expansion {
-            plan: self.pricer.plan,
+            plan,
             ceiling: self.order,
             in_roots: self.task.noise_jumps(),
             truncation_share: self.task.truncation_share(),
@@ -244,9 +248,11 @@ impl<'a> Refinement<'a> {
             ReducerNeeds::default(),
         )?;
         effort.spent += simulation.hedging_cost();
-        // Exact steps depend most on the ends of the drivers' paths, which the bridge puts first.
+        // Exact steps depend most on the ends of the drivers' paths, which the bridge puts first. A touch or an
+        // extreme has a kink at each grid point, and the bridge keeps those along few axes.
         let few_steps = self.thorough
             && !pricer.plan.exact_noise
+            && pricer.is_plain()
             && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
         let construction =
             if few_steps { PathConstruction::PrincipalComponents } else { PathConstruction::BrownianBridge };
@@ -302,13 +308,16 @@ impl<'a> Refinement<'a> {
                 tails = Tails::new(integrand, &rays.outwards, layout, &mut effort.spent)?;
             }
             if !self.preintegrated
+                // The first coordinate of the bridge is already the end of a lone driver.
+                && (pricer.is_plain() || pricer.plan.shape.drivers > 1)
                 && let Some(direction) = leading(paths, &rays.at_origin, &mut effort.spent)?
             {
                 aligned = Aligned::new(integrand, &direction);
                 integrand = &aligned;
             }
             let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
-            checks = Some(Checks { tails, shared_bias, outside: Vec::new() });
+            let unweighted = sizes_before_knock_outs(&self.pricer, simulation.grids()[0], &mut effort.spent)?;
+            checks = Some(Checks { tails, shared_bias, unweighted, outside: Vec::new() });
         }
         let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);
         work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, effort)

@@ -15,6 +15,8 @@ pub(super) struct Checks<'a> {
     pub(super) tails: Tails<'a>,
     /// For each payoff, a bias that all the grids may share.
     pub(super) shared_bias: Vec<f64>,
+    /// For each payoff, what a path that stays well clear of its knock-outs would pay.
+    pub(super) unweighted: Vec<f64>,
     /// For each payoff, the part of its value that lies outside the range of the sample so far.
     pub(super) outside: Vec<f64>,
 }
@@ -119,8 +121,15 @@ impl Stage<'_> {
     fn rare_size(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
         let largest = seen.largest_deviation();
+        // Where few paths survive, those that are seen have mostly grazed a level, and weigh next to nothing.
+        let unweighted =
+            self.checks.as_ref().map_or(0.0, |checks| checks.unweighted[output % self.layout.payoffs]);
         if largest > 0.0 {
-            return if largest * largest > DOMINANT_SHARE * seen.squares { largest } else { 0.0 };
+            return if largest * largest > DOMINANT_SHARE * seen.squares {
+                largest.max(unweighted)
+            } else {
+                0.0
+            };
         }
         let surprise = self
             .checks
@@ -128,7 +137,9 @@ impl Stage<'_> {
             .and_then(|checks| checks.tails.first_surprise(output % self.layout.payoffs, seen.mean));
         // That size is a guess, so it must not end a short run.
         let doubt = num_traits::pow((PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0), 2);
-        surprise.unwrap_or(f64::from(self.is_noisy()) * doubt * seen.mean.abs().max(1.0))
+        surprise
+            .unwrap_or(f64::from(self.is_noisy()) * doubt * seen.mean.abs().max(1.0))
+            .max(f64::from(self.is_noisy()) * unweighted)
     }
 }
 

@@ -4,6 +4,7 @@
 pub mod calibrated;
 pub mod generated;
 pub mod references;
+pub mod touches;
 
 use weak_sde::prelude::*;
 

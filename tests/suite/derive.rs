@@ -10,7 +10,7 @@ pub(crate) use weak_sde as re_exported;
 use crate::common::*;
 
 /// A model's two fields and nothing else, so that duals do the rest.
-struct FieldsOnly<'a, M>(&'a M);
+pub struct FieldsOnly<'a, M>(pub &'a M);
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D>
     for FieldsOnly<'_, M>

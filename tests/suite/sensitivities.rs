@@ -156,3 +156,39 @@ fn an_observed_payoff_with_no_dates_has_no_delta() {
     assert_near(&found[0], 2.0, 0.0);
     assert_near(&found[1], 0.0, 1e-12);
 }
+
+#[test]
+fn mixed_derivatives_match_black_and_scholes() {
+    use Sensitivity::{Parameters, StartAndParameter, Starts};
+    let model = weak_sde::models::BlackScholes { mu: 0.0, sigma: 0.3 };
+    let problem = Problem::new(&model, [1.0], 1.0).unwrap();
+    let [d1, d2] = [0.15, -0.15].map(|half| -(1.1f64.ln()) / 0.3 + half);
+    let vega = (-d1 * d1 / 2.0).exp() / std::f64::consts::TAU.sqrt();
+    let wanted = [
+        StartAndParameter(0, "sigma"),
+        Parameters("sigma", "sigma"),
+        Parameters("mu", "sigma"),
+        Starts(0, 0),
+    ];
+    let expected = [-vega * d2 / 0.3, vega * d1 * d2 / 0.3, -vega * d2 / 0.3, vega / 0.3];
+    let solved = problem.solve_sensitivities(&call(0, 1.1), &wanted, Tolerance::absolute(1e-4)).unwrap();
+    let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(1), Sobol::new(1 << 12));
+    let estimated = problem.estimate_sensitivities(&call(0, 1.1), &wanted, &pipeline).unwrap();
+    for ((solved, estimated), expected) in solved.iter().zip(&estimated).zip(expected) {
+        crate::solve::assert_covers(solved, expected, 1e-4);
+        assert_near(estimated, expected, 1e-3 * expected.abs());
+    }
+}
+
+#[test]
+fn a_cross_derivative_in_two_starts_holds_at_any_horizon() {
+    // With no volatility the mean of s·a is s·eᵐᵗ·(a + s·(eᵐᵗ − 1)/m).
+    let model = BlackScholesAsian { mu: 0.5, sigma: 0.0 };
+    for horizon in [0.0, 1.0f64] {
+        let problem = Problem::new(&model, [2.0, 30.0], horizon).unwrap();
+        let product = |x: &[f64; 2]| x[0] * x[1];
+        let found =
+            problem.solve_sensitivities(&product, &[Sensitivity::Starts(0, 1)], Tolerance::absolute(1e-4));
+        crate::solve::assert_covers(&found.unwrap()[0], (0.5 * horizon).exp(), 1e-4);
+    }
+}

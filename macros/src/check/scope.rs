@@ -245,7 +245,7 @@ impl<'a> Scope<'a> {
             named.indices.iter().map(|index| self.whole_number(index)).collect::<Option<Vec<_>>>()?;
         let key = (named.name.to_string(), values);
         if !self.members.contains_key(&key) {
-            let own = left.indices.iter().filter_map(|index| Indexed::of(index)).map(|index| index.name);
+            let own = left.indices.iter().filter_map(Indexed::of).map(|index| index.name);
             let outer = std::mem::replace(&mut self.indices, own.zip(key.1.iter().copied()).collect());
             let value = self.lower(definition);
             self.indices = outer;

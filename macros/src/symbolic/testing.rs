@@ -31,6 +31,8 @@ fn apply(function: Function, x: &[f64]) -> f64 {
         Function::Max => x[0].max(x[1]),
         Function::Step => f64::from(x[0] > 0.0),
         Function::Sealed => x[0],
+        Function::If => x[if x[0] > 0.0 { 1 } else { 2 }],
+        Function::Curve { .. } | Function::Surface { .. } => panic!("a table has values only at run time"),
         Function::PowerGrowth => ((x[0] * x[1]).ln_1p() / x[1]).exp(),
         Function::ExpDivided => {
             // Σₖ hₖ(x)/(k + m − 1)!, with hₖ the complete homogeneous polynomials of the m nodes.

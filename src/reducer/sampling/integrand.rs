@@ -3,6 +3,7 @@
 use crate::engine::{Outcome, Paths, Simulation, Walk};
 use crate::error::{Result, unless_blown_up};
 use crate::noise::{CounterStream, PathConstruction, SharedPaths, hash, invert_normal};
+use crate::payoff::Contract;
 use crate::scalar::Block;
 
 /// A function with several outputs, of standard normals followed by uniforms.
@@ -31,9 +32,11 @@ pub(crate) struct PathIntegrand<'a> {
 
 impl<'a> PathIntegrand<'a> {
     pub(crate) fn new(simulation: &'a Simulation<'a>, construction: PathConstruction) -> Result<Self> {
+        let closings: Vec<_> =
+            simulation.contracts.iter().flat_map(Contract::windows).map(|[_, to]| to).collect();
         Ok(Self {
             simulation,
-            paths: SharedPaths::new(&simulation.grids(), simulation.noise_shape(), construction)?,
+            paths: SharedPaths::new(&simulation.grids(), &closings, simulation.noise_shape(), construction)?,
         })
     }
 

@@ -1,5 +1,7 @@
 //! The routes that take a lever: conditioning, and exact steps.
 
+use std::cell::Cell;
+
 use super::Route;
 use super::quadrature::Quadrature;
 use crate::error::Result;
@@ -29,11 +31,20 @@ impl Route for Conditioning {
     }
 
     fn run(&self, task: &Task, _: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
-        with_lever(task, effort, |subject| {
-            let split =
-                subject.split().ok().filter(|split| split.has_driving_coordinates() == self.is_driven)?;
-            Some(subject.conditioned(split, None, task.quantity.start_derivative))
-        })
+        let took_exact_steps = Cell::new(false);
+        let mut run = |exact| {
+            with_lever(task, effort, |subject| {
+                let split =
+                    subject.split().ok().filter(|split| split.has_driving_coordinates() == self.is_driven)?;
+                let conditioned = subject.conditioned(split, exact, task.quantity.start_derivative);
+                Some(conditioned.inspect(|found| took_exact_steps.set(found.plan.exact_noise)))
+            })
+        };
+        match run(None)? {
+            // Splitting has no tables, so it can go on to digits that theirs do not hold.
+            Ending::Declined(_) if took_exact_steps.get() && self.is_driven => run(Some(false)),
+            ending => Ok(ending),
+        }
     }
 }
 

@@ -17,7 +17,7 @@ pub enum Map {
 }
 
 impl Map {
-    fn at(self, y: f64) -> f64 {
+    pub fn at(self, y: f64) -> f64 {
         match self {
             Self::Sinh => y.sinh(),
             Self::Exp => y.exp(),
@@ -29,7 +29,7 @@ impl Map {
 
     /// The map's derivative, as a function of X.
     #[inline(always)]
-    fn slope<S: Scalar>(self, x: S) -> S {
+    pub fn slope<S: Scalar>(self, x: S) -> S {
         match self {
             Self::Sinh => (x * x + 1.0).sqrt(),
             Self::Exp => x,
@@ -52,7 +52,7 @@ impl Map {
         }
     }
 
-    fn inverse(self, x: f64) -> f64 {
+    pub fn inverse(self, x: f64) -> f64 {
         match self {
             Self::Logistic => (x / (1.0 - x)).ln(),
             Self::Sine => x.asin(),
@@ -193,7 +193,7 @@ impl Law {
     }
 }
 
-fn density(x: f64, variance: f64) -> f64 {
+pub fn density(x: f64, variance: f64) -> f64 {
     (-x * x / (2.0 * variance)).exp() / (std::f64::consts::TAU * variance).sqrt()
 }
 
@@ -207,7 +207,7 @@ fn gaussian(start: f64, shift: f64, variance: f64, barrier: Option<f64>, f: &dyn
 }
 
 /// Adaptive Simpson, from panels that are narrower than any payoff's features.
-fn integral(low: f64, high: f64, f: &dyn Fn(f64) -> f64) -> f64 {
+pub fn integral(low: f64, high: f64, f: &dyn Fn(f64) -> f64) -> f64 {
     fn panel(low: f64, width: f64, [a, c, e]: [f64; 3], f: &dyn Fn(f64) -> f64, depth: u32) -> f64 {
         let (b, d) = (f(low + width / 4.0), f(low + 0.75 * width));
         let (coarse, fine) =

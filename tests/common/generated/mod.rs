@@ -7,6 +7,7 @@
 
 pub mod fourier;
 mod laws;
+pub mod stopped;
 pub mod volatility;
 
 use weak_sde::Error;

@@ -2,6 +2,7 @@
 
 use weak_sde::Error;
 
+use crate::common::generated::stopped::Stopped;
 use crate::common::generated::volatility::Volatile;
 use crate::common::generated::{Generated, THREE_DIGITS};
 
@@ -44,5 +45,14 @@ fn the_bound_holds_on_generated_models_of_stochastic_volatility() {
             "{problem:?}\n{result:?}"
         );
         assert!(problem.share_of_bound(&result).unwrap() <= 1.0, "{problem:?}\n{result:?}");
+    }
+}
+
+#[test]
+fn the_bound_holds_on_generated_touches_extremes_and_walls() {
+    for seed in 0..24 {
+        let problem = Stopped::new(seed);
+        let result = problem.solve(1e-2, 30_000_000, seed);
+        assert!(problem.share_of_bound(&result).is_some_and(|share| share <= 1.0), "{problem:?}\n{result:?}");
     }
 }

@@ -16,6 +16,8 @@ mod reports;
 mod switches;
 mod tails;
 mod time;
+mod touches;
+mod walls;
 
 use weak_sde::Error;
 use weak_sde::models::BlackScholes;
