@@ -135,10 +135,12 @@ impl<'a> Pricer<'a> {
         self.walls.is_empty() && self.contracts.iter().all(Contract::is_plain)
     }
 
-    /// Whether the time of a touch or an extreme matters. What the other coordinates do then is right only to order 1.
-    pub(crate) fn resolves_steps(&self) -> bool {
-        !self.walls.is_empty()
-            || self.contracts.iter().any(|contract| contract.rebate.is_some() || contract.extreme.is_some())
+    /// Whether what is watched leaves an error of order 1. The time of a touch and an extreme do, and so does what
+    /// other coordinates do meanwhile.
+    pub(crate) fn watches_to_order_one(&self) -> bool {
+        let looks_closer = |contract: &Contract| contract.rebate.is_some() || contract.extreme.is_some();
+        !self.is_plain()
+            && (self.start.len() > 1 || !self.walls.is_empty() || self.contracts.iter().any(looks_closer))
     }
 
     /// The times that every grid must pass through.

@@ -107,7 +107,7 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
         Vec::new()
     }
 
-    /// The levels at which coordinates are reflected or absorbed. A step may read the fields a little beyond them.
+    /// The levels at which coordinates are reflected or absorbed. A step reads the fields beyond them too.
     fn walls(&self) -> Vec<Wall> {
         Vec::new()
     }

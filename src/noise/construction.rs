@@ -70,10 +70,10 @@ pub(crate) struct SharedPaths {
 }
 
 impl SharedPaths {
-    /// A Brownian bridge starts afresh at each of the `fresh_starts`, so that a kink there lies along one axis.
+    /// A Brownian bridge draws the ends of the `windows` of barriers before the times between them.
     pub(crate) fn new(
         grids: &[&[f64]],
-        fresh_starts: &[f64],
+        windows: &[[f64; 2]],
         shape: NoiseShape,
         construction: PathConstruction,
     ) -> Result<Self> {
@@ -84,7 +84,7 @@ impl SharedPaths {
         shape.rows_on_path(steps)?;
         let builder = match construction {
             PathConstruction::Increments => Builder::Increments,
-            PathConstruction::BrownianBridge => Builder::Bridge(bisect(&times, fresh_starts)),
+            PathConstruction::BrownianBridge => Builder::Bridge(bisect(&times, windows)),
             PathConstruction::PrincipalComponents => Builder::Dense(principal_components(&times)?),
         };
         let grids = grids
@@ -222,22 +222,26 @@ impl Coarsening {
     }
 }
 
-/// Splits each stretch at the grid time nearest its middle, breadth first. It is first cut at the `fresh_starts`, where
-/// each part keeps a coordinate of its own.
-fn bisect(times: &[f64], fresh_starts: &[f64]) -> Vec<Split> {
+/// Splits each stretch at the grid time nearest its middle, breadth first. The ends of `windows` come first. Where
+/// one closes, each part keeps a coordinate of its own, so that the kink there lies along one axis.
+fn bisect(times: &[f64], windows: &[[f64; 2]]) -> Vec<Split> {
     let mut splits = Vec::new();
     let mut stretches = VecDeque::from([(0, times.len() - 1)]);
     while let Some((left, end)) = stretches.pop_front() {
         if end - left > 1 {
-            let fresh =
-                fresh_starts.iter().map(|&time| nearest(times, time)).find(|at| (left + 1..end).contains(at));
-            let right = fresh.unwrap_or_else(|| {
-                left + 1 + nearest(&times[left + 1..end], times[left].midpoint(times[end]))
-            });
+            let inside = |side: usize| {
+                windows
+                    .iter()
+                    .map(|window| nearest(times, window[side]))
+                    .find(|at| (left + 1..end).contains(at))
+            };
+            let middle = || left + 1 + nearest(&times[left + 1..end], times[left].midpoint(times[end]));
+            let (closing, opening) = (inside(1), inside(0));
+            let right = closing.or(opening).unwrap_or_else(middle);
             let share =
                 |from: usize, to: usize| ((times[to] - times[from]) / (times[end] - times[left])).sqrt();
             let [left_share, right_share] =
-                if fresh.is_some() { [1.0, 0.0] } else { [share(left, right), share(right, end)] };
+                if closing.is_some() { [1.0, 0.0] } else { [share(left, right), share(right, end)] };
             splits.push(Split { left, right, left_share, right_share });
             stretches.extend([(left, right), (right, end)]);
         }
@@ -278,7 +282,7 @@ mod tests {
     /// With input k set to 1 in slot k only, the dot product of two rows is their covariance.
     fn noise(construction: PathConstruction, grid: usize) -> Vec<Block> {
         let shape = NoiseShape { drivers: 2, gaussians: 2, signs: 0, uniforms: 0 };
-        let paths = SharedPaths::new(&[&UNEVEN, &COARSE], &[0.05], shape, construction).unwrap();
+        let paths = SharedPaths::new(&[&UNEVEN, &COARSE], &[[0.05, 0.6]], shape, construction).unwrap();
         let [mut inputs, mut fine, mut scratch] = [(); 3].map(|()| vec![Block::ZERO; paths.rows()]);
         inputs.iter_mut().enumerate().for_each(|(k, row)| row[k] = 1.0);
         paths.build(InstructionSet::detect(), &inputs, &mut fine);

@@ -11,7 +11,8 @@ use crate::scalar::Block;
 /// The fewest deviations of a first step between a wall and a level on its other side. A step that reaches both is
 /// wrong, and from here on such steps grow rare faster than any power of their length.
 const CLEAR_OF_WALL: f64 = 2.0;
-/// The same between the two levels of a barrier. That is right on any step, but a narrower gap takes more images.
+/// The same between the two levels of a barrier. That is right on any step unless other coordinates are read at the
+/// touch, but a narrower gap takes more images.
 const BETWEEN_LEVELS: f64 = 0.5;
 
 /// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
@@ -88,6 +89,42 @@ fn knocks(pricer: &Pricer) -> impl Iterator<Item = Knock> {
     pricer.contracts.iter().flat_map(|contract| &contract.knocks).copied()
 }
 
+/// The coordinates that one payoff and the walls watch, once for each thing that a step draws or weighs on its own.
+fn watched(pricer: &Pricer, contract: &Contract) -> Vec<usize> {
+    let of_walls = pricer.walls.iter().map(|wall| wall.coordinate);
+    let of_knocks = contract.knocks.iter().map(|knock| knock.coordinate);
+    of_walls.chain(of_knocks).chain(contract.extreme.map(|extreme| extreme.coordinate)).collect()
+}
+
+/// Whether other coordinates are read at a touch, or go on from one.
+fn stops_others(pricer: &Pricer) -> bool {
+    let is_timed = |contract: &Contract| contract.rebate.as_ref().is_some_and(|rebate| rebate.at_touch);
+    pricer.start.len() > 1
+        && (pricer.walls.iter().any(|wall| wall.absorbs) || pricer.contracts.iter().any(is_timed))
+}
+
+/// Times that double from the first at which paths can touch a level, where that is far sooner than a step would end.
+///
+/// A step knows the law of one touch, but not what else happens around it. From a start beside a level, most touches
+/// would fall early in the first step of every grid, and all would make the same mistake.
+pub(super) fn early_cuts(equations: &Equations, pricer: &Pricer) -> Vec<f64> {
+    if !stops_others(pricer) && pricer.contracts.iter().all(|contract| watched(pricer, contract).len() < 2) {
+        return Vec::new();
+    }
+    let (span, start) = (pricer.span, equations.start_at(pricer.span.at(1e-9)));
+    let of_walls = pricer.walls.iter().filter(|wall| wall.absorbs).map(|wall| (wall.coordinate, wall.level));
+    let of_knocks = knocks(pricer).filter(|knock| knock.opens_with(span)).flat_map(Knock::levels);
+    let time_to_reach = |(k, level): (usize, f64)| {
+        let ([drift, variance], gap) =
+            (equations.piece(start[0]).motion(&start, k), (start[k + 1] - level).abs());
+        (gap > 0.0).then(|| (gap * gap / variance).min(gap / drift.abs()) / 4.0)
+    };
+    let levels = of_walls.chain(of_knocks.map(|knock| (knock.coordinate, knock.level)));
+    let first = levels.filter_map(time_to_reach).fold(f64::INFINITY, f64::min).max(64.0 * span.resolution());
+    let lapses = std::iter::successors(Some(first), |lapse| Some(2.0 * lapse));
+    lapses.take_while(|&lapse| lapse < span.duration() / 8.0).map(|lapse| span.start() + lapse).collect()
+}
+
 /// The edge that paths approach as they approach the barrier.
 pub(super) fn edge_behind(inspected: &Inspected, knock: Knock) -> Option<Edge> {
     inspected
@@ -138,6 +175,14 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pric
         }
         order = ROUGH_ORDER;
     }
+    // A step takes the touches of different coordinates to be independent, which is wrong near the corner.
+    if pricer
+        .contracts
+        .iter()
+        .any(|contract| watched(pricer, contract).windows(2).any(|pair| pair[0] != pair[1]))
+    {
+        order = ROUGH_ORDER;
+    }
     let of_walls = pricer.walls.iter().map(|wall| (wall.coordinate, wall.side));
     let of_payoffs = pricer.contracts.iter().filter_map(|contract| contract.extreme);
     let extremes: Vec<_> =
@@ -150,7 +195,7 @@ pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pric
             _ => f64::INFINITY,
         });
     }
-    Ok(if pricer.resolves_steps() { order.min(1.0) } else { order })
+    Ok(if pricer.watches_to_order_one() { order.min(1.0) } else { order })
 }
 
 /// How the paths of one coordinate differ from straight lines.
@@ -199,10 +244,11 @@ pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration, pri
         let variance = Wiggle::of(equations, found, coordinate, Some(a.midpoint(b))).variance;
         longest = longest.min(num_traits::pow((a - b) / deviations, 2) / variance);
     };
+    let between_levels = if stops_others(pricer) { CLEAR_OF_WALL } else { BETWEEN_LEVELS };
     for knock in knocks(pricer) {
         knock
             .opposite
-            .inspect(|&opposite| keep_apart(knock.coordinate, [knock.level, opposite], BETWEEN_LEVELS));
+            .inspect(|&opposite| keep_apart(knock.coordinate, [knock.level, opposite], between_levels));
     }
     for wall in &pricer.walls {
         let of_walls = pricer.walls.iter().map(|other| (other.coordinate, other.side, other.level));

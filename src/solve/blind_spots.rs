@@ -105,7 +105,8 @@ fn on_probe_paths<'a>(
     Ok(ran.map(|()| outputs))
 }
 
-/// For each payoff that has a knock-out, its mean size without that, on the grid `times`. The others get 0.
+/// For each payoff that has a knock-out, its mean size without that on the grid `times`, or the most that a
+/// touch pays. The others get 0.
 pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
     let knocks_out = |contract: &Contract| contract.knocks.iter().any(|knock| !knock.knocks_in);
     let mut contracts = pricer.contracts.clone();
@@ -124,7 +125,18 @@ pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mu
         }
         _ => 0.0,
     };
-    Ok(pricer.contracts.iter().enumerate().map(size).collect())
+    let at_touch = |contract: &Contract| {
+        let Some(rebate) = contract.rebate.as_ref().filter(|rebate| rebate.at_touch) else { return 0.0 };
+        let times =
+            Block::from_fn(|path| pricer.span.at(num_traits::pow((path + 1) as f64 / Block::LEN as f64, 3)));
+        let paid = contract.knocks[rebate.knock].levels().flat_map(|knock| {
+            let mut state: Vec<_> = pricer.start.iter().map(|&x| Block::splat(x)).collect();
+            state[knock.coordinate] = Block::splat(knock.level);
+            *(rebate.pay)(&times, &state, true, u64::MAX)
+        });
+        paid.filter(|value| value.is_finite()).fold(0.0, |most, value| value.abs().max(most))
+    };
+    Ok(pricer.contracts.iter().enumerate().map(|payoff| f64::max(size(payoff), at_touch(payoff.1))).collect())
 }
 
 /// For each payoff, the bias that the grids of `paths` may share.
@@ -233,7 +245,8 @@ fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut
     let missed = |coordinate: usize| {
         let Wiggle { bend, variance } =
             Wiggle::of(task.inspected.equations(), &task.pilot.found, coordinate, None);
-        Some(bend * h * h / 8.0).filter(|&missed| missed > QUIET_BEND * (variance * h).sqrt())
+        // The pilot has seen the bend at a few times only, so twice as much is allowed for.
+        (bend * h * h / 8.0 > QUIET_BEND * (variance * h).sqrt()).then_some(bend * h * h / 4.0)
     };
     let mut view = vec![Sight::Shifted(0.0); pricer.start.len()];
     let mut is_missed = false;

@@ -140,6 +140,9 @@ pub(super) const CROSS_CHECK: f64 = 2.0;
 pub(super) const WIDE_BUMP: f64 = 0.15;
 /// Where preintegration has made the payoff smooth, or a tangent is followed through the underlying.
 pub(super) const NARROW_BUMP: f64 = 4e-3;
+/// A path that has touched a wall has forgotten its start, so only a share like the bump's tells two starts apart. A
+/// sample must be large enough to hold this many of those.
+pub(super) const PATHS_IN_A_BUMP: f64 = 32.0;
 /// The error of a difference, against its distance from one with twice the bump. On smooth fields it is 1/15. Where
 /// paths cross a switch, the expectation has a kink in a low derivative, and it can be 1.
 pub(super) const TRUNCATION_SHARE: [f64; 2] = [0.25, 1.25];

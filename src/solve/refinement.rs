@@ -112,13 +112,14 @@ impl<'a> Refinement<'a> {
             ignored,
             preintegrated: task.quantity.preintegrated,
             thorough: true,
-            first_points: FIRST_POINTS,
+            first_points: FIRST_POINTS
+                .max(((task.quantity.fewest_paths / SCRAMBLINGS as f64).min(1e9) as u64).next_power_of_two()),
         }
     }
 
     pub(super) fn expansion(&self) -> Expansion {
         let mut plan = self.pricer.plan;
-        if self.pricer.resolves_steps() {
+        if self.pricer.watches_to_order_one() {
             (plan.order, plan.even) = (1, false);
         }
         Expansion {
@@ -260,8 +261,10 @@ impl<'a> Refinement<'a> {
         let layout = Layout { refinements, quantities: pricer.quantities(), payoffs: simulation.payoffs() };
         // The checks may cost as much as the first round.
         let rounds = if self.thorough { 2 } else { 1 };
-        effort
-            .require("a first estimate", rounds * self.first_points * (SCRAMBLINGS * paths.cost()) as u64)?;
+        effort.require(
+            "a first estimate",
+            (rounds * self.first_points).saturating_mul((SCRAMBLINGS * paths.cost()) as u64),
+        )?;
 
         let (survey, direction, lines);
         let (mut integrand, mut line_error) = (paths as &dyn Integrand, 0.0);

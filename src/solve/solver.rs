@@ -1,7 +1,7 @@
 //! The story of a solve: inspect the equations, run a pilot, choose a route, refine, and hear a witness.
 
 use super::assessment::Assessment;
-use super::barriers::{drop_levels_out_of_reach, order_at_barriers, pay_at_start, settle};
+use super::barriers::{drop_levels_out_of_reach, early_cuts, order_at_barriers, pay_at_start, settle};
 use super::effort::Effort;
 use super::pilot::Pilot;
 use super::policy::WITNESS_PARTS;
@@ -115,7 +115,8 @@ impl<'a> Solver<'a> {
         let changes = quantity.scenarios.iter().chain(&quantity.for_witness).map(|scenario| scenario.change);
         let inspected = &Inspected::new(self.process, changes);
         let versions: Vec<_> = inspected.versions.iter().map(|version| &version.equations).collect();
-        let timeline = Timeline::new(&versions, &pricer.dates())?;
+        let timeline =
+            Timeline::new(&versions, &[pricer.dates(), early_cuts(inspected.equations(), &pricer)].concat())?;
         (pricer.breakpoints, pricer.hugs_breakpoints) =
             ([&pricer.breakpoints[..], &timeline.switches, &timeline.inner_cuts].concat(), true);
 

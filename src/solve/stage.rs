@@ -15,7 +15,7 @@ pub(super) struct Checks<'a> {
     pub(super) tails: Tails<'a>,
     /// For each payoff, a bias that all the grids may share.
     pub(super) shared_bias: Vec<f64>,
-    /// For each payoff, what a path that stays well clear of its knock-outs would pay.
+    /// For each payoff, what a path would pay that has its full weight.
     pub(super) unweighted: Vec<f64>,
     /// For each payoff, the part of its value that lies outside the range of the sample so far.
     pub(super) outside: Vec<f64>,

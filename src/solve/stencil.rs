@@ -4,11 +4,12 @@
 //! numbers. Elsewhere that would miss the jumps and be silently wrong, so the expectation is differenced on
 //! common noise, to fourth order.
 
-use super::policy::{NARROW_BUMP, WIDE_BUMP};
+use super::policy::{NARROW_BUMP, PATHS_IN_A_BUMP, WIDE_BUMP};
 use super::quantities::{Input, Sensitivity};
 use super::task::Quantity;
 use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result};
+use crate::grid::Span;
 use crate::levers::StartDerivative;
 use crate::model::{Parametric, Process, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
@@ -35,6 +36,8 @@ struct Axis {
     scale: f64,
     /// The share of `scale` to which the coordinate's own drift confines it.
     confinement: f64,
+    /// The share of its first scale that is left.
+    narrowed: f64,
 }
 
 impl Axis {
@@ -61,11 +64,11 @@ impl Axis {
                 (Some(value.abs() / 2.0).filter(|size| *size > 1e-6), 1.0)
             }
         };
-        Self { input, scale: scale.unwrap_or(0.1), confinement }
+        Self { input, scale: scale.unwrap_or(0.1), confinement, narrowed: 1.0 }
     }
 
     fn scaled(self, factor: f64) -> Self {
-        Self { scale: self.scale * factor, ..self }
+        Self { scale: self.scale * factor, narrowed: self.narrowed * factor, ..self }
     }
 
     /// `scenario`, with the input moved by this `share` of its scale.
@@ -90,17 +93,43 @@ struct Setting<'a, M, const N: usize, const D: usize> {
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, N, D> {
-    /// Whether the problem is valid in `scenario`, and starts on the same side of every barrier.
+    /// Whether the problem is valid in `scenario`, and starts on the same side of every barrier and past extreme.
     fn is_sound(&self, Scenario { start, change, .. }: &Scenario) -> bool {
         let Self { process, inspected, pricer } = self;
         let knocks = pricer.contracts.iter().flat_map(|contract| &contract.knocks);
-        knocks.filter(|knock| knock.opens_with(pricer.span)).flat_map(|knock| knock.levels()).all(|knock| {
-            (start[knock.coordinate] > knock.level) == (pricer.start[knock.coordinate] > knock.level)
-        }) && inspected.edges().iter().all(|edge| {
-            start[edge.coordinate] == pricer.start[edge.coordinate]
-                || edge.distance(start[edge.coordinate]) >= 0.0
-        }) && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span())
-            .is_ok_and(|moved| moved.validate_under(*change).is_ok())
+        let of_knocks = knocks.filter(|knock| knock.opens_with(pricer.span)).flat_map(|knock| knock.levels());
+        let past = |contract: &Contract| Some((contract.extreme?.coordinate, contract.memory[0]));
+        let mut levels = of_knocks
+            .map(|knock| (knock.coordinate, knock.level))
+            .chain(pricer.contracts.iter().filter_map(past));
+        levels.all(|(k, level)| (start[k] > level) == (pricer.start[k] > level))
+            && inspected.edges().iter().all(|edge| {
+                start[edge.coordinate] == pricer.start[edge.coordinate]
+                    || edge.distance(start[edge.coordinate]) >= 0.0
+            })
+            && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span())
+                .is_ok_and(|moved| moved.validate_under(*change).is_ok())
+    }
+
+    /// Whether the fields jump as a parameter moves off its value.
+    fn jumps_along(&self, axis: Axis) -> bool {
+        let (span, start) = (self.process.span(), self.process.start());
+        let fields = |share: f64| {
+            let (change, t) = (axis.moved(Scenario::base(start), share).change, span.at(0.427));
+            let model = self.process.model().__parametric().prepared::<f64>(Span::new(t, t), change);
+            (0..D)
+                .map(|driver| model.diffusion(driver, t, start))
+                .chain([model.drift(t, start)])
+                .flatten()
+                .collect::<Vec<_>>()
+        };
+        // However far the axis has been narrowed, the look is from the same distances.
+        let [far_left, left, right, far_right] =
+            [-1e-7, -1e-10, 1e-10, 1e-7].map(|share| fields(share / axis.narrowed));
+        let jumps = |k: usize| {
+            (right[k] - left[k]).abs() > 0.5 * (far_right[k] - far_left[k]).abs() + 1e-9 * left[k].abs()
+        };
+        (0..left.len()).any(jumps)
     }
 
     /// The `axes`, narrowed together until the problem is sound at each corner of the widest difference.
@@ -111,7 +140,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
                     axes[axis].moved(scenario, [-2.0, 2.0][signs >> axis & 1] * WIDE_BUMP)
                 })
             };
-            if (0..1 << K).all(|signs| self.is_sound(&corner(signs))) {
+            if (0..1 << K).all(|signs| self.is_sound(&corner(signs))) && !self.jumps_along(axes[0]) {
                 return Ok(axes);
             }
             axes = axes.map(|axis| axis.scaled(0.5));
@@ -126,7 +155,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
         };
         Err(Error::unsupported(
             format!(
-                "{name} = {value} is on the edge of its domain or on a barrier, where the derivative is one-sided"
+                "{name} = {value} is on the edge of its domain or on a barrier, a jump of the fields or a lookback's extreme so far, where the derivative is one-sided"
             ),
             "move it inside",
         ))
@@ -284,6 +313,7 @@ impl Stencil {
 
     pub(super) fn quantity(&self, pricer: &Pricer, separated: bool) -> Quantity {
         let order = if let Method::Differences { order } = self.method { order } else { 2 };
+        let narrowed = self.axis.narrowed.min(self.across.map_or(1.0, |axis| axis.narrowed));
         Quantity {
             scenarios: self.checked_scenarios(pricer),
             for_witness: Self { smoothed: false, ..self.by_differences() }.checked_scenarios(pricer),
@@ -296,6 +326,11 @@ impl Stencil {
                 }
                 (Input::Start(coordinate), Method::Tangent) => Some(StartDerivative { coordinate, order: 1 }),
                 (Input::Parameter(_), _) => None,
+            },
+            fewest_paths: if pricer.walls.is_empty() {
+                0.0
+            } else {
+                PATHS_IN_A_BUMP / (self.share() * narrowed)
             },
             magnification: num_traits::pow(2.0 / self.share(), order),
         }

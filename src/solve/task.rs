@@ -26,6 +26,8 @@ pub(super) struct Quantity {
     pub(super) separated: bool,
     /// The size of the numbers that are subtracted to make the sum, over its own.
     pub(super) magnification: f64,
+    /// The paths that a first sample needs, if it is to hold some on which the scenarios differ.
+    pub(super) fewest_paths: f64,
     /// The derivative in the start that the sum stands for, if it is one.
     pub(super) start_derivative: Option<StartDerivative>,
 }
@@ -39,6 +41,7 @@ impl Quantity {
             preintegrated: false,
             separated: false,
             magnification: 1.0,
+            fewest_paths: 0.0,
             start_derivative: None,
         }
     }

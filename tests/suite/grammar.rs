@@ -113,6 +113,27 @@ fn tables_are_differentiated_and_shifted_in_every_role() {
     assert_covers(&found[0], 2.0 * 0.5f64.exp_m1(), 1e-4);
 }
 
+#[derive(VectorFields)]
+#[sde(ito, state(x), noise(w), dx = (tariff(level) + 3 * tariff_shift + vol(t, x)) * dt + dw)]
+struct Tariff {
+    tariff: Curve,
+    tariff_shift: f64,
+    level: f64,
+    vol: Surface,
+}
+
+#[test]
+fn tables_go_by_their_fields_names_and_have_no_derivative_at_a_jump() {
+    let tariff = Curve::piecewise_constant([(0.0, 1.0), (2.0, 5.0)]).unwrap();
+    let model = Tariff { tariff, tariff_shift: 0.0, level: 2.0, vol: sampled(&[0.0], &[0.0], |_, _| 0.5) };
+    let problem = Problem::new(&model, [0.0], 1.0).unwrap();
+    let slope = |name| problem.solve_sensitivities(&first, &[Parameter(name)], Tolerance::absolute(1e-6));
+    for (name, expected) in [("tariff", 1.0), ("tariff_shift", 3.0), ("vol", 1.0)] {
+        assert_covers(&slope(name).unwrap()[0], expected, 1e-6);
+    }
+    assert_refused(slope("level"), &["level = 2", "a jump of the fields"]);
+}
+
 #[test]
 fn a_local_volatility_surface_gives_the_prices_of_its_model() {
     // The shifted spot s + 1 is lognormal, with a variance of ∫(0.1 + 0.1t)² dt.
@@ -143,12 +164,13 @@ fn a_basket_is_written_once_for_all_its_assets() {
     let model = basket();
     let problem = Problem::new(&model, [1.0; 3], 1.0).unwrap();
     let [a, b] = ["s[0]", "s[2]"].map(|name| problem.coordinate(name).unwrap());
-    let wanted = [Sensitivity::Value, Parameter("sigma[2]")];
+    let wanted = [Sensitivity::Value, Parameter("sigma[2]"), Parameter("rho[0][2]")];
     let found =
         problem.solve_sensitivities(&|x: &[f64; 3]| x[a] * x[b], &wanted, Tolerance::absolute(1e-4)).unwrap();
     let mean = (0.04 - 0.2 * 0.2 * 0.4f64).exp();
     assert_covers(&found[0], mean, 1e-4);
     assert_covers(&found[1], -0.04 * mean, 1e-4);
+    assert_covers(&found[2], 0.08 * mean, 1e-4);
 
     assert_refused(problem.coordinate("s"), &["\"s\"", "s[0], s[1], s[2]"]);
     assert_refused(

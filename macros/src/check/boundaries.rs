@@ -32,7 +32,9 @@ pub(super) fn read(
             ..
         }) => {
             let is_greater = matches!(op, BinOp::Gt(_) | BinOp::Ge(_));
-            if is_state(right) && !is_state(left) {
+            if is_state(right) && !is_state(left)
+                || Indexed::of(left).is_none() && Indexed::of(right).is_some()
+            {
                 (&**right, Some(left), !is_greater)
             } else {
                 (&**left, Some(right), is_greater)

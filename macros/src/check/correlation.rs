@@ -21,12 +21,12 @@ pub(super) fn read(
 ) -> Option<()> {
     let (free, earlier, noise) = (scope.free_indices(drivers), entries.len(), &scope.declaration.drivers);
     scope.for_each(&free, &mut |scope| {
-        let [first, second] = drivers.each_ref().map(|named| scope.position(named, noise, "noise"));
-        if first.is_some() && first == second && !free.is_empty() {
+        let first = scope.position(&drivers[0], noise, "noise")?;
+        let second = scope.position(&drivers[1], noise, "noise")?;
+        if first == second && free.len() > 1 {
             return Some(());
         }
-        let value = scope.plain(syntax);
-        let (i, j, value) = (first?.max(second?), first?.min(second?), value?);
+        let (i, j, value) = (first.max(second), first.min(second), scope.plain(syntax)?);
         let known = entries.iter().position(|entry| (entry.i, entry.j) == (i, j));
         if i == j || known.is_some_and(|known| known < earlier) {
             return scope
@@ -45,6 +45,15 @@ pub(super) fn read(
         }
         Some(())
     })
+}
+
+/// The pairs of parameters that stand for the same correlation, on either side of a matrix's diagonal.
+pub(super) fn twins(entries: &[Entry]) -> Vec<[usize; 2]> {
+    let only_in = |own: Expr, other: Expr| {
+        own.parameters().into_iter().filter(move |index| !other.parameters().contains(index))
+    };
+    let pairs = entries.iter().filter_map(|entry| Some((entry.value, entry.mirrored?)));
+    pairs.flat_map(|(a, b)| only_in(a, b).zip(only_in(b, a)).map(<[usize; 2]>::from)).collect()
 }
 
 /// The fields of the independent drivers, and the conditions under which the correlations are possible.

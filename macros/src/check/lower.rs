@@ -44,7 +44,11 @@ impl Scope<'_> {
     }
 
     pub(super) fn lower(&mut self, syntax: &syn::Expr) -> Option<Value> {
-        if self.depth == MAX_DEPTH {
+        if self.depth > MAX_DEPTH {
+            return None;
+        } else if self.depth == MAX_DEPTH {
+            // So that every call on the way back out stays silent.
+            self.depth = 4 * MAX_DEPTH;
             return self.diagnostics.refuse(
                 syntax,
                 "this goes on without end; a `let` that uses itself needs an `if` that stops it",

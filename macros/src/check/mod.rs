@@ -14,7 +14,7 @@ pub(crate) use self::boundaries::Wall;
 use self::scope::{Place, Scope, Value};
 use crate::diagnostics::{Diagnostics, suggestion};
 use crate::parse::{Declaration, Indexed, Variable};
-use crate::symbolic::{Atom, Dependence, Expr, Function, Names, Symbol};
+use crate::symbolic::{Atom, Dependence, Expr, Function, Names};
 
 /// A vector field, one expression for each coordinate.
 pub(crate) type Field = Vec<Expr>;
@@ -63,6 +63,8 @@ pub(crate) struct System {
     pub(crate) names: Names,
     pub(crate) drivers: Vec<String>,
     pub(crate) parameters: Vec<Parameter>,
+    /// Pairs of parameters that a sensitivity moves as one.
+    pub(crate) twins: Vec<[usize; 2]>,
     pub(crate) curves: Vec<Place>,
     /// Each with whether its first argument is ever the time itself.
     pub(crate) surfaces: Vec<(Place, bool)>,
@@ -141,6 +143,7 @@ pub(crate) fn check(
         ito: declaration.calculus[0] == "ito",
         drivers: Variable::names(&declaration.drivers),
         parameters,
+        twins: correlation::twins(&correlations),
         curves,
         surfaces,
         absorbing: vec![false; rows.len()],
@@ -258,15 +261,5 @@ fn requirement(comparison: &syn::Expr, scope: &mut Scope) -> Option<Condition> {
 impl Condition {
     pub(crate) fn is_timed(&self) -> bool {
         self.margin.depends_on(Dependence::TIME)
-    }
-
-    /// The parameters that the condition is about.
-    pub(crate) fn parameters(&self) -> Vec<usize> {
-        let parameter =
-            |(atom, _)| if let Atom::Symbol(Symbol::Parameter(index)) = atom { Some(index) } else { None };
-        let mut indices: Vec<_> =
-            Expr::factors_within([self.margin]).into_iter().filter_map(parameter).collect();
-        indices.dedup();
-        indices
     }
 }

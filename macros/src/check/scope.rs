@@ -153,7 +153,10 @@ impl<'a> Scope<'a> {
             self.diagnostics
                 .report(&left.name, format!("a model may have at most {MAX_DEFINITIONS} definitions"));
         }
-        let binding = match left.indices.iter().find(|index| self.as_free_index(index).is_none()) {
+        let names: Vec<_> = left.indices.iter().map(|index| self.as_free_index(index)).collect();
+        let is_mistaken =
+            |&position: &usize| names[position].is_none() || names[..position].contains(&names[position]);
+        let binding = match (0..names.len()).find(is_mistaken).map(|position| &left.indices[position]) {
             _ if self.definitions > MAX_DEFINITIONS => None,
             Some(index) => {
                 self.diagnostics.refuse(index, "the index of a `let` is a new name, as in `let gap[i] = ..`")

@@ -63,7 +63,7 @@ fn conditions(system: &System, timed: bool) -> String {
                 _ => Some(format!("({name:?}, parameters[{index}])")),
             }
         };
-        let named: Vec<_> = condition.parameters().into_iter().filter_map(named).collect();
+        let named: Vec<_> = condition.margin.parameters().into_iter().filter_map(named).collect();
         let (margin, relation) = (code.value(condition.margin), if condition.strict { ">" } else { ">=" });
         checks += &format!(
             "private::check_condition({margin} {relation} 0.0, &[{}], {:?})?;",
@@ -99,7 +99,8 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
     let movers: Vec<_> = (system.parameters.iter().enumerate())
         .map(|(index, own)| {
             let is_same = |other: &Parameter| own.place().is_some() && other.place() == own.place();
-            system.parameters.iter().position(is_same).unwrap_or(index)
+            let twin = system.twins.iter().find(|pair| pair[1] == index).map(|pair| pair[0]);
+            twin.or_else(|| system.parameters.iter().position(is_same)).unwrap_or(index)
         })
         .collect();
     let (indices, tables) = (0..p, &system.curves);
@@ -112,11 +113,11 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
         .collect();
     // Slopes and constants keep their places, under a name that nobody can ask for.
     let offered = (0..p).map(|index| {
-        if system.parameters[index].place().is_some() && movers[index] == index {
-            &names[index][..]
-        } else {
-            ""
-        }
+        system.parameters[index]
+            .place()
+            .filter(|_| movers[index] == index)
+            .map(|place| place.name())
+            .unwrap_or_default()
     });
     let instant =
         if curves.is_empty() { quote!(__origin()) } else { quote!(#library::__private::instant(t)) };

@@ -212,6 +212,15 @@ impl Expr {
         self.collect(|factor| Dependence::of(factor).meets(symbols))
     }
 
+    /// The parameters that it is made of.
+    pub(crate) fn parameters(self) -> Vec<usize> {
+        let parameter =
+            |(atom, _)| if let Atom::Symbol(Symbol::Parameter(index)) = atom { Some(index) } else { None };
+        let mut indices: Vec<_> = Self::factors_within([self]).into_iter().filter_map(parameter).collect();
+        indices.dedup();
+        indices
+    }
+
     /// Every factor at any depth of `roots`, each once.
     pub(crate) fn factors_within(roots: impl IntoIterator<Item = Self>) -> Vec<Factor> {
         Self::factors_reached(roots, true)

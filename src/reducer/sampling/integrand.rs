@@ -32,11 +32,10 @@ pub(crate) struct PathIntegrand<'a> {
 
 impl<'a> PathIntegrand<'a> {
     pub(crate) fn new(simulation: &'a Simulation<'a>, construction: PathConstruction) -> Result<Self> {
-        let closings: Vec<_> =
-            simulation.contracts.iter().flat_map(Contract::windows).map(|[_, to]| to).collect();
+        let windows: Vec<_> = simulation.contracts.iter().flat_map(Contract::windows).collect();
         Ok(Self {
             simulation,
-            paths: SharedPaths::new(&simulation.grids(), &closings, simulation.noise_shape(), construction)?,
+            paths: SharedPaths::new(&simulation.grids(), &windows, simulation.noise_shape(), construction)?,
         })
     }
 

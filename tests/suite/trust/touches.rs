@@ -11,6 +11,13 @@ use crate::solve::assert_covers;
 
 model!(Drifting { mu: f64, sigma: f64 }: state(x), dx = mu * dt + sigma * dw);
 model!(Ball: state(y, v), dy = v * dt, dv = -10 * dt + 0 * dw);
+model!(Swept: state(x, area), dx = dw, darea = x * dt);
+
+#[derive(VectorFields)]
+#[sde(ito, state(x, y), noise(w, b), correlation(w, b) = rho, dx = dw, dy = db)]
+struct Plane {
+    rho: f64,
+}
 
 const BROWNIAN: Drifting = Drifting { mu: 0.0, sigma: 1.0 };
 
@@ -144,6 +151,37 @@ fn a_level_out_of_reach_is_dropped_and_absorption_is_a_touch() {
     // A squared Bessel process of dimension 0 has reached zero with the chance exp(−2x/(σ²t)).
     let model = Cev { mu: 0.0, sigma: 1.2, beta: 0.5 };
     assert_solves((&model, [1.0], 1.0), &Exit::below(0, 0.0, touched), (-2.0 / 1.44f64).exp(), 5e-3);
+}
+
+#[test]
+fn a_start_beside_a_level_is_followed_on_its_own_time_scale() {
+    let solve = |rho, start, payoff: &dyn Payoff<2>, tolerance| {
+        Problem::new(&Plane { rho }, start, 1.0).unwrap().solve(&payoff, within(tolerance).budget(30_000_000))
+    };
+    // Where it first meets a line, a plane Brownian motion has Cauchy's law.
+    let central = Exit::below(0, 0.0, |stop: &Stop<2>| f64::from(stop.touched && stop.state[1].abs() < 3e-4));
+    assert_covers(&solve(0.0, [3e-4, 0.0], &central, 3e-2).unwrap(), 0.5, 3e-2);
+    // Two copies of one path survive together.
+    let both = Barrier::down_and_out(Barrier::down_and_out(|_: &[f64; 2]| 1.0, 0, 0.0), 1, 0.0);
+    assert_not_wrong(solve(1.0, [0.01; 2], &both, 1e-3), 2.0 * normal_cdf(0.01) - 1.0);
+    // The mean area solves ½u″ = −x, and is 0 at both levels.
+    let area = Exit::outside(0, -0.1, 0.1, |stop: &Stop<2>| stop.state[1]);
+    assert_solves((&Swept {}, [0.05, 0.0], 0.25), &area, 0.05 * (0.01 - 0.0025) / 3.0, 1e-5);
+}
+
+#[test]
+fn a_rare_early_touch_is_allowed_for() {
+    let early = Exit::above(0, 0.5, |stop: &Stop<1>| f64::from(stop.time < 0.015));
+    assert_solves((&BROWNIAN, [0.0], 1.0), &early, 2.0 * normal_cdf(-0.5 / 0.015f64.sqrt()), 3e-5);
+}
+
+#[test]
+fn a_difference_keeps_to_one_side_of_a_past_extreme() {
+    let problem = Problem::new(&BROWNIAN, [0.0], 1.0).unwrap();
+    let delta =
+        |past| problem.solve_sensitivities(&Lookback::most(0, most).so_far(past), &[Start(0)], within(5e-3));
+    assert_covers(&delta(0.01).unwrap()[0], 2.0 * normal_cdf(-0.01), 5e-3);
+    assert_refused(delta(0.0), &["extreme so far", "one-sided"]);
 }
 
 #[test]

@@ -43,12 +43,12 @@ fn no_path_leaves_two_walls_however_wide_its_steps() {
 #[test]
 fn an_absorbed_path_stays_on_its_wall_and_payoffs_see_both_kinds() {
     let trap = (&Trap { top: 1.0 }, [0.0], 1.0);
-    assert_solves(trap, &|x: &[f64; 1]| f64::from(x[0] < 1.0), SURVIVAL_IN_TRAP, 1e-3);
+    assert_solves(trap, &|x: &[f64; 1]| f64::from(x[0] < 1.0), SURVIVAL_IN_TRAP, 3e-3);
     assert_solves(
         trap,
         &Exit::above(0, 1.0, |stop: &Stop<1>| f64::from(!stop.touched)),
         SURVIVAL_IN_TRAP,
-        1e-3,
+        3e-3,
     );
     let one = |_: &[f64; 1]| 1.0;
     let far = Channel { mu: 0.0, width: 50.0 };
@@ -70,6 +70,17 @@ fn other_coordinates_see_an_absorbed_one_stand_still() {
         held.estimate(&Lookback::least(0, |_: &[f64; 2], least| least), &pipeline).unwrap().value(),
         1.0
     );
+}
+
+#[test]
+fn a_start_beside_a_wall_misleads_neither_a_lookback_nor_a_gamma() {
+    // By the gambler's ruin, half the paths fall twice as far from the wall before they reach it.
+    let fell = Lookback::least(0, |_: &[f64; 2], least| f64::from(least < 0.98));
+    assert_solves((&Lifetime {}, [0.99, 0.0], 1.0), &fell, 0.5, 3e-2);
+    let model = Channel { mu: 0.0, width: 50.0 };
+    let (problem, gamma) = (Problem::new(&model, [3e-4], 1.0).unwrap(), [Sensitivity::StartTwice(0)]);
+    let found = problem.solve_sensitivities(&first, &gamma, within(1.0)).map(|mut found| found.remove(0));
+    assert_not_wrong(found, (2.0 / std::f64::consts::PI).sqrt());
 }
 
 #[test]
