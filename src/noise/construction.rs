@@ -222,7 +222,7 @@ impl Coarsening {
     }
 }
 
-/// Splits each stretch at the grid time nearest its middle, breadth first. The ends of `windows` come first. Where
+/// Splits each stretch at the grid time nearest its middle, breadth first. The times in `windows` come first. Where
 /// one closes, each part keeps a coordinate of its own, so that the kink there lies along one axis.
 fn bisect(times: &[f64], windows: &[[f64; 2]]) -> Vec<Split> {
     let mut splits = Vec::new();
@@ -242,11 +242,14 @@ fn bisect(times: &[f64], windows: &[[f64; 2]]) -> Vec<Split> {
                 |from: usize, to: usize| ((times[to] - times[from]) / (times[end] - times[left])).sqrt();
             let [left_share, right_share] =
                 if closing.is_some() { [1.0, 0.0] } else { [share(left, right), share(right, end)] };
-            splits.push(Split { left, right, left_share, right_share });
+            let is_watched = windows.iter().any(|&[from, to]| from < times[end] && times[left] < to);
+            splits.push((!is_watched, Split { left, right, left_share, right_share }));
             stretches.extend([(left, right), (right, end)]);
         }
     }
-    splits
+    // The sort is stable, so a stretch is still split before its parts.
+    splits.sort_by_key(|&(is_unwatched, _)| is_unwatched);
+    splits.into_iter().map(|(_, split)| split).collect()
 }
 
 fn principal_components(times: &[f64]) -> Result<DMatrix<f64>> {

@@ -8,11 +8,13 @@ use crate::payoff::{Contract, Knock};
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
 use crate::scalar::Block;
 
-/// The fewest deviations of a first step between a wall and a level on its other side. A step that reaches both is
-/// wrong, and from here on such steps grow rare faster than any power of their length.
-const CLEAR_OF_WALL: f64 = 2.0;
-/// The same between the two levels of a barrier. That is right on any step unless other coordinates are read at the
-/// touch, but a narrower gap takes more images.
+/// The fewest deviations of a first step between a wall and a level on its other side that stops paths. A step that
+/// reaches both is wrong, and from here on one in 2,000 does.
+const CLEAR_OF_WALL: f64 = 3.5;
+/// The same where such a step errs only a little: between two reflecting walls, and between the levels of an exit
+/// that reads other coordinates.
+const CLEAR_OF_LEVEL: f64 = 2.0;
+/// The same between the two levels of any other barrier. That is right on any step, but a narrower gap takes more images.
 const BETWEEN_LEVELS: f64 = 0.5;
 
 /// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
@@ -244,19 +246,25 @@ pub(super) fn steps_for_barriers(equations: &Equations, found: &Exploration, pri
         let variance = Wiggle::of(equations, found, coordinate, Some(a.midpoint(b))).variance;
         longest = longest.min(num_traits::pow((a - b) / deviations, 2) / variance);
     };
-    let between_levels = if stops_others(pricer) { CLEAR_OF_WALL } else { BETWEEN_LEVELS };
+    let between_levels = if stops_others(pricer) { CLEAR_OF_LEVEL } else { BETWEEN_LEVELS };
     for knock in knocks(pricer) {
         knock
             .opposite
             .inspect(|&opposite| keep_apart(knock.coordinate, [knock.level, opposite], between_levels));
     }
     for wall in &pricer.walls {
-        let of_walls = pricer.walls.iter().map(|other| (other.coordinate, other.side, other.level));
-        let of_knocks =
-            knocks(pricer).flat_map(Knock::levels).map(|knock| (knock.coordinate, knock.side, knock.level));
-        for (coordinate, side, level) in of_walls.chain(of_knocks) {
+        let of_walls =
+            pricer.walls.iter().map(|other| (other.coordinate, other.side, other.level, other.absorbs));
+        let of_knocks = knocks(pricer)
+            .flat_map(Knock::levels)
+            .map(|knock| (knock.coordinate, knock.side, knock.level, true));
+        for (coordinate, side, level, stops) in of_walls.chain(of_knocks) {
             if coordinate == wall.coordinate && side != wall.side && wall.distance(level) > 0.0 {
-                keep_apart(coordinate, [wall.level, level], CLEAR_OF_WALL);
+                keep_apart(
+                    coordinate,
+                    [wall.level, level],
+                    if stops || wall.absorbs { CLEAR_OF_WALL } else { CLEAR_OF_LEVEL },
+                );
             }
         }
     }

@@ -40,6 +40,10 @@ enum Sight {
 
 type View = Vec<Sight>;
 
+fn longest_step(times: &[f64]) -> f64 {
+    times.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max)
+}
+
 /// What a payoff is shown of `state`.
 fn seen(view: &View, state: &[Block]) -> Vec<Block> {
     let seen = |(row, &sight): (&Block, &Sight)| match sight {
@@ -151,7 +155,7 @@ pub(super) fn shared_bias(
     }
     let (grids, found, count) = (paths.simulation.grids(), &task.pilot.found, pricer.start.len());
     let (finest, mut bias) = (grids[grids.len() - 1], vec![0.0; pricer.contracts.len()]);
-    let h = finest.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max);
+    let h = longest_step(finest);
     let h = if pricer.plan.exact_noise { EXACT_BLUR * h } else { h };
     let edges = found.features.iter().filter_map(|feature| match feature.shape {
         Shape::Edge { edge, .. } => Some((edge, normal_cdf(-feature.distance))),
@@ -215,10 +219,6 @@ pub(super) fn shared_bias(
         })?;
     }
 
-    for (bias, missed) in bias.iter_mut().zip(missed_bends(task, pricer, finest, h, spent)?) {
-        *bias += missed;
-    }
-
     let mut at_jumps = vec![0.0f64; bias.len()];
     for sides in &found.noise_jumps {
         let own = beside_jump(task, pricer, finest, sides, &ends[1], spent)?;
@@ -241,7 +241,8 @@ pub(super) fn shared_bias(
 
 /// For each payoff, the bias from the bend of a coordinate that has little or no noise. What a step misses of it depends
 /// on where in the step it peaks or touches, so it follows no order, and can be the same on all the grids.
-fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut u64) -> Result<Vec<f64>> {
+pub(super) fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
+    let h = longest_step(times);
     let missed = |coordinate: usize| {
         let Wiggle { bend, variance } =
             Wiggle::of(task.inspected.equations(), &task.pilot.found, coordinate, None);
@@ -284,7 +285,7 @@ fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], h: f64, spent: &mut
     let values = if is_missed { on_probe_paths(pricer, contracts, times, spent)? } else { None };
     let change =
         |pair: &[Block]| Moments::of((0..Block::LEN).map(|path| pair[1][path] - pair[0][path])).mean.abs();
-    Ok(values.unwrap_or_default().chunks(2).map(change).collect())
+    Ok(values.map_or(vec![0.0; pricer.contracts.len()], |values| values.chunks(2).map(change).collect()))
 }
 
 /// For each payoff, the bias from its detail within a step of the jump between `sides`, but not right on it. The

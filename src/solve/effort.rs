@@ -28,6 +28,8 @@ pub(super) enum Next {
 pub(super) struct Allowance {
     /// From detail in the payoff that finer grids will resolve.
     pub(super) shared_bias: f64,
+    /// A bias that follows no order, and is four times as large on each coarser grid that extrapolation mixes in.
+    pub(super) erratic: f64,
     /// From detail in the fields that none will.
     pub(super) unresolved: f64,
     /// From the few paths that come to a feature which the steps get wrong, and from a lever's tables.
@@ -97,12 +99,14 @@ impl Effort {
         let steps: Vec<_> = grids.map(|times| times.len() - 1).collect();
         let solution = |(payoff, allowance): (usize, &Allowance)| {
             let mut assessment = assess(evidence, expansion, layout, payoff);
-            assessment.bias += allowance.shared_bias + allowance.unresolved + allowance.ignored;
+            let shared_bias =
+                allowance.shared_bias + allowance.erratic * num_traits::pow(4.0, assessment.powers_removed);
+            assessment.bias += shared_bias + allowance.unresolved + allowance.ignored;
             let sampled = evidence.measure(&[(layout.finest(payoff), 1.0)]);
             if !(assessment.value + sampled.error).is_finite() || assessment.bound().is_nan() {
                 return Err(Error::Overflow);
             }
-            assessment.sure_step_bias += allowance.shared_bias;
+            assessment.sure_step_bias += shared_bias;
             (assessment.unresolved, assessment.ignored) = (allowance.unresolved, allowance.ignored);
             let samples = diagnostics.path_steps as f64 / first.steps_per_sample() as f64;
             let dominance = Warning::dominance(diagnostics, samples, assessment.integration / STUDENT);

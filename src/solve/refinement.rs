@@ -1,7 +1,7 @@
 //! The refinement that all sampling routes share: more points, finer grids or a wider sample, until the bound fits.
 
 use super::assessment::{Expansion, Layout};
-use super::blind_spots::{shared_bias, sizes_before_knock_outs};
+use super::blind_spots::{missed_bends, shared_bias, sizes_before_knock_outs};
 use super::effort::{Effort, Next};
 use super::forecast::Forecast;
 use super::leading::leading;
@@ -320,7 +320,13 @@ impl<'a> Refinement<'a> {
             }
             let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
             let unweighted = sizes_before_knock_outs(&self.pricer, simulation.grids()[0], &mut effort.spent)?;
-            checks = Some(Checks { tails, shared_bias, unweighted, outside: Vec::new() });
+            let erratic = missed_bends(
+                self.task,
+                &self.pricer,
+                simulation.grids()[refinements.len() - 1],
+                &mut effort.spent,
+            )?;
+            checks = Some(Checks { tails, shared_bias, erratic, unweighted, outside: Vec::new() });
         }
         let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);
         work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, effort)

@@ -15,6 +15,8 @@ pub(super) struct Checks<'a> {
     pub(super) tails: Tails<'a>,
     /// For each payoff, a bias that all the grids may share.
     pub(super) shared_bias: Vec<f64>,
+    /// For each payoff, a bias of the finest grid that follows no order.
+    pub(super) erratic: Vec<f64>,
     /// For each payoff, what a path would pay that has its full weight.
     pub(super) unweighted: Vec<f64>,
     /// For each payoff, the part of its value that lies outside the range of the sample so far.
@@ -70,6 +72,7 @@ impl Stage<'_> {
         let size = seen.mean.abs() + seen.deviation();
         Allowance {
             shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
+            erratic: self.checks.as_ref().map_or(0.0, |checks| checks.erratic[payoff]),
             unresolved: self.refinement.task.pilot.lost_share * size,
             ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance))
                 + self.paths.simulation.plan.inexactness * size,
@@ -158,6 +161,11 @@ impl Evidence for Stage<'_> {
         let at_jump = if contract.is_continuous() { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);
-        self.line_error + missed / seen.count as f64 + self.tail(output % self.layout.payoffs)
+        // Scenarios that differ by the same on every path show no spread, but their difference is still rounded.
+        let quantity = self.refinement.task.quantity;
+        let is_difference = !quantity.needs_smooth_steps() && quantity.magnification > 1.0;
+        let rounding =
+            f64::from(is_difference) * 16.0 * f64::EPSILON * quantity.magnification * seen.mean.abs();
+        rounding + self.line_error + missed / seen.count as f64 + self.tail(output % self.layout.payoffs)
     }
 }

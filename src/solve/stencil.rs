@@ -126,9 +126,9 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
         // However far the axis has been narrowed, the look is from the same distances.
         let [far_left, left, right, far_right] =
             [-1e-7, -1e-10, 1e-10, 1e-7].map(|share| fields(share / axis.narrowed));
-        let jumps = |k: usize| {
-            (right[k] - left[k]).abs() > 0.5 * (far_right[k] - far_left[k]).abs() + 1e-9 * left[k].abs()
-        };
+        let size = left.iter().chain(start).fold(0.0, |size, value| value.abs().max(size));
+        let jumps =
+            |k: usize| (right[k] - left[k]).abs() > 0.5 * (far_right[k] - far_left[k]).abs() + 1e-9 * size;
         (0..left.len()).any(jumps)
     }
 

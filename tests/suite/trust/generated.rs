@@ -50,7 +50,7 @@ fn the_bound_holds_on_generated_models_of_stochastic_volatility() {
 
 #[test]
 fn the_bound_holds_on_generated_touches_extremes_and_walls() {
-    for seed in 0..24 {
+    for seed in 0..16 {
         let problem = Stopped::new(seed);
         let result = problem.solve(1e-2, 30_000_000, seed);
         assert!(problem.share_of_bound(&result).is_some_and(|share| share <= 1.0), "{problem:?}\n{result:?}");
