@@ -88,7 +88,7 @@ fn family(name: Option<&str>) -> Family {
             defaults: [250.0, 3e-4, 5e7],
         },
         Some("touches") => {
-            Family { solve: stopped, rows: CONTRACTS.map(String::from).into(), defaults: [400.0, 5e-3, 3e7] }
+            Family { solve: stopped, rows: CONTRACTS.map(String::from).into(), defaults: [240.0, 5e-3, 3e7] }
         }
         _ => {
             let fields = FIELDS.map(|kind| format!("{kind} fields"));
