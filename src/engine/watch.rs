@@ -31,7 +31,7 @@ pub(super) fn extremes(domain: &Domain, contracts: &[Contract]) -> Vec<Extreme> 
 
 /// The uniforms that watching takes in each step: one for each extreme, and one for the times of all touches.
 pub(super) fn uniforms(domain: &Domain, contracts: &[Contract]) -> usize {
-    let is_timed = |contract: &Contract| contract.rebate.as_ref().is_some_and(|rebate| rebate.at_touch);
+    let is_timed = |contract: &Contract| contract.timed_rebate().is_some();
     extremes(domain, contracts).len() + usize::from(contracts.iter().any(is_timed))
 }
 
@@ -159,7 +159,7 @@ impl Walk<'_> {
             if let Some((own, values)) = contract.extreme.and_then(|own| Some((own, extreme(own)?))) {
                 ledger.memory[0] = Block::from_fn(|path| own.of(ledger.memory[0][path], values[path]));
             }
-            if index == 0 && contract.rebate.as_ref().is_some_and(|rebate| rebate.at_touch) {
+            if index == 0 && contract.timed_rebate().is_some() {
                 ledger.rebate[1] = uniforms[simulation.extremes.len()];
                 invert_normal(simulation.set, &mut ledger.rebate[1..]);
             }

@@ -103,9 +103,14 @@ impl<'a> Contract<'a> {
         self.rebate.is_none() && self.extreme.is_none() && self.knocks.iter().all(|knock| knock.is_plain())
     }
 
+    /// Its rebate, if that is paid at a touch.
+    pub(crate) fn timed_rebate(&self) -> Option<&Rebate<'a>> {
+        self.rebate.as_ref().filter(|rebate| rebate.at_touch)
+    }
+
     /// The rebate that is paid when barrier number `knock` is touched.
     pub(crate) fn rebate_at_touch(&self, knock: usize) -> Option<&Rebate<'a>> {
-        self.rebate.as_ref().filter(|rebate| rebate.at_touch && rebate.knock == knock)
+        self.timed_rebate().filter(|rebate| rebate.knock == knock)
     }
 
     /// The times that every grid must pass through.

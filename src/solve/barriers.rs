@@ -65,7 +65,7 @@ pub(super) fn pay_at_start(
     values: &mut [f64],
 ) {
     let paid_from = |contract: &Contract, start: &[f64]| {
-        let rebate = contract.rebate.as_ref().filter(|rebate| rebate.at_touch)?;
+        let rebate = contract.timed_rebate()?;
         let state: Vec<_> = start.iter().map(|&x| Block::splat(x)).collect();
         let is_touched = contract.knocks[rebate.knock].is_touched_at_start(start, pricer.span);
         is_touched.then(|| (rebate.pay)(&Block::splat(pricer.span.start()), &state, true, 1)[0])
@@ -100,7 +100,7 @@ fn watched(pricer: &Pricer, contract: &Contract) -> Vec<usize> {
 
 /// Whether other coordinates are read at a touch, or go on from one.
 fn stops_others(pricer: &Pricer) -> bool {
-    let is_timed = |contract: &Contract| contract.rebate.as_ref().is_some_and(|rebate| rebate.at_touch);
+    let is_timed = |contract: &Contract| contract.timed_rebate().is_some();
     pricer.start.len() > 1
         && (pricer.walls.iter().any(|wall| wall.absorbs) || pricer.contracts.iter().any(is_timed))
 }

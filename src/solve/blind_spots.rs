@@ -130,7 +130,7 @@ pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mu
         _ => 0.0,
     };
     let at_touch = |contract: &Contract| {
-        let Some(rebate) = contract.rebate.as_ref().filter(|rebate| rebate.at_touch) else { return 0.0 };
+        let Some(rebate) = contract.timed_rebate() else { return 0.0 };
         let times =
             Block::from_fn(|path| pricer.span.at(num_traits::pow((path + 1) as f64 / Block::LEN as f64, 3)));
         let paid = contract.knocks[rebate.knock].levels().flat_map(|knock| {
@@ -260,11 +260,7 @@ pub(super) fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], spent: &
     for contract in &pricer.contracts {
         let view = view.clone();
         let mut moved = contract.clone().through(move |state| seen(&view, state));
-        let timed = contract
-            .rebate
-            .as_ref()
-            .filter(|rebate| rebate.at_touch)
-            .map(|rebate| contract.knocks[rebate.knock]);
+        let timed = contract.timed_rebate().map(|rebate| contract.knocks[rebate.knock]);
         if let Some((knock, missed)) = timed.and_then(|knock| Some((knock, missed(knock.coordinate)?))) {
             // A shift of few bits shows the rebate its level unrounded.
             let mut view = vec![Sight::Shifted(0.0); pricer.start.len()];
