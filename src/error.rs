@@ -57,6 +57,17 @@ pub enum Error {
         time: f64,
     },
 
+    /// A path came to a state in which a jump's rate or effect is not allowed, or it took too many jumps.
+    #[error("the jump {name} fails at time {time}: {problem}")]
+    #[non_exhaustive]
+    InvalidJump {
+        /// What the model calls the source of the jump.
+        name: String,
+        /// When it happened.
+        time: f64,
+        /// What happened, and the remedy.
+        problem: String,
+    },
     /// A payoff returned infinity or NaN.
     #[error("payoff {index} returned {value} at the state {state:?}: it must be finite on every path")]
     #[non_exhaustive]
@@ -206,9 +217,15 @@ impl std::fmt::Display for Count {
 }
 
 impl Error {
-    /// Whether some number stopped being finite, as it may on long steps or on paths far out in the tail.
+    /// Whether some number stopped being finite or allowed, as it may on long steps or on paths far out in the tail.
     pub(crate) fn is_blow_up(&self) -> bool {
-        matches!(self, Self::NonFiniteState { .. } | Self::NonFinitePayoff { .. } | Self::Overflow)
+        matches!(
+            self,
+            Self::NonFiniteState { .. }
+                | Self::InvalidJump { .. }
+                | Self::NonFinitePayoff { .. }
+                | Self::Overflow
+        )
     }
 
     /// An [`Error::InvalidValue`], for the checks of your own models, schemes and reducers.

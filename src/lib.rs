@@ -37,7 +37,9 @@ pub use weak_sde_macros::VectorFields;
 pub mod prelude {
     pub use crate::grid::{Explicit, Graded, Uniform};
     pub use crate::integrator::{RungeKutta4, RungeKutta5, RungeKutta7, Substeps};
-    pub use crate::model::{Calculus, Curve, Derived, Structure, Surface, VectorFieldSystem, Wall};
+    pub use crate::model::{
+        Calculus, Curve, Derived, Jump, Mark, Structure, Surface, VectorFieldSystem, Wall,
+    };
     pub use crate::noise::{Atoms, PathConstruction};
     pub use crate::payoff::{
         Barrier, Call, Digital, Exit, Lookback, Observation, Observed, Payoff, Put, Stop,

@@ -27,6 +27,8 @@ const REQUIRED_BUDGET: usize = 400_000;
 /// | `ds = mu * s * dt + s * sqrt(v) * dw1` | the equation of a coordinate |
 /// | `let vol = sqrt(v)` | a name for an expression, which may hold differentials |
 /// | `correlation(w1, w2) = rho` | the correlation of two drivers |
+/// | `jump(n, rate = l, j = normal(m, delta))` | a source of jumps, with its marks; equations use `dn` or `compensated(dn)` |
+/// | `jump(paid, at = dates)` | a source that fires on the dates in a field |
 /// | `absorbing(s)` | `s` stays at zero once it has touched it |
 /// | `reflecting(x >= 0, x <= width)`, `absorbing(y <= top)` | walls, at levels made of parameters |
 /// | `state(s[3])`, `noise(w[3])`, `ds[i] = ..` | arrays; an item with a new index stands for one of each element |
@@ -34,7 +36,7 @@ const REQUIRED_BUDGET: usize = 400_000;
 /// | `crate = other::sde` | the path to this library, if it comes through another crate's re-export |
 ///
 /// An expression holds numbers, the struct's `f64` fields, its `Curve` and `Surface` fields called as `r(t)` and
-/// `vol(t, s)`, elements of arrays, the coordinates, `t`, `pi`, `f64` constants, `+ - * /`,
+/// `vol(t, s)`, elements of arrays, the coordinates, marks, `t`, `pi`, `f64` constants, `+ - * /`,
 /// `if a < b { .. } else { .. }`, `sum(j = 0..3, ..)`, and
 /// `sqrt exp ln pow sin cos tan sinh cosh tanh abs min max sign step`.
 #[proc_macro_derive(VectorFields, attributes(sde))]

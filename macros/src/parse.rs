@@ -9,8 +9,8 @@ use crate::diagnostics::{Diagnostics, suggestion};
 
 const MAX_TOKENS: usize = 1000;
 const MAX_NESTING: usize = 32;
-const KEYWORDS: [&str; 8] =
-    ["ito", "stratonovich", "state", "noise", "absorbing", "reflecting", "correlation", "require"];
+const KEYWORDS: [&str; 9] =
+    ["ito", "stratonovich", "state", "noise", "jump", "absorbing", "reflecting", "correlation", "require"];
 
 /// A coordinate or a driver, or an array of them: `s` or `s[3]`.
 pub(crate) struct Variable {
@@ -94,6 +94,54 @@ pub(crate) struct Boundary {
     pub(crate) bound: Expr,
 }
 
+/// When a source of jumps fires.
+pub(crate) enum Timing {
+    Rate(Expr),
+    /// The field that holds the dates.
+    Dates(Ident),
+}
+
+/// `jump(n, rate = .., j = law(..))`, or the same with `at = field` for the rate.
+pub(crate) struct Jump {
+    pub(crate) name: Ident,
+    pub(crate) timing: Timing,
+    /// Each with its law.
+    pub(crate) marks: Vec<(Ident, Expr)>,
+}
+
+impl Parse for Jump {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let name: Ident = input.parse()?;
+        let usage =
+            format!("write `jump({name}, rate = ..)` or `jump({name}, at = dates)`, and then any marks");
+        if input.peek(syn::token::Bracket) {
+            return Err(input.error("jumps do not form arrays; give each source a name of its own"));
+        }
+        let (mut timing, mut marks) = (None, Vec::new());
+        while input.parse::<Option<Token![,]>>()?.is_some() && !input.is_empty() {
+            let key = input.parse::<Ident>().ok().filter(|_| input.peek(Token![=]));
+            let key = key.ok_or_else(|| Error::new(name.span(), &usage))?;
+            let value = value(input)?;
+            if key != "rate" && key != "at" {
+                marks.push((key, value));
+            } else if timing.is_some() {
+                return Err(Error::new(key.span(), "a jump has one `rate` or one `at`"));
+            } else if key == "rate" {
+                timing = Some(Timing::Rate(value));
+            } else {
+                let field = Indexed::of(&value).filter(|named| named.indices.is_empty());
+                let mistake =
+                    || Error::new_spanned(&value, "expected the name of a field that holds the dates");
+                timing = Some(Timing::Dates(field.ok_or_else(mistake)?.name));
+            }
+        }
+        if !input.is_empty() {
+            return Err(input.error("expected an operator such as `*`, or a comma"));
+        }
+        Ok(Self { timing: timing.ok_or_else(|| Error::new(name.span(), usage))?, name, marks })
+    }
+}
+
 pub(crate) struct Correlation {
     pub(crate) drivers: [Indexed; 2],
     pub(crate) value: Expr,
@@ -107,6 +155,7 @@ pub(crate) struct Declaration {
     pub(crate) calculus: Vec<Ident>,
     pub(crate) states: Vec<Variable>,
     pub(crate) drivers: Vec<Variable>,
+    pub(crate) jumps: Vec<Jump>,
     pub(crate) boundaries: Vec<Boundary>,
     pub(crate) correlations: Vec<Correlation>,
     pub(crate) requirements: Vec<Expr>,
@@ -172,6 +221,21 @@ fn value(input: ParseStream) -> Result<Expr> {
 }
 
 impl Declaration {
+    /// The number of coefficients in an equation: those of dt and of each driver, and for each source of jumps that
+    /// of its differential as it is and that of its compensated one.
+    pub(crate) fn differentials(&self) -> usize {
+        self.first_jump() + 2 * self.jumps.len()
+    }
+
+    /// Every mark, with its jump.
+    pub(crate) fn marks(&self) -> impl Iterator<Item = (&Jump, &Ident)> {
+        self.jumps.iter().flat_map(|jump| jump.marks.iter().map(move |(name, _)| (jump, name)))
+    }
+
+    pub(crate) fn first_jump(&self) -> usize {
+        1 + Variable::count(&self.drivers)
+    }
+
     fn read_items(&mut self, input: ParseStream) -> Result<()> {
         while !input.is_empty() {
             self.read_item(input)?;
@@ -203,6 +267,11 @@ impl Declaration {
             "ito" | "stratonovich" => self.calculus.push(name),
             "state" => self.states.extend(list::<Variable>(input)?),
             "noise" => self.drivers.extend(list::<Variable>(input)?),
+            "jump" => {
+                let inner;
+                syn::parenthesized!(inner in input);
+                self.jumps.push(inner.parse()?);
+            }
             kind @ ("absorbing" | "reflecting") => {
                 let boundary = |bound| Boundary { absorbs: kind == "absorbing", bound };
                 self.boundaries.extend(list::<Expr>(input)?.into_iter().map(boundary));

@@ -11,7 +11,7 @@ use crate::scalar::{Block, InstructionSet, on_lanes};
 
 /// The nodes and weights of Gauss rules on [0, 1]. Stored jobs hold the bits that a plain barrier gets from the first.
 const TWO_POINTS: &[[f64; 2]] = &[[0.21132486540518713, 0.5], [0.7886751345948129, 0.5]];
-const THREE_POINTS: &[[f64; 2]] =
+pub(super) const THREE_POINTS: &[[f64; 2]] =
     &[[0.11270166537925831, 5.0 / 18.0], [0.5, 4.0 / 9.0], [0.8872983346207417, 5.0 / 18.0]];
 /// The slowness of a coordinate with no noise. Products of four distances stay finite.
 const STILL: f64 = 1e60;

@@ -1,5 +1,6 @@
 //! One time grid of a simulation, with the payoffs' dates placed on it.
 
+use super::jumps::Timetable;
 use super::kernel::Kernel;
 use crate::grid::{Span, nearest};
 use crate::payoff::Contract;
@@ -43,6 +44,8 @@ pub(super) struct Discretisation<'a> {
     pub(super) kernels: Vec<Box<dyn Kernel + 'a>>,
     /// For each scenario, the steps of paths on which a wall holds a coordinate. Empty if the scheme's own will do.
     pub(super) held_kernels: Vec<Box<dyn Kernel + 'a>>,
+    /// For each scenario, unless there are no jumps.
+    pub(super) timetables: Vec<Timetable<'a>>,
 }
 
 /// Every date of the `contracts`, at the nearest of the `times`.

@@ -1,7 +1,9 @@
 //! Where a model's paths may go, and what its walls do to those that would leave.
 
+use super::jumps::{JumpKernel, jump_kernel};
 use super::kernel::Kernel;
 use super::steps::kernel_of;
+use crate::grid::Span;
 use crate::model::inspection::Edge;
 use crate::model::{Boundary, Parametric, Perturbation, Process, VectorFieldSystem, Wall};
 use crate::scalar::Block;
@@ -11,6 +13,11 @@ use crate::scheme::{Confined, StepContext};
 /// A process with its sizes forgotten.
 pub(crate) trait Bounded: Sync {
     fn domain(&self, change: Perturbation) -> Domain;
+
+    fn coordinate_name(&self, coordinate: usize) -> String;
+
+    /// The rates and effects of its jumps within each of `spans`, if it has any.
+    fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>>;
 
     /// Steps in Itô form, which keep to their side of the `edges`, and hold an absorbed coordinate still.
     fn ito_kernel(
@@ -24,6 +31,14 @@ pub(crate) trait Bounded: Sync {
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Process<'_, M, N, D> {
     fn domain(&self, change: Perturbation) -> Domain {
         Domain { walls: self.walls(change), boundaries: M::STRUCTURE.boundaries.to_vec() }
+    }
+
+    fn coordinate_name(&self, coordinate: usize) -> String {
+        self.model().coordinate_name(coordinate)
+    }
+
+    fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>> {
+        if const { M::STRUCTURE.jumps } { Some(jump_kernel(self.model(), spans, change)) } else { None }
     }
 
     fn ito_kernel(
@@ -84,6 +99,29 @@ impl Domain {
                 Block::from_fn(
                     |path| if wall.distance(values[path]) < 0.0 { wall.level } else { values[path] },
                 );
+        }
+    }
+
+    /// Whether `coordinate` may take any value.
+    pub(super) fn is_free(&self, coordinate: usize) -> bool {
+        self.boundaries[coordinate] == Boundary::None
+            && self.walls.iter().all(|wall| wall.coordinate != coordinate)
+    }
+
+    /// Where a jump of `coordinate` from `before` ends, if it aims at `after`. A wall stops it, and one that has
+    /// absorbed the coordinate holds it. It is `None` below the zero of a coordinate that is never negative.
+    pub(super) fn landing(&self, coordinate: usize, before: f64, mut after: f64) -> Option<f64> {
+        for wall in self.walls.iter().filter(|wall| wall.coordinate == coordinate) {
+            if wall.absorbs && before == wall.level {
+                return Some(before);
+            } else if wall.distance(after) < 0.0 {
+                after = wall.level;
+            }
+        }
+        match self.boundaries[coordinate] {
+            Boundary::Absorbing if before <= 0.0 || after < 0.0 => Some(0.0),
+            Boundary::NonNegative if after < 0.0 => (after > -1e-14 * before).then_some(0.0),
+            _ => Some(after),
         }
     }
 

@@ -1,7 +1,9 @@
 //! A block of paths, and what a payoff comes to on it.
 
 use super::diagnostics::Diagnostics;
+use super::jumps::Clocks;
 use super::simulation::Simulation;
+use crate::noise::Draws;
 use crate::scalar::Block;
 
 /// Up to 64 paths, part of the way through a [`Walk`](crate::reducer::Walk).
@@ -10,6 +12,9 @@ pub struct Paths<'a> {
     pub(crate) rows: Vec<Block>,
     pub(crate) count: usize,
     pub(super) scratch: Vec<Block>,
+    /// The noise of their jumps, which outlasts a restart.
+    pub(crate) draws: Draws<'a>,
+    pub(super) clocks: Clocks,
     pub(super) diagnostics: Diagnostics,
     simulation: &'a Simulation<'a>,
 }
@@ -41,6 +46,8 @@ impl<'a> Paths<'a> {
             rows: Vec::new(),
             count: 0,
             scratch: Vec::new(),
+            draws: Draws::new(simulation.set, &simulation.jump_noise),
+            clocks: Clocks::default(),
             diagnostics: Diagnostics::default(),
             simulation,
         }
@@ -49,7 +56,16 @@ impl<'a> Paths<'a> {
     /// One coordinate of every path. Between steps it is the state only if the reducer sets
     /// [`READS_STATES`](crate::reducer::Reducer::READS_STATES).
     pub fn coordinate(&self, coordinate: usize) -> Option<&[f64]> {
-        self.rows[..self.simulation.coordinates].get(coordinate).map(|row| &row[..self.count])
+        self.state().get(coordinate).map(|row| &row[..self.count])
+    }
+
+    pub(crate) fn state(&self) -> &[Block] {
+        &self.rows[..self.simulation.coordinates]
+    }
+
+    /// The mean number of random jumps that a whole block of paths has taken.
+    pub(crate) fn mean_jump_count(&self) -> f64 {
+        self.clocks.mean_count()
     }
 
     pub(super) fn controls(&self) -> &[Block] {

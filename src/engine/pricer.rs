@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::discretisation::{Discretisation, Fixing, Level, fixings};
-use super::domain::Bounded;
+use super::domain::{Bounded, Domain};
+use super::jumps::{Jumps, Timetable};
 use super::kernel::Compiler;
 use super::progress::ProgressMeter;
 use super::scenario::Scenario;
@@ -13,7 +14,7 @@ use super::watch::{self, Ledger};
 use crate::error::{Error, Result, require_at_least, require_finite};
 use crate::grid::{Grid, Span, margin, nearest, times_through};
 use crate::model::{Perturbation, Process, VectorFieldSystem, Wall};
-use crate::noise::NoiseShape;
+use crate::noise::{JumpNoise, NoiseShape};
 use crate::payoff::{Contract, Payoff};
 use crate::scalar::InstructionSet;
 use crate::scheme::{Plan, Scheme, StepContext};
@@ -41,6 +42,7 @@ pub(crate) struct Pricer<'a> {
     pub(crate) compiler: &'a dyn Compiler,
     pub(crate) process: &'a dyn Bounded,
     pub(crate) walls: Vec<Wall>,
+    pub(crate) jumps: Jumps,
 }
 
 /// See the constants of `Reducer`.
@@ -48,6 +50,8 @@ pub(crate) struct Pricer<'a> {
 pub(crate) struct ReducerNeeds {
     pub(crate) atoms: bool,
     pub(crate) reads_states: bool,
+    /// Whether every path must count the same, so that the counts of jumps cannot be reweighed.
+    pub(crate) equal_weights: bool,
 }
 
 impl<'a> Pricer<'a> {
@@ -61,6 +65,7 @@ impl<'a> Pricer<'a> {
         let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
         let domain = process.domain(Perturbation::NONE);
         let uniforms = domain.kernel_uniforms() + watch::uniforms(&domain, &contracts);
+        let jumps = Jumps::new(process.jumps(), N);
         let plan_with = |separates_factors| {
             let mut process = *process;
             process.separates_factors = separates_factors;
@@ -69,11 +74,11 @@ impl<'a> Pricer<'a> {
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
             (plan.shape.drivers, plan.shape.uniforms) = (D, uniforms);
             plan.shape.rows_on_path(1)?;
-            Ok(plan)
+            Ok(jumps.around(plan))
         };
         let plans = [plan_with(false)?, plan_with(true)?];
         contracts.iter().try_for_each(|contract| contract.validate(N, process.span()))?;
-        let breakpoints = process.model().breakpoints();
+        let breakpoints: Vec<_> = process.model().breakpoints().into_iter().chain(jumps.dates()).collect();
         breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
 
         let mut pricer = Self {
@@ -92,6 +97,7 @@ impl<'a> Pricer<'a> {
             compiler,
             process,
             walls: domain.walls,
+            jumps,
         };
         pricer.choose_plan(false);
         Ok(pricer)
@@ -110,7 +116,7 @@ impl<'a> Pricer<'a> {
     /// The same problem, stepped by other kernels.
     pub(crate) fn stepped_by(&self, plan: Plan, compiler: &'a dyn Compiler) -> Self {
         let NoiseShape { drivers, uniforms, .. } = self.plan.shape;
-        let plan = Plan { shape: NoiseShape { drivers, uniforms, ..plan.shape }, ..plan };
+        let plan = self.jumps.around(Plan { shape: NoiseShape { drivers, uniforms, ..plan.shape }, ..plan });
         Self { plan, plans: [plan; 2], compiler, ..self.clone() }
     }
 
@@ -173,6 +179,15 @@ impl<'a> Pricer<'a> {
                 "use `Sobol`, `MonteCarlo` or `solve`",
             ));
         }
+        if let Some(jump) = self.jumps.noisy().filter(|_| needs.atoms && !self.span.is_instant()) {
+            return Err(Error::unsupported(
+                format!(
+                    "the jump {} has random times or marks, which trees and recombination have no branches for",
+                    jump.name
+                ),
+                "use `Sobol`, `MonteCarlo` or `solve`",
+            ));
+        }
         if self.plan.weighted && !self.is_plain() {
             return Err(Error::unsupported(
                 format!(
@@ -182,7 +197,11 @@ impl<'a> Pricer<'a> {
                 "use another scheme",
             ));
         }
-        let discretise = |&level: &Level| Ok(self.discretise(level, times(level.refinement)?, needs));
+        let discretise = |&level: &Level| self.discretise(level, times(level.refinement)?, &domains, needs);
+        let discretisations = levels.iter().map(discretise).collect::<Result<Vec<_>>>()?;
+        let timetables = discretisations.iter().flat_map(|grid| &grid.timetables);
+        let jump_noise =
+            JumpNoise::new(self.set, &Timetable::noise(&self.jumps, timetables, !needs.equal_weights));
         let groups = levels.iter().map(|level| level.group + 1).max().unwrap_or(0);
         let rows = self.contracts.iter().map(Ledger::rows);
         let mut simulation = Simulation {
@@ -194,11 +213,14 @@ impl<'a> Pricer<'a> {
             channels: groups * self.quantities(),
             quantities: self.quantities(),
             scenarios: &self.scenarios,
-            discretisations: levels.iter().map(discretise).collect::<Result<_>>()?,
+            discretisations,
             rows_before: rows.scan(0, |total, rows| Some(std::mem::replace(total, *total + rows))).collect(),
             watches: self.watches(),
             extremes: watch::extremes(&domains[0], &self.contracts),
             domains,
+            process: self.process,
+            jumps: &self.jumps,
+            jump_noise,
             controls: if self.hedged { self.plan.controls } else { 0 },
             hedges: Vec::new(),
             atoms: needs.atoms,
@@ -209,9 +231,16 @@ impl<'a> Pricer<'a> {
         Ok(simulation)
     }
 
-    fn discretise(&self, level: Level, times: Vec<f64>, needs: ReducerNeeds) -> Discretisation<'_> {
+    fn discretise(
+        &self,
+        level: Level,
+        times: Vec<f64>,
+        domains: &[Domain],
+        needs: ReducerNeeds,
+    ) -> Result<Discretisation<'_>> {
         let fixings = fixings(&self.contracts, &times);
-        let mut contexts = self.contexts(&times, &fixings, needs.reads_states || self.watches());
+        let mut contexts =
+            self.contexts(&times, &fixings, needs.reads_states || self.watches() || self.jumps.any_random());
         let mut kernels = Vec::new();
         for variant in 0..self.plan.variants {
             contexts.iter_mut().for_each(|context| context.variant = variant);
@@ -223,19 +252,26 @@ impl<'a> Pricer<'a> {
         }
         // A scheme's flows would move an absorbed coordinate within each step, where the others read it.
         let holds = self.walls.iter().any(|wall| wall.absorbs) && self.start.len() > 1 && !self.plan.ito_form;
-        let held_kernel = |scenario: &Scenario| {
-            let zeros = self.process.domain(scenario.change).zeros();
+        let held_kernel = |(scenario, domain): (&Scenario, &Domain)| {
             stack::with_room(
-                self.process.ito_kernel(&contexts, scenario.change, &zeros),
+                self.process.ito_kernel(&contexts, scenario.change, &domain.zeros()),
                 self.set,
                 scenario,
                 self.plan,
             )
         };
-        let held_kernels =
-            self.scenarios.iter().filter(|_| holds && !contexts.is_empty()).map(held_kernel).collect();
-        let spans = contexts.iter().map(|context| context.span).collect();
-        Discretisation { level, times, spans, fixings, kernels, held_kernels }
+        let held_kernels = self
+            .scenarios
+            .iter()
+            .zip(domains)
+            .filter(|_| holds && !contexts.is_empty())
+            .map(held_kernel)
+            .collect();
+        let spans: Vec<_> = contexts.iter().map(|context| context.span).collect();
+        let timetable =
+            |scenario| Timetable::new(self, scenario, &times, &spans, !needs.equal_weights).transpose();
+        let timetables = self.scenarios.iter().filter_map(timetable).collect::<Result<_>>()?;
+        Ok(Discretisation { level, times, spans, fixings, kernels, held_kernels, timetables })
     }
 
     fn contexts(&self, times: &[f64], fixings: &[Fixing], every_state_read: bool) -> Vec<StepContext> {

@@ -6,11 +6,12 @@ use nalgebra::DMatrix;
 
 use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
-use super::domain::Domain;
+use super::domain::{Bounded, Domain};
+use super::jumps::Jumps;
 use super::progress::ProgressMeter;
 use super::scenario::Scenario;
 use crate::error::{Error, Result};
-use crate::noise::NoiseShape;
+use crate::noise::{JumpNoise, NoiseShape};
 use crate::payoff::{Contract, Extreme, Shape};
 use crate::scalar::InstructionSet;
 use crate::scheme::Plan;
@@ -38,6 +39,9 @@ pub struct Simulation<'a> {
     pub(super) domains: Vec<Domain>,
     /// Those that each step draws.
     pub(super) extremes: Vec<Extreme>,
+    pub(super) process: &'a dyn Bounded,
+    pub(crate) jumps: &'a Jumps,
+    pub(crate) jump_noise: JumpNoise,
     /// How many controls the kernels sum, and for each walk their weights in each payoff's hedge.
     pub(super) controls: usize,
     pub(super) hedges: Vec<DMatrix<f64>>,
@@ -58,11 +62,12 @@ impl Simulation<'_> {
         self.contracts.len()
     }
 
-    /// Whether a closure or a fold may hide kinks and jumps that no payoff has declared.
+    /// Whether a closure, a fold or a jump's effect may hide kinks and gaps that no payoff has declared.
     pub(crate) fn has_opaque_payoff(&self) -> bool {
-        self.contracts.iter().any(|contract| {
-            contract.shape == Shape::Plain && !contract.is_smooth || !contract.dates.is_empty()
-        })
+        self.jumps.any()
+            || self.contracts.iter().any(|contract| {
+                contract.shape == Shape::Plain && !contract.is_smooth || !contract.dates.is_empty()
+            })
     }
 
     pub(crate) fn outputs(&self) -> usize {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
 use super::domain::Domain;
+use super::jumps::Timetable;
 use super::kernel::{Kernel, PathRows};
 use super::paths::{Outcome, Paths};
 use super::scenario::Scenario;
@@ -87,11 +88,12 @@ impl<'a> Walk<'a> {
         let watches = self.simulation.watches;
         let mut next = steps.start;
         while next < steps.end {
-            let stop = if watches {
+            let stop = if watches || self.simulation.jumps.any() {
                 next + 1
             } else {
                 fixings.get(due).map_or(steps.end, |fixing| fixing.after_steps.min(steps.end))
             };
+            self.jump_before(paths, next)?;
             if watches {
                 paths.save_state();
             }
@@ -108,6 +110,10 @@ impl<'a> Walk<'a> {
             if watches {
                 self.step_held_paths(paths, next, noise)?;
                 self.watch_step(paths, next, rows)?;
+            }
+            self.jump_after(paths, stop - 1)?;
+            if watches {
+                self.watch_grid_point(paths, stop)?;
             }
             due = self.observe(paths, due, stop);
             next = stop;
@@ -147,6 +153,10 @@ impl<'a> Walk<'a> {
 
     pub(super) fn domain(self) -> &'a Domain {
         &self.simulation.domains[self.number % self.simulation.scenarios.len()]
+    }
+
+    pub(super) fn timetable(self) -> Option<&'a Timetable<'a>> {
+        self.discretisation().timetables.get(self.number % self.simulation.scenarios.len())
     }
 
     pub(super) fn discretisation(self) -> &'a Discretisation<'a> {

@@ -104,6 +104,20 @@ impl Walk<'_> {
 
     /// Counts the state after so many `steps` in the extremes, and in the barriers whose windows open then.
     pub(super) fn watch_grid_point(self, paths: &mut Paths, steps: usize) -> Result<()> {
+        self.watch_state(paths, &Block::splat(self.times()[steps]), |window| window.start == steps)
+    }
+
+    /// The same for the state that jumps at these `times` have left, in the barriers that watch `step`.
+    pub(super) fn watch_jump(self, paths: &mut Paths, step: usize, times: &Block) -> Result<()> {
+        self.watch_state(paths, times, |window| window.contains(&step))
+    }
+
+    fn watch_state(
+        self,
+        paths: &mut Paths,
+        times: &Block,
+        counts: impl Fn(Range<usize>) -> bool,
+    ) -> Result<()> {
         for (payoff, contract) in self.simulation.contracts.iter().enumerate() {
             let (state, mut ledger) = self.ledger(&mut paths.rows, paths.count, payoff);
             if let Some(extreme) = contract.extreme {
@@ -111,13 +125,15 @@ impl Walk<'_> {
                     extreme.of(ledger.memory[0][path], state[extreme.coordinate][path])
                 });
             }
-            let knocks = contract.knocks.iter().enumerate();
-            for (index, &knock) in knocks.filter(|&(_, &knock)| self.window(knock).start == steps) {
+            for (index, &knock) in
+                contract.knocks.iter().enumerate().filter(|&(_, &knock)| counts(self.window(knock)))
+            {
+                let (values, survivals) = (&state[knock.coordinate], &mut ledger.survivals[index]);
                 let touched =
-                    Block::from_fn(|path| f64::from(knock.is_touched_by(state[knock.coordinate][path])));
-                ledger.survivals[index].add_scaled(-1.0, &touched);
+                    Block::from_fn(|path| f64::from(knock.is_touched_by(values[path])) * survivals[path]);
+                survivals.add_scaled(-1.0, &touched);
                 if let Some(rebate) = contract.rebate_at_touch(index) {
-                    ledger.pay(rebate, &touched, &Block::splat(self.times()[steps]), state, true)?;
+                    ledger.pay(rebate, &touched, times, state, true)?;
                 }
             }
         }
@@ -174,7 +190,7 @@ impl Walk<'_> {
             }
         }
         domain.confine(&mut paths.rows, &free);
-        self.watch_grid_point(paths, index + 1)
+        Ok(())
     }
 
     fn bridge(self, step: Taken, coordinate: usize) -> Bridge {

@@ -5,12 +5,16 @@ use std::sync::Arc;
 
 use super::form::Form;
 use super::layout::Layout;
+use super::mixture::Component;
 use crate::noise::{normal_cdf, normal_density};
 use crate::payoff::{Contract, Shape};
-use crate::scalar::{Block, Dual, InstructionSet, Scalar, Vector, Vectorised};
+use crate::scalar::{Block, Dual, InstructionSet, Mask, Scalar, Vector, Vectorised};
 
 /// Stands in for a variance of zero, so that its inverse powers are finite.
 const LEAST_VARIANCE: f64 = 1e-60;
+
+/// A series ends where the rest of it is below this share of its sum.
+const CONVERGED: f64 = 1e-13;
 
 /// A barrier on Gaussian coordinate number `axis`, which is the only one that the form reads.
 #[derive(Clone, Copy)]
@@ -27,6 +31,9 @@ pub(super) struct ClosedForm {
     pub(super) layout: Layout,
     pub(super) form: Form,
     pub(super) mirror: Option<Mirror>,
+    /// For each version of the model, the series over the jumps that are not sampled. It is empty if there are none.
+    /// Otherwise the row after those of the layout holds the version.
+    pub(super) mixtures: Vec<Vec<Component>>,
     /// The order of the derivative in the start, and the first two derivatives of the start's chart.
     pub(super) order: usize,
     pub(super) chart_slopes: [f64; 2],
@@ -86,7 +93,14 @@ impl ClosedForm {
         let Some(Mirror { axis, level, side, knocks_in }) = self.mirror else {
             let tilt = S::load(&law.slopes[0], at).mul_add(shift, S::load(&law.means[0], at));
             let along = S::load(&law.slopes[1], at).mul_add(shift, S::load(&law.means[1], at));
-            return self.expectation([tilt, along], covariances, self.form.interval);
+            return match self.mixtures.is_empty() {
+                true => self.expectation([tilt, along], covariances, self.form.interval),
+                false => self.series(
+                    &self.mixtures[state[self.layout.rows()][0] as usize],
+                    [tilt, along],
+                    covariances,
+                ),
+            };
         };
         let (layout, Form { origin, tilt, direction, interval, .. }) = (&self.layout, &self.form);
         let (drift_per_variance, mut start) =
@@ -112,6 +126,31 @@ impl ClosedForm {
         } else {
             S::select(starts_clear, ends_alive - returned, S::zero())
         }
+    }
+
+    /// The form's expectation under a mixture of Gaussian laws.
+    #[inline(always)]
+    fn series<S: Scalar>(&self, components: &[Component], [tilt, along]: [S; 2], covariances: [S; 3]) -> S {
+        let (Form { constant, varying, is_exponential, interval, .. }, [of_tilt, between, variance]) =
+            (&self.form, covariances);
+        let moving = match is_exponential {
+            true => (along + between + variance * 0.5).exp(),
+            false => (along + between).abs() + variance + 1.0,
+        };
+        let (size, mut sum) =
+            ((tilt + of_tilt * 0.5).exp() * (moving * varying.abs() + constant.abs()), S::zero());
+        for index in 0..components.len() {
+            let Component { log_chance, means, covariances: added, rest } = components[index];
+            let is_needed = !(size * rest).at_most(sum.abs() * CONVERGED);
+            if !is_needed.any() {
+                break;
+            }
+            let covariances = [of_tilt + added[0], between + added[1], variance + added[2]];
+            let term =
+                self.expectation([tilt + (means[0] + log_chance), along + means[1]], covariances, *interval);
+            sum = S::select(is_needed, sum + term, sum);
+        }
+        sum
     }
 
     /// The form's expectation over `interval`. Its tilt moves the mean of ℓ·x by their covariance.

@@ -2,6 +2,7 @@
 //!
 //! - Conditioning integrates out, in closed form, the coordinates that are Gaussian once the paths of the others are
 //!   given. What is left to sample has fewer dimensions and no kink.
+//!   Jumps that add normal numbers to them are summed over too.
 //! - Exact steps draw a square-root factor, or a power of an absorbed coordinate, from its true law.
 //! - Hedging subtracts martingales from the payoff, which leaves its mean and takes most of its variance.
 //!
@@ -16,6 +17,7 @@ mod exact_kernel;
 mod factor;
 mod form;
 mod layout;
+mod mixture;
 mod probes;
 mod projected;
 mod reciprocal;

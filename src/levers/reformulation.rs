@@ -6,10 +6,11 @@ use super::closed_form::{ClosedForm, Mirror};
 use super::exact::ExactSteps;
 use super::form::{self, Form};
 use super::layout::Layout;
+use super::mixture::{NormalJumps, components};
 use super::probes::Probes;
 use super::projected::ProjectedSteps;
 use super::reflection::drift_per_variance;
-use crate::engine::{Compiler, Level, Pricer, ReducerNeeds, Scenario};
+use crate::engine::{Chart, Compiler, Jumps, Level, Pricer, ReducerNeeds, Scenario};
 use crate::model::inspection::{Layers, non_negative};
 use crate::noise::PathConstruction;
 use crate::payoff::{Contract, Knock};
@@ -48,6 +49,8 @@ pub(crate) struct Reformulation<'a> {
     compiler: Box<dyn Compiler + 'a>,
     contracts: Vec<Contract<'a>>,
     scenarios: Vec<Scenario>,
+    /// Those that are left to be run.
+    jumps: Jumps,
     /// The coordinates that keep their law however near to zero they come.
     pub(crate) safe_at_zero: Vec<usize>,
     /// Whether the payoffs give the derivative in closed form, so that there is only one scenario.
@@ -74,6 +77,8 @@ impl<'a> Subject<'a> {
             return Err(
                 "it has a wall, a lookback, an exit, or a barrier with two levels, a window or a rebate",
             );
+        } else if self.pricer.watches() && self.pricer.jumps.any() {
+            return Err("it has both a barrier and jumps");
         }
         let mut all =
             self.inspected.versions.iter().map(|version| Layers::new(&version.equations, needed.to_vec()));
@@ -150,18 +155,70 @@ impl<'a> Subject<'a> {
             contracts: Vec::new(),
             scenarios: scenarios.collect::<Result<_, _>>()?,
             safe_at_zero: safe_at_zero.into_iter().chain(layers.gaussian.iter().copied()).collect(),
+            jumps: self.conditioned_jumps(layers),
             differentiates: derivative.is_some(),
         };
         let closed_form = |(contract, reads): (&Contract, &Vec<bool>)| {
             self.closed_form(&layout, &split.probes, contract, reads, derivative)
         };
-        let forms: Vec<_> =
+        let mut forms: Vec<_> =
             pricer.contracts.iter().zip(&split.reads).map(closed_form).collect::<Result<_, _>>()?;
         if !self.smooths(&reformulation, &forms) {
             return Err("the payoff's underlying has next to no noise of its own");
         }
+        self.sum_over_jumps(&layout, &mut reformulation, &mut forms);
         reformulation.contracts = forms.into_iter().map(ClosedForm::contract).collect();
         Ok(reformulation)
+    }
+
+    /// The jumps that move a coordinate of the `layers`, as they act on the conditioned state.
+    fn conditioned_jumps(self, layers: &Layers) -> Jumps {
+        let chart = |k: usize| match layers.gaussian.contains(&k) {
+            true if layers.logarithmic[k] => Chart::LogMean,
+            true => Chart::Mean,
+            false if layers.driving.contains(&k) => Chart::Own,
+            false => Chart::Unused,
+        };
+        let mut jumps =
+            Jumps { charts: (0..self.pricer.start.len()).map(chart).collect(), ..self.pricer.jumps.clone() };
+        let footprints: Vec<_> = self
+            .inspected
+            .versions
+            .iter()
+            .map(|version| version.equations.footprints(&layers.non_negative))
+            .collect();
+        let moves = |source: usize, k: &usize| footprints.iter().any(|all| all[source].effects[*k].moves);
+        jumps
+            .sources
+            .retain(|&(source, _)| layers.gaussian.iter().chain(&layers.driving).any(|k| moves(source, k)));
+        jumps
+    }
+
+    /// Hands each source that the `forms` can sum over from the `reformulation` to them.
+    fn sum_over_jumps(self, layout: &Layout, reformulation: &mut Reformulation, forms: &mut [ClosedForm]) {
+        let versions = &self.inspected.versions;
+        let mut summed: Vec<Vec<NormalJumps>> = versions.iter().map(|_| Vec::new()).collect();
+        reformulation.jumps.sources.retain(|source| {
+            let found = versions
+                .iter()
+                .map(|version| NormalJumps::of(layout, &version.equations, source, self.times));
+            let Some(found) = found.collect::<Option<Vec<_>>>() else { return true };
+            summed.iter_mut().zip(found).for_each(|(all, own)| all.push(own));
+            let mixtures =
+                |closed: &ClosedForm| summed.iter().map(|all| components(all, &closed.form)).collect();
+            let Some(mixtures) = forms.iter().map(mixtures).collect::<Option<Vec<_>>>() else {
+                summed.iter_mut().for_each(|all| drop(all.pop()));
+                return true;
+            };
+            forms.iter_mut().zip(mixtures).for_each(|(closed, mixtures)| closed.mixtures = mixtures);
+            false
+        });
+        for scenario in reformulation.scenarios.iter_mut().filter(|_| !summed[0].is_empty()) {
+            scenario.start.push(self.inspected.version_index(scenario.change) as f64);
+        }
+        if !reformulation.jumps.any_random() {
+            reformulation.jumps.typical = 0.0;
+        }
     }
 
     /// The share of a knock-out that rounding may spoil. Beside its level it is the difference of two near-equal terms.
@@ -232,6 +289,7 @@ impl<'a> Subject<'a> {
             layout: layout.clone(),
             form,
             mirror,
+            mixtures: Vec::new(),
             order: derivative.map_or(0, |wanted| wanted.order),
             chart_slopes: slope.map_or([1.0, 0.0], |slope| [slope, -slope * slope]),
         })
@@ -291,6 +349,7 @@ impl<'a> Subject<'a> {
             compiler,
             contracts: pricer.contracts.clone(),
             scenarios,
+            jumps: pricer.jumps.clone(),
             safe_at_zero,
             differentiates: false,
         })
@@ -300,9 +359,11 @@ impl<'a> Subject<'a> {
 impl Reformulation<'_> {
     /// What takes the place of `original`.
     pub(crate) fn pricer<'b>(&'b self, original: &Pricer<'b>) -> Pricer<'b> {
+        let plan = self.jumps.around(self.plan);
         Pricer {
-            plan: self.plan,
-            plans: [self.plan; 2],
+            plan,
+            plans: [plan; 2],
+            jumps: self.jumps.clone(),
             start: self.scenarios[0].start.clone(),
             contracts: self.contracts.clone(),
             scenarios: self.scenarios.clone(),

@@ -1,6 +1,7 @@
 //! What derived code needs at run time: special functions, and the checks of its parameters.
 
-use super::{Curve, Surface};
+pub use super::mark::where_allowed;
+use super::{Curve, Mark, Surface};
 use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, merge};
 use crate::scalar::{Mask, Orders, Scalar, polynomial};
@@ -146,6 +147,29 @@ pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
             top.exp() * matrix[0][K - 1]
         },
     )
+}
+
+/// The mean of `function` of a mark, or infinity if it has none.
+pub fn mean_of_mark(function: impl Fn(Mark<f64>) -> f64) -> f64 {
+    Mark::mean_of(function).unwrap_or(f64::INFINITY)
+}
+
+/// A field that holds the dates of a jump.
+pub trait Dates {
+    /// All of them.
+    fn __dates(&self) -> Vec<f64>;
+}
+
+impl Dates for f64 {
+    fn __dates(&self) -> Vec<f64> {
+        vec![*self]
+    }
+}
+
+impl Dates for [f64] {
+    fn __dates(&self) -> Vec<f64> {
+        self.to_vec()
+    }
 }
 
 /// Names the first parameter that is not finite.

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::derived::instant;
 use super::{
-    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
+    Calculus, Coefficient, Jump, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
     VectorFieldSystem, Wall,
 };
 use crate::error::Result;
@@ -19,6 +19,8 @@ macro_rules! __forward_fields {
         $crate::__forward_fields!(@each |$model, $t| $target;
             drift[][x: &[S; $n]] -> [S; $n];
             diffusion[driver: usize][x: &[S; $n]] -> [S; $n];
+            jump_rate[source: usize][x: &[S; $n]] -> S;
+            jump_effect[source: usize][x: &[S; $n], marks: &[$crate::model::Mark<S>]] -> [S; $n];
             outside_domain[][x: &[S; $n]] -> S::Mask;
             drift_flow[][duration: S, x: &[S; $n]] -> [S; $n];
             diffusion_flow[driver: usize][amount: S, x: &[S; $n]] -> [S; $n];
@@ -58,6 +60,11 @@ macro_rules! forward_description {
         fn breakpoints(&self) -> Vec<f64> {
             let $model = self;
             M::breakpoints($inner)
+        }
+
+        fn jumps(&self) -> Vec<Jump> {
+            let $model = self;
+            M::jumps($inner)
         }
     };
 }

@@ -5,6 +5,8 @@ mod curve;
 pub(crate) mod derived;
 mod forward;
 pub(crate) mod inspection;
+mod jump;
+mod mark;
 pub(crate) mod perturbation;
 pub(crate) mod prepared;
 mod process;
@@ -18,6 +20,10 @@ pub use calculus::TaylorTerms;
 pub(crate) use calculus::require_few_taylor_terms;
 pub use curve::Curve;
 pub(crate) use forward::Perturbed;
+pub use jump::Jump;
+pub(crate) use jump::rate_reads_state;
+pub(crate) use mark::MAX_MARKS;
+pub use mark::Mark;
 pub(crate) use perturbation::{Coefficient, Perturbation};
 pub(crate) use prepared::{Parametric, Prepared, prepared};
 pub use process::Process;
@@ -51,7 +57,7 @@ pub enum Field {
 }
 
 /// The SDE dX = drift(t, X) dt + Σᵢ diffusion(i, t, X) dWᵢ in `N` coordinates, with `D` independent
-/// Brownian drivers.
+/// Brownian drivers. It may have [`Jump`]s too.
 ///
 /// [`#[derive(VectorFields)]`](crate::VectorFields) implements this from the equations. By hand, only the
 /// calculus and the two fields are required: the rest follows by forward differentiation.
@@ -110,6 +116,24 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
     /// The levels at which coordinates are reflected or absorbed. A step reads the fields beyond them too.
     fn walls(&self) -> Vec<Wall> {
         Vec::new()
+    }
+
+    /// The sources of jumps, which [`STRUCTURE`](Self::STRUCTURE) must promise. [`Jump`] has an example.
+    fn jumps(&self) -> Vec<Jump> {
+        Vec::new()
+    }
+
+    /// How many jumps a source that fires at random makes in a unit of time, at least 0. Sources are counted from 0.
+    #[inline(always)]
+    fn jump_rate<S: Scalar>(&self, _source: usize, _t: S, _x: &[S; N]) -> S {
+        S::from_f64(f64::NAN)
+    }
+
+    /// What a jump adds to the state `x` that it finds. Its time `t` may differ from path to path.
+    #[inline(always)]
+    fn jump_effect<S: Scalar>(&self, _source: usize, _t: S, _x: &[S; N], _marks: &[Mark<S>]) -> [S; N] {
+        const { assert!(!Self::STRUCTURE.jumps, "STRUCTURE promises jumps: implement `jump_effect`") };
+        [S::zero(); N]
     }
 
     /// The paths that have left the domain in a way that [`Structure`] cannot state, so that the fields

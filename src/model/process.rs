@@ -55,9 +55,10 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
         Ok(process)
     }
 
-    /// Checks the parameters and the walls under `change`.
+    /// Checks the parameters, the jumps and the walls under `change`.
     pub(crate) fn validate_under(&self, change: Perturbation) -> Result<()> {
         self.model.__parametric().validate_perturbed(change, self.span)?;
+        self.validate_jumps(change)?;
         Wall::validate(&self.walls(change), &self.start, &|k| self.model.coordinate_name(k))
     }
 

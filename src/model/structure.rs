@@ -22,6 +22,7 @@ pub struct Structure<const N: usize, const D: usize> {
     pub(crate) joint_flow: bool,
     pub(crate) boundaries: [Boundary; N],
     pub(crate) square_root_factors: usize,
+    pub(crate) jumps: bool,
     pub(crate) shifted: bool,
     pub(crate) carried: [bool; N],
 }
@@ -36,6 +37,7 @@ impl<const N: usize, const D: usize> Structure<N, D> {
             joint_flow: false,
             boundaries: [Boundary::None; N],
             square_root_factors: 0,
+            jumps: false,
             shifted: false,
             carried: [false; N],
         }
@@ -93,6 +95,12 @@ impl<const N: usize, const D: usize> Structure<N, D> {
         self
     }
 
+    /// The model lists [`jumps`](super::VectorFieldSystem::jumps), and implements their rates and effects.
+    pub const fn with_jumps(mut self) -> Self {
+        self.jumps = true;
+        self
+    }
+
     /// `Parametric::shifted` has a drift with more closed forms than the model's own.
     #[doc(hidden)]
     pub const fn __with_shifted_drift(mut self) -> Self {
@@ -115,9 +123,9 @@ impl<const N: usize, const D: usize> Structure<N, D> {
     /// The structure with one more coordinate, which only the drift moves.
     pub(crate) const fn with_integral<const L: usize>(&self) -> Structure<L, D> {
         assert!(L == N + 1, "the start of a `WithIntegral` has one coordinate more than its model");
-        let Self { commuting, joint_flow, square_root_factors, shifted, .. } = *self;
+        let Self { commuting, joint_flow, square_root_factors, jumps, shifted, .. } = *self;
         let mut longer =
-            Structure { commuting, joint_flow, square_root_factors, shifted, ..Structure::new() };
+            Structure { commuting, joint_flow, square_root_factors, jumps, shifted, ..Structure::new() };
         longer.drift_flow = followed_by(&self.drift_flow, all(&self.drift_flow));
         longer.carried = followed_by(&self.carried, true);
         longer.boundaries = followed_by(&self.boundaries, Boundary::None);

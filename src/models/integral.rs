@@ -3,7 +3,7 @@
 use crate::error::{Result, require};
 use crate::grid::Span;
 use crate::model::{
-    Calculus, Coefficient, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
+    Calculus, Coefficient, Jump, Mark, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
     VectorFieldSystem, Wall,
 };
 use crate::scalar::Scalar;
@@ -62,7 +62,7 @@ impl<F: StateFunction<N>, const N: usize> StateFunction<N> for &F {
 
 /// A model of `N` coordinates, followed by one more that holds ∫ f(t, X) dt. The start needs that one too.
 ///
-/// The model keeps its closed forms, its domain and its square-root factors. Writing the integral into a
+/// The model keeps its closed forms, its domain, its jumps and its square-root factors. Writing the integral into a
 /// derived model is somewhat faster, since the derive can then simplify across it.
 ///
 /// ```
@@ -171,6 +171,20 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
     fn coordinate_name(&self, coordinate: usize) -> String {
         if coordinate < N { self.model.coordinate_name(coordinate) } else { "the integral".into() }
     }
+    fn jumps(&self) -> Vec<Jump> {
+        self.model.jumps()
+    }
+
+    #[inline(always)]
+    fn jump_rate<S: Scalar>(&self, source: usize, t: S, x: &[S; L]) -> S {
+        self.model.jump_rate(source, t, &head(x))
+    }
+
+    #[inline(always)]
+    fn jump_effect<S: Scalar>(&self, source: usize, t: S, x: &[S; L], marks: &[Mark<S>]) -> [S; L] {
+        joined(self.model.jump_effect(source, t, &head(x), marks), S::zero())
+    }
+
     fn walls(&self) -> Vec<Wall> {
         self.model.walls()
     }

@@ -60,7 +60,7 @@ struct Coarsening {
 /// One Brownian path, built on the union of several grids and read on each of them.
 ///
 /// The inputs are the increments' coordinates with the drivers interleaved, then every step's further
-/// Gaussians, then every step's signs and uniforms.
+/// Gaussians. Every step's signs and uniforms come last, and other inputs may stand before those.
 pub(crate) struct SharedPaths {
     shape: NoiseShape,
     steps: usize,
@@ -116,7 +116,7 @@ impl SharedPaths {
                     }
                     for k in 0..discrete {
                         fine[step * rows + drivers + gaussians + k] =
-                            inputs[self.normals() + step * discrete + k];
+                            inputs[inputs.len() - (self.steps - step) * discrete + k];
                     }
                 }
                 for driver in (0..drivers).filter(|_| self.steps > 0) {

@@ -1,18 +1,22 @@
-//! Random and quasi-random numbers, and the Brownian paths and atoms made from them.
+//! Random and quasi-random numbers, and the Brownian paths, jumps and atoms made from them.
 
+mod arrivals;
 mod atoms;
 mod construction;
 mod counter;
+mod counts;
 mod hermite;
 pub(crate) mod laws;
 mod normal;
 mod sobol;
 
+pub(crate) use arrivals::{Arrivals, Draws, JumpNoise, JumpRay};
 pub use atoms::Atoms;
 pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
 pub(crate) use construction::SharedPaths;
 pub(crate) use counter::{CounterStream, hash, mix};
+pub(crate) use counts::log_poisson;
 pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
 pub(crate) use normal::{invert_normal, normal_cdf, normal_density};
 pub(crate) use sobol::SobolSequence;

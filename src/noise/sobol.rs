@@ -77,6 +77,13 @@ impl SobolSequence {
         ))
     }
 
+    /// The same points with their coordinates rearranged. `rows` gives the row of each dimension in turn.
+    pub(crate) fn rearranged(self, rows: impl Iterator<Item = usize>) -> Self {
+        let mut placed: Vec<_> = rows.zip(self.0).collect();
+        placed.sort_by_key(|&(row, _)| row);
+        Self(placed.into_iter().map(|(_, dimension)| dimension).collect())
+    }
+
     /// Block number `block` of the scrambling that `keys` picks, a row for each dimension.
     pub(crate) fn fill(&self, set: InstructionSet, keys: CounterStream, block: u64, rows: &mut [Block]) {
         set.vectorised(

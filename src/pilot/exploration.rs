@@ -3,7 +3,7 @@
 //! Some blocks of paths are ordinary. The others are pushed, by a steady addition to their noise whose size is
 //! so many standard deviations. The least push that reaches a feature tells how unlikely it is to be reached.
 
-use super::pushes::Pushes;
+use super::pushes::{Pushes, push_jumps};
 use super::{Feature, Inspected, Shape};
 use crate::engine::{Level, Pricer, ReducerNeeds, Scenario, Walk};
 use crate::error::{Error, Result};
@@ -38,6 +38,8 @@ pub(crate) struct Exploration {
     pub(crate) ranges: Vec<Interval>,
     /// For each barrier, how far ordinary paths stay clear of it. That is negative on those that cross.
     pub(crate) clearances: Vec<(Knock, Moments)>,
+    /// The mean number of random jumps on ordinary paths.
+    pub(crate) jump_count: f64,
     /// Why ordinary paths did not reach the end.
     pub(crate) failure: Option<Error>,
 }
@@ -53,6 +55,7 @@ impl Exploration {
             snapshots: Vec::new(),
             ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
             clearances: knocks.map(|knock| (knock, Moments::default())).collect(),
+            jump_count: 0.0,
             failure: None,
         };
         let pricer = Pricer {
@@ -60,10 +63,11 @@ impl Exploration {
             scenarios: vec![Scenario::base(&pricer.start)],
             ..inspected.in_ito_form(pricer)
         };
-        let needs = ReducerNeeds { atoms: false, reads_states: true };
+        let needs = ReducerNeeds { atoms: false, reads_states: true, equal_weights: false };
         let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
         let tripwires = inspected
             .equations()
+            .with_jumps()
             .pieces
             .iter()
             .map(|piece| piece.switches.iter().filter_map(Tripwire::new).collect());
@@ -74,14 +78,21 @@ impl Exploration {
             found: &mut found,
             distance: 0.0,
         };
+        let rays = simulation.jump_noise.rays(0.0);
         for (block, &push) in pushes.iter().enumerate() {
             // The noise of the luckiest path helps the push, by more than this leaves out.
             explorer.distance = (push - 1.0).max(0.0);
-            match simulation.walks().try_for_each(|walk| explorer.run(walk, block as u64, push)) {
+            let stream = CounterStream::new(0).branch(block as u64);
+            let mut jumps = simulation.jump_noise.random_inputs(pricer.set, stream);
+            push_jumps(push, &rays, &mut jumps);
+            match simulation.walks().try_for_each(|walk| explorer.run(walk, block as u64, push, &jumps)) {
+                Err(error @ Error::InvalidJump { .. }) if push == 0.0 => {
+                    return Ok(Self { failure: Some(error), ..found });
+                }
                 Err(error @ Error::NonFiniteState { .. }) if push == 0.0 => {
                     explorer.found.failure = Some(error)
                 }
-                Err(Error::NonFiniteState { .. }) => {}
+                Err(Error::NonFiniteState { .. } | Error::InvalidJump { .. }) => {}
                 other => other?,
             }
         }
@@ -162,7 +173,7 @@ fn point(t: f64, state: &[Block], path: usize) -> Point {
 }
 
 impl Explorer<'_> {
-    fn run(&mut self, walk: Walk, block: u64, push: f64) -> Result<()> {
+    fn run(&mut self, walk: Walk, block: u64, push: f64, jumps: &[Block]) -> Result<()> {
         let (set, shape, times) = (self.pricer.set, self.pricer.plan.shape, walk.times());
         let (coordinates, steps, stream) =
             (self.pricer.start.len(), walk.steps(), CounterStream::new(0).branch(block));
@@ -170,6 +181,7 @@ impl Explorer<'_> {
             (push > 0.0 && shape.drivers > 0).then(|| Pushes::new(push, shape.drivers, times, stream));
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);
         let (mut before, mut registers) = (paths.rows[..coordinates].to_vec(), Vec::new());
+        paths.draws.load(jumps);
         let mut extremes: Vec<_> = before.iter().map(|&row| [row; 2]).collect();
         self.tripwires.iter_mut().flatten().for_each(|tripwire| tripwire.sides = [None; Block::LEN]);
         for step in 0..steps {
@@ -193,6 +205,9 @@ impl Explorer<'_> {
             before.copy_from_slice(state);
         }
 
+        if block == 0 {
+            self.found.jump_count = paths.mean_jump_count();
+        }
         for (range, [least, most]) in self.found.ranges.iter_mut().zip(&extremes) {
             *range =
                 Interval::around(least.iter().chain(most.iter()).copied().chain([range.low, range.high]));
@@ -205,7 +220,7 @@ impl Explorer<'_> {
     }
 
     fn watch_switches(&mut self, times: [f64; 2], states: [&[Block]; 2], registers: &mut Vec<Block>) {
-        let (equations, middle) = (self.inspected.equations(), times[0].midpoint(times[1]));
+        let (equations, middle) = (self.inspected.equations().with_jumps(), times[0].midpoint(times[1]));
         let index = equations.piece_index(middle);
         // A hair inside the step, so that a switch in time at either end is not taken for one in the state.
         let times = times.map(|t| t + 1e-6 * (middle - t));
@@ -228,7 +243,9 @@ impl Explorer<'_> {
             let [first, last] = switch.reads().coordinates.unwrap_or_default();
             let place = || {
                 let places = (first..=last).map(|k| Feature::place(equations, k, crossing[k + 1]));
+                let of_jumps = self.pricer.jumps.any_random() && !switch.in_noise;
                 places.take(4).collect::<Vec<_>>().join(", ")
+                    + if of_jumps { ", counting what the jumps add to it" } else { "" }
             };
             for shape in drift.map(Shape::Drift).into_iter().chain(noise.map(Shape::Noise)) {
                 self.found.note(shape, self.distance, place);

@@ -67,9 +67,10 @@ impl Levers {
             false => subject.exact(true),
         };
         let reformulation = reformulation.map_err(|reason| self.refusal(reason))?;
-        if self.hedged && reformulation.plan.controls == 0 {
-            return Err(self.refusal("the model has no square-root factor"));
+        let pricer = Pricer { hedged: self.hedged, ..reformulation.pricer(pricer) };
+        if self.hedged && pricer.plan.controls == 0 {
+            return Err(self.refusal("the model has no square-root factor, or has random jumps"));
         }
-        work(&Pricer { hedged: self.hedged, ..reformulation.pricer(pricer) })
+        work(&pricer)
     }
 }

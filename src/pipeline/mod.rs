@@ -95,7 +95,7 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
 
     pub(crate) fn run(&self, process: &dyn Inspect, pricer: Pricer) -> Result<Vec<Estimate>> {
         let (warning, is_instant) = (self.nonconvergence(process, &pricer)?, pricer.span.is_instant());
-        let needs = ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES };
+        let needs = ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES, equal_weights: false };
         let estimates = self.with_simulation(process, pricer, needs, |simulation| {
             let averages = if is_instant {
                 Design::AT_START.reduce(simulation)

@@ -127,7 +127,7 @@ fn block_of_paths<const N: usize>(
     times: &Arc<[f64]>,
     stream: CounterStream,
 ) -> Result<Vec<SamplePath<N>>> {
-    let needs = ReducerNeeds { atoms: false, reads_states: true };
+    let needs = ReducerNeeds { atoms: false, reads_states: true, equal_weights: true };
     let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
     let (shape, variants) = (pricer.plan.shape, pricer.plan.variants);
     let mut noise = vec![Block::ZERO; shape.rows()];
@@ -135,6 +135,7 @@ fn block_of_paths<const N: usize>(
     // The law of a scheme with several variants is their mixture, so the paths take them in turn.
     for (variant, walk) in simulation.walks().enumerate() {
         let mut paths = walk.start(Block::LEN);
+        paths.draws.load(&simulation.jump_noise.random_inputs(pricer.set, stream));
         for steps in 0..times.len() {
             if let Some(step) = steps.checked_sub(1) {
                 stream.fill(pricer.set, step as u64, &mut noise);

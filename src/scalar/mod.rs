@@ -7,6 +7,7 @@ mod bicubic;
 mod block;
 mod dual;
 mod elementary;
+mod integral;
 mod lanes;
 mod piecewise;
 #[cfg(test)]
@@ -21,6 +22,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, MulAssign, Neg, Not, Sub
 pub(crate) use bicubic::{Bicubic, Orders};
 pub use block::Block;
 pub use dual::Dual;
+pub(crate) use integral::integrals;
 pub use lanes::InstructionSet;
 pub(crate) use lanes::Vectorised;
 pub(crate) use piecewise::Piecewise;

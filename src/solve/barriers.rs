@@ -17,6 +17,10 @@ const CLEAR_OF_LEVEL: f64 = 2.0;
 /// The same between the two levels of any other barrier. That is right on any step, but a narrower gap takes more images.
 const BETWEEN_LEVELS: f64 = 0.5;
 
+/// Paths that land beside a level touch it soon, which leaves an error of order 1.5 in the time of the jump. On steps
+/// whose noise is larger than the jumps, that order is not yet reached.
+const ORDER_WITH_JUMPS: f64 = 1.25;
+
 /// Drops the barriers for which `is_touched` has an answer, and the payoffs that they cancel. `positions` holds
 /// each payoff's place in the user's call, and loses the same entries.
 pub(super) fn settle(
@@ -110,7 +114,10 @@ fn stops_others(pricer: &Pricer) -> bool {
 /// A step knows the law of one touch, but not what else happens around it. From a start beside a level, most touches
 /// would fall early in the first step of every grid, and all would make the same mistake.
 pub(super) fn early_cuts(equations: &Equations, pricer: &Pricer) -> Vec<f64> {
-    if !stops_others(pricer) && pricer.contracts.iter().all(|contract| watched(pricer, contract).len() < 2) {
+    if !stops_others(pricer)
+        && !pricer.jumps.any_random()
+        && pricer.contracts.iter().all(|contract| watched(pricer, contract).len() < 2)
+    {
         return Vec::new();
     }
     let (span, start) = (pricer.span, equations.start_at(pricer.span.at(1e-9)));
@@ -137,7 +144,11 @@ pub(super) fn edge_behind(inspected: &Inspected, knock: Knock) -> Option<Edge> {
 }
 
 /// Moves to infinity each level that is never touched, because it lies beyond an edge that holds, or on one that repels.
+/// No edge holds against a jump.
 pub(super) fn drop_levels_out_of_reach(inspected: &Inspected, found: &Exploration, pricer: &mut Pricer) {
+    if pricer.jumps.any() {
+        return;
+    }
     let is_out_of_reach = |knock: Knock| {
         edge_behind(inspected, knock).filter(|edge| edge.distance(knock.level) <= 0.0).is_some_and(|edge| {
             let range = found.ranges[knock.coordinate];
@@ -160,11 +171,16 @@ pub(super) fn drop_levels_out_of_reach(inspected: &Inspected, found: &Exploratio
 /// A step cannot tell whether a path within its reach has touched an edge. Where Feller's ratio is r, the paths that
 /// come so close and do not touch are a share h^(1 − r) of all.
 pub(super) fn order_at_barriers(inspected: &Inspected, found: &Exploration, pricer: &Pricer) -> Result<f64> {
-    let mut order = f64::INFINITY;
+    let mut order =
+        if pricer.watches() && pricer.jumps.any_random() { ORDER_WITH_JUMPS } else { f64::INFINITY };
     for knock in knocks(pricer).flat_map(Knock::levels) {
         let Some(edge) = edge_behind(inspected, knock).filter(|edge| edge.level == knock.level) else {
             continue;
         };
+        if edge.lognormal_variance() > 0.0 && pricer.jumps.any() {
+            // Only a jump comes there, and its touch is plain to see.
+            continue;
+        }
         let ratio = found.repulsion(inspected.equations(), edge);
         if ratio.low >= 0.0 && 1.0 - ratio.high < ROUGH_ORDER {
             let place = Feature::place(inspected.equations(), knock.coordinate, knock.level);

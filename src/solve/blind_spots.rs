@@ -10,16 +10,16 @@ use std::sync::Arc;
 
 use super::barriers::{Wiggle, edge_behind};
 use super::task::Task;
-use crate::engine::{Level, Pricer, ReducerNeeds};
-use crate::error::{Result, unless_blown_up};
+use super::views::{Sight, View, fourth_differences, longest_step, on_probe_paths, seen, shown};
+use crate::engine::Pricer;
+use crate::error::Result;
 use crate::model::inspection::Point;
-use crate::noise::{PathConstruction, dot, normal_cdf, normal_density};
+use crate::noise::{dot, normal_cdf, normal_density};
 use crate::payoff::Contract;
 use crate::pilot::Shape;
 use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
 use crate::scalar::Block;
 
-const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// The blocks of paths that are counted beside an edge.
 const EDGE_BLOCKS: u64 = 4;
 
@@ -28,86 +28,6 @@ const QUIET_BEND: f64 = 0.25;
 
 /// The tables of an exact step blur what a step of this share of its length reaches.
 const EXACT_BLUR: f64 = 3e-4;
-
-/// What a payoff is shown of one coordinate.
-#[derive(Clone, Copy)]
-enum Sight {
-    /// Its value, plus this.
-    Shifted(f64),
-    /// The first number, plus a share of the second that grows from path to path.
-    Placed(f64, f64),
-}
-
-type View = Vec<Sight>;
-
-fn longest_step(times: &[f64]) -> f64 {
-    times.windows(2).map(|ends| ends[1] - ends[0]).fold(0.0, f64::max)
-}
-
-/// What a payoff is shown of `state`.
-fn seen(view: &View, state: &[Block]) -> Vec<Block> {
-    let seen = |(row, &sight): (&Block, &Sight)| match sight {
-        Sight::Shifted(shift) => Block::from_fn(|path| row[path] + shift),
-        Sight::Placed(place, range) => {
-            Block::from_fn(|path| place + range * (path + 1) as f64 / Block::LEN as f64)
-        }
-    };
-    state.iter().zip(view).map(seen).collect()
-}
-
-/// `contract`, with its payoffs and its barriers shown the path through `view`.
-fn shown<'a>(contract: &Contract<'a>, view: View) -> Contract<'a> {
-    let mut contract = contract.clone();
-    for knock in &mut contract.knocks {
-        if let Sight::Shifted(shift) = view[knock.coordinate] {
-            knock.level -= shift;
-            knock.opposite = knock.opposite.map(|level| level - shift);
-        }
-    }
-    contract.through(move |state| seen(&view, state))
-}
-
-/// For each payoff, its fourth difference over five views, on a block of paths on the grid `times`.
-/// It is `None` if a payoff is not defined in some view, which no path need take.
-fn fourth_differences(
-    pricer: &Pricer,
-    times: &[f64],
-    view: impl Fn(f64) -> View,
-    spent: &mut u64,
-) -> Result<Option<Vec<Block>>> {
-    let mut contracts = Vec::new();
-    for (contract, place) in
-        pricer.contracts.iter().flat_map(|contract| (0..5).map(move |place| (contract, place)))
-    {
-        contracts.push(shown(contract, view(f64::from(place) / 4.0)));
-    }
-    let difference = |views: &[Block]| {
-        let mut sum = Block::ZERO;
-        views.iter().zip(FOURTH_DIFFERENCE).for_each(|(values, factor)| sum.add_scaled(factor, values));
-        sum
-    };
-    Ok(on_probe_paths(pricer, contracts, times, spent)?
-        .map(|values| values.chunks(5).map(difference).collect()))
-}
-
-/// The values of `contracts` on a block of paths on the grid `times`, if all are defined there.
-fn on_probe_paths<'a>(
-    pricer: &Pricer<'a>,
-    contracts: Vec<Contract<'a>>,
-    times: &[f64],
-    spent: &mut u64,
-) -> Result<Option<Vec<Block>>> {
-    let pricer = Pricer { contracts, ..pricer.clone() };
-    let simulation =
-        pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
-    let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
-    let mut outputs = vec![Block::ZERO; paths.outputs()];
-    *spent += (Block::LEN * paths.cost()) as u64;
-    let ran =
-        unless_blown_up(paths.evaluator().evaluate(&mut paths.probe_inputs(0), Block::LEN, &mut outputs))?;
-    outputs.truncate(pricer.contracts.len());
-    Ok(ran.map(|()| outputs))
-}
 
 /// For each payoff that has a knock-out, its mean size without that on the grid `times`, or the most that a
 /// touch pays. The others get 0.
@@ -122,7 +42,7 @@ pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mu
         }
     }
     let is_needed = pricer.contracts.iter().any(knocks_out);
-    let values = if is_needed { on_probe_paths(pricer, contracts, times, spent)? } else { None };
+    let values = if is_needed { on_probe_paths(pricer, contracts, times, 1, spent)? } else { None };
     let size = |(payoff, contract): (usize, &Contract)| match &values {
         Some(values) if knocks_out(contract) => {
             Moments::of(values[payoff].iter().map(|value| value.abs())).mean
@@ -177,7 +97,7 @@ pub(super) fn shared_bias(
         })?;
     }
     let mut add = |share: f64, view: &dyn Fn(f64) -> View| {
-        let differences = fourth_differences(pricer, finest, view, spent)?;
+        let differences = fourth_differences(pricer, finest, view, 1, spent)?;
         bias.iter_mut().zip(differences.iter().flatten()).for_each(|(bias, difference)| {
             *bias += share * Moments::of(difference.iter().copied()).mean.abs()
         });
@@ -278,9 +198,9 @@ pub(super) fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], spent: &
         }
         contracts.extend([contract.clone(), moved]);
     }
-    let values = if is_missed { on_probe_paths(pricer, contracts, times, spent)? } else { None };
+    let values = if is_missed { on_probe_paths(pricer, contracts, times, 1, spent)? } else { None };
     let change =
-        |pair: &[Block]| Moments::of((0..Block::LEN).map(|path| pair[1][path] - pair[0][path])).mean.abs();
+        |pair: &[Vec<f64>]| Moments::of((0..Block::LEN).map(|path| pair[1][path] - pair[0][path])).mean.abs();
     Ok(values.map_or(vec![0.0; pricer.contracts.len()], |values| values.chunks(2).map(change).collect()))
 }
 
@@ -316,7 +236,7 @@ fn beside_jump(
             (0..count).map(|k| Sight::Placed(middle(k) + place * reach * high[k], reach * high[k])).collect()
         };
         for (bias, difference) in
-            bias.iter_mut().zip(fourth_differences(pricer, times, view, spent)?.iter().flatten())
+            bias.iter_mut().zip(fourth_differences(pricer, times, view, 1, spent)?.iter().flatten())
         {
             *bias += share * Moments::of(difference.iter().map(|value| value.abs())).mean;
         }

@@ -7,6 +7,7 @@ mod barriers;
 mod blind_spots;
 mod effort;
 mod forecast;
+mod jumps;
 mod leading;
 mod narrows;
 mod pace;
@@ -29,6 +30,7 @@ mod tails;
 mod task;
 mod team;
 mod tolerance;
+mod views;
 mod witness;
 
 pub use automatic::Automatic;

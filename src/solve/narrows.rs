@@ -37,7 +37,7 @@ impl Narrows {
     /// Looks along each coordinate through the pilot's states, whose steps have the length `h` and pass through `cuts`.
     /// Features that stay unresolved are added to the pilot's.
     pub(super) fn find(inspected: &Inspected, found: &mut Exploration, cuts: &[f64], h: f64) -> Result<Self> {
-        let (equations, mut narrows) = (inspected.equations(), Self::default());
+        let (equations, mut narrows) = (inspected.equations().with_jumps(), Self::default());
         let mut bases: Vec<Point> = found.snapshots.iter().map(|snapshot| snapshot[0].clone()).collect();
         if equations.pieces.len() == 1 && !equations.pieces[0].graph.reads.iter().any(|reads| reads.time) {
             bases.truncate(1);

@@ -53,7 +53,7 @@ pub(super) struct Pace {
     cuts: Vec<f64>,
     /// For each cell, one over the fastest time scale of the drift, and of the noise.
     rates: Vec<[f64; 2]>,
-    /// The steps in the whole span that narrow features and barriers call for.
+    /// The steps in the whole span that narrow features, barriers and jumps call for.
     pub(super) fewest_steps: f64,
 }
 

@@ -2,6 +2,7 @@
 
 use super::barriers::steps_for_barriers;
 use super::effort::Effort;
+use super::jumps::steps_for_jumps;
 use super::narrows::Narrows;
 use super::pace::{FirstGrid, Pace};
 use super::policy::*;
@@ -78,6 +79,7 @@ impl Pilot {
         at_start.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0).times(1 << (FEWEST_LEVELS - 1))?;
 
         let has_switches = equations
+            .with_jumps()
             .pieces
             .iter()
             .flat_map(|piece| &piece.switches)
@@ -89,7 +91,7 @@ impl Pilot {
             effort.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
             let mut found = Exploration::new(inspected, pricer, &grid.times(1)?, pushes)?;
             let (mut pace, mut lost_share) = (at_start.clone(), timeline.lost_share);
-            if found.failure.is_some() {
+            if let Some(error) = &found.failure {
                 failures += 1;
                 let cost = 4 * pushes.len() * Block::LEN * grid.total();
                 if failures < MOST_FAILURES
@@ -98,6 +100,8 @@ impl Pilot {
                 {
                     grid.steps.iter_mut().for_each(|steps| *steps *= 4);
                     continue;
+                } else if matches!(error, Error::InvalidJump { .. }) {
+                    return Err(error.clone());
                 }
             } else {
                 let narrows = Narrows::find(
@@ -107,7 +111,10 @@ impl Pilot {
                     equations.span.duration() / grid.total() as f64,
                 )?;
                 pace = Pace::read(inspected, &grid, &found.snapshots);
-                pace.fewest_steps = narrows.steps.max(steps_for_barriers(equations, &found, pricer));
+                pace.fewest_steps = narrows
+                    .steps
+                    .max(steps_for_barriers(equations, &found, pricer))
+                    .max(steps_for_jumps(&found));
                 lost_share += narrows.lost_share;
                 if let Some(better) = finer(&grid, &pace, most_steps_for_noise(&found.features)) {
                     grid = better;
@@ -116,11 +123,12 @@ impl Pilot {
             }
             let probes = found.snapshots.iter().map(|snapshot| snapshot[0].clone());
             let early = timeline.cuts.windows(2).map(|ends| equations.start_at(ends[0].midpoint(ends[1])));
-            let is_noisy = probes.chain(early).any(|point| {
-                equations.piece(point[0]).fields(&point)[point.len() - 1..]
-                    .iter()
-                    .any(|&loading| loading != 0.0)
-            });
+            let is_noisy = pricer.jumps.noisy().is_some()
+                || probes.chain(early).any(|point| {
+                    equations.piece(point[0]).fields(&point)[point.len() - 1..]
+                        .iter()
+                        .any(|&loading| loading != 0.0)
+                });
             let pilot = Self { found, pace, lost_share, is_noisy };
             pilot.require_well_posed(inspected)?;
             return Ok(pilot);

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, unless_blown_up};
 use crate::grid::nearest;
-use crate::noise::dot;
+use crate::noise::{JumpRay, dot};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::scalar::Block;
@@ -50,13 +50,13 @@ fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec
         let (at_end, earlier) = parts.split_at_mut(payoffs + simulation.coordinates);
         let at_pause = |pause: usize, state: &[Block]| add(&mut earlier[pause * state.len()..], state);
         let ran =
-            runner.run_pausing(&inputs, count + 1, &pauses, at_pause, |walk, payoff, outcome, state| {
+            runner.run_pausing(&inputs, count + 1, &pauses, at_pause, |walk, payoff, outcome, paths| {
                 if walk.grid() == finest {
                     let is_plain = simulation.contracts[payoff].shape == Shape::Plain;
                     let (factor, part) =
                         if is_plain { (walk.weight(), &outcome.amount) } else { (1.0, &outcome.trigger) };
                     at_end[payoff].add_scaled(factor, part);
-                    add(&mut at_end[payoffs..], state);
+                    add(&mut at_end[payoffs..], paths.state());
                 }
             });
         if unless_blown_up(ran)?.is_none() {
@@ -97,13 +97,15 @@ fn corners<'a>(directions: impl Iterator<Item = &'a Vec<f64>>) -> Vec<Vec<f64>> 
 pub(super) struct Rays {
     /// The steepest direction at the origin, of each payoff and coordinate that has one.
     pub(super) at_origin: Vec<Vec<f64>>,
-    /// Where each of those grows fastest far out, and where it falls fastest. All have length 1.
+    /// Where each of those grows fastest far out, where it falls fastest, and where jumps are extreme. All have length 1.
     pub(super) outwards: Vec<Vec<f64>>,
+    /// For each of those, its [`JumpRay::peers`].
+    pub(super) peers: Vec<f64>,
 }
 
 impl Rays {
     pub(super) fn new(paths: &PathIntegrand, spent: &mut u64) -> Result<Self> {
-        let origin = vec![0.0; paths.normals().min(MOST_NORMALS)];
+        let origin = vec![0.0; paths.step_normals().min(MOST_NORMALS)];
         let directions = steepest(paths, &origin, spent)?.into_iter().enumerate();
         let mut found: Vec<_> =
             directions.filter_map(|(target, direction)| Some((target, direction?))).collect();
@@ -147,6 +149,13 @@ impl Rays {
                 }
             }
         }
-        Ok(Self { at_origin, outwards })
+        let mut peers = vec![0.0; outwards.len()];
+        for JumpRay { direction, peers: own } in
+            paths.simulation.jump_noise.rays(paths.simulation.jumps.typical)
+        {
+            outwards.push([vec![0.0; paths.step_normals()], direction].concat());
+            peers.push(own);
+        }
+        Ok(Self { at_origin, outwards, peers })
     }
 }

@@ -4,6 +4,7 @@ use super::assessment::{Expansion, Layout};
 use super::blind_spots::{missed_bends, shared_bias, sizes_before_knock_outs};
 use super::effort::{Effort, Next};
 use super::forecast::Forecast;
+use super::jumps::mistimed_jumps;
 use super::leading::leading;
 use super::pace::FirstGrid;
 use super::policy::*;
@@ -94,10 +95,9 @@ impl<'a> Refinement<'a> {
     pub(super) fn new(task: &'a Task<'a>, pricer: Pricer<'a>, ignored: Option<&'a Feature>) -> Self {
         let (grid, order) = if pricer.plan.exact_noise {
             // Where a factor reaches zero, the error of its integral rises and falls before it settles.
-            (
-                task.pilot.first_exact_grid(pricer.plan.fewest_steps),
-                if pricer.plan.switches { 1.0 } else { f64::INFINITY },
-            )
+            let ceiling = if pricer.plan.switches { 1.0 } else { f64::INFINITY };
+            let of_jumps = if pricer.jumps.any_random() { task.order_ceiling() } else { f64::INFINITY };
+            (task.pilot.first_exact_grid(pricer.plan.fewest_steps), ceiling.min(of_jumps))
         } else if pricer.plan.ito_form {
             let ceiling = if task.features.is_empty() { f64::INFINITY } else { 1.0 };
             (task.pilot.first_ito_grid(), task.order_ceiling().min(ceiling))
@@ -121,6 +121,8 @@ impl<'a> Refinement<'a> {
         let mut plan = self.pricer.plan;
         if self.pricer.watches_to_order_one() {
             (plan.order, plan.even) = (1, false);
+        } else if self.pricer.watches() && self.pricer.jumps.any_random() {
+            plan.even = false;
         }
         Expansion {
             plan,
@@ -302,13 +304,13 @@ impl<'a> Refinement<'a> {
         let (mut checks, mut shifts) = (None, 0);
         if self.thorough {
             rays = Rays::new(paths, &mut effort.spent)?;
-            let mut tails = Tails::new(integrand, &rays.outwards, layout, &mut effort.spent)?;
+            let mut tails = Tails::new(integrand, &rays, layout, &mut effort.spent)?;
             if widened {
                 let places = tails.shifts();
                 (shifts, centres) = (places.len(), tails.centres);
                 wide = Widened::new(integrand, places, &centres);
                 integrand = &wide;
-                tails = Tails::new(integrand, &rays.outwards, layout, &mut effort.spent)?;
+                tails = Tails::new(integrand, &rays, layout, &mut effort.spent)?;
             }
             if !self.preintegrated
                 // The first coordinate of the bridge is already the end of a lone driver.
@@ -320,12 +322,10 @@ impl<'a> Refinement<'a> {
             }
             let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
             let unweighted = sizes_before_knock_outs(&self.pricer, simulation.grids()[0], &mut effort.spent)?;
-            let erratic = missed_bends(
-                self.task,
-                &self.pricer,
-                simulation.grids()[refinements.len() - 1],
-                &mut effort.spent,
-            )?;
+            let finest = simulation.grids()[refinements.len() - 1];
+            let mut erratic = missed_bends(self.task, &self.pricer, finest, &mut effort.spent)?;
+            let of_jumps = mistimed_jumps(self.task, &self.pricer, finest, &mut effort.spent)?;
+            erratic.iter_mut().zip(of_jumps).for_each(|(bias, more)| *bias += more);
             checks = Some(Checks { tails, shared_bias, erratic, unweighted, outside: Vec::new() });
         }
         let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);

@@ -19,8 +19,7 @@ pub(super) struct Sampling<'a> {
 
 impl<'a> Sampling<'a> {
     pub(super) fn new(integrand: &'a dyn Integrand, seed: u64, first_points: u64) -> Self {
-        let points =
-            SobolSequence::new(integrand.paths().inputs()).map_or(Points::PseudoRandom, Points::Sobol);
+        let points = integrand.paths().sobol().map_or(Points::PseudoRandom, Points::Sobol);
         let runs = vec![vec![Moments::default(); integrand.paths().outputs()]; SCRAMBLINGS];
         Self {
             integrand,

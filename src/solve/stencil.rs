@@ -11,7 +11,7 @@ use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result};
 use crate::grid::Span;
 use crate::levers::StartDerivative;
-use crate::model::{Parametric, Process, VectorFieldSystem};
+use crate::model::{MAX_MARKS, Mark, Parametric, Process, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
 use crate::scalar::{Dual, Scalar};
@@ -117,10 +117,15 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
         let fields = |share: f64| {
             let (change, t) = (axis.moved(Scenario::base(start), share).change, span.at(0.427));
             let model = self.process.model().__parametric().prepared::<f64>(Span::new(t, t), change);
+            let of_jumps = self.pricer.jumps.sources.iter().flat_map(|&(source, ref jump)| {
+                let rate = jump.is_random().then(|| model.jump_rate(source, t, start));
+                model.jump_effect(source, t, start, &[Mark(0.427); MAX_MARKS]).into_iter().chain(rate)
+            });
             (0..D)
                 .map(|driver| model.diffusion(driver, t, start))
                 .chain([model.drift(t, start)])
                 .flatten()
+                .chain(of_jumps)
                 .collect::<Vec<_>>()
         };
         // However far the axis has been narrowed, the look is from the same distances.
@@ -163,8 +168,8 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
 
     /// Whether dual numbers through the steps give the derivative in `input`.
     fn has_tangent(&self, input: Input) -> bool {
-        let Pricer { plan, contracts, .. } = self.pricer;
-        let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0;
+        let Pricer { plan, contracts, jumps, .. } = self.pricer;
+        let continuous = !plan.weighted && !plan.switches && plan.shape.uniforms == 0 && !jumps.any();
         // A parameter may move the time of a jump, which no step would feel.
         let follows_parameters = !plan.moment_matched && !self.inspected.equations().jumps_in_time();
         continuous
@@ -327,7 +332,7 @@ impl Stencil {
                 (Input::Start(coordinate), Method::Tangent) => Some(StartDerivative { coordinate, order: 1 }),
                 (Input::Parameter(_), _) => None,
             },
-            fewest_paths: if pricer.walls.is_empty() {
+            fewest_paths: if pricer.walls.is_empty() && !pricer.jumps.any_random() {
                 0.0
             } else {
                 PATHS_IN_A_BUMP / (self.share() * narrowed)

@@ -5,6 +5,7 @@
 //! falling. They bound what a sample has missed, and show where to widen it.
 
 use super::assessment::Layout;
+use super::rays::Rays;
 use crate::error::{Result, unless_blown_up};
 use crate::noise::{dot, normal_cdf, normal_density};
 use crate::reducer::sampling::{Integrand, Moments};
@@ -111,7 +112,7 @@ impl Profile {
 }
 
 pub(super) struct Tails<'a> {
-    rays: &'a [Vec<f64>],
+    rays: &'a Rays,
     /// By payoff, then by ray.
     profiles: Vec<Vec<Profile>>,
     /// For each output, its median on ordinary paths.
@@ -121,7 +122,7 @@ pub(super) struct Tails<'a> {
 impl<'a> Tails<'a> {
     pub(super) fn new(
         integrand: &dyn Integrand,
-        rays: &'a [Vec<f64>],
+        rays: &'a Rays,
         layout: Layout,
         spent: &mut u64,
     ) -> Result<Self> {
@@ -142,8 +143,8 @@ impl<'a> Tails<'a> {
         let centres: Vec<_> = outputs.iter_mut().map(median).collect();
 
         let mut profiles: Vec<Vec<_>> =
-            (0..layout.payoffs).map(|_| rays.iter().map(|_| Profile::default()).collect()).collect();
-        for (index, ray) in rays.iter().enumerate() {
+            (0..layout.payoffs).map(|_| rays.outwards.iter().map(|_| Profile::default()).collect()).collect();
+        for (index, ray) in rays.outwards.iter().enumerate() {
             let mut radius = 2.0;
             while radius <= RADII[1]
                 && profiles.iter().any(|own| !own[index].is_closed)
@@ -166,7 +167,11 @@ impl<'a> Tails<'a> {
         let along = |profile: &Profile| {
             if profile.is_rising() { f64::INFINITY } else { profile.integral(from, &amount) }
         };
-        self.profiles[payoff].iter().map(along).sum()
+        self.profiles[payoff]
+            .iter()
+            .zip(&self.rays.peers)
+            .map(|(profile, peers)| along(profile) * peers.max(1.0))
+            .sum()
     }
 
     /// How much of a payoff's expectation lies outside the range of the values `seen`.
@@ -198,7 +203,9 @@ impl<'a> Tails<'a> {
         let mut places = Vec::new();
         for profiles in &self.profiles {
             let peak = profiles.iter().map(Profile::peak).fold(0.0, f64::max);
-            for (profile, ray) in profiles.iter().zip(self.rays) {
+            // A shift of one jump would leave the tails of its peers as they are, and hide them from its ray.
+            let rays = profiles.iter().zip(&self.rays.outwards).zip(&self.rays.peers);
+            for ((profile, ray), _) in rays.filter(|(_, peers)| **peers == 0.0) {
                 let rings = profile.rings.iter().enumerate().filter(|(_, ring)| ring.0 > SHIFT_REACH);
                 places.extend(rings.map(|(index, ring)| (profile.density(index) / peak, ring.0, ray)));
             }

@@ -120,6 +120,6 @@ impl Task<'_> {
         let is_crossed = |feature: &Feature| {
             feature.distance == 0.0 && matches!(feature.shape, Shape::Drift(_) | Shape::Noise(_))
         };
-        TRUNCATION_SHARE[usize::from(self.features.iter().any(is_crossed))]
+        TRUNCATION_SHARE[usize::from(self.pricer.jumps.any() || self.features.iter().any(is_crossed))]
     }
 }

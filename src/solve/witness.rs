@@ -44,8 +44,8 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
         ..Refinement::new(task, pricer, None)
     };
     refinement.grid = refinement.grid.mirrored();
-    let first_estimate = (refinement.grid.total()
-        * ((1 << FEWEST_LEVELS) - 1)
+    let first_estimate = ((refinement.grid.total() * ((1 << FEWEST_LEVELS) - 1)
+        + FEWEST_LEVELS * task.pricer.jumps.typical as usize)
         * task.quantity.for_witness.len()
         * SCRAMBLINGS) as u64
         * TRIAL_POINTS;

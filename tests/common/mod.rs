@@ -3,6 +3,7 @@
 
 pub mod calibrated;
 pub mod generated;
+pub mod jumps;
 pub mod references;
 pub mod touches;
 

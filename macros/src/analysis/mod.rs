@@ -48,6 +48,9 @@ pub(crate) fn analyse(mut system: System) -> Analysis {
         if system.ito { (system.drift.clone(), other_drift) } else { (other_drift, system.drift.clone()) };
 
     let mut other_radicands = radicands(system.diffusion.concat().into_iter().chain(system.drift.clone()));
+    for base in system.jumps.radicands() {
+        other_radicands.extend((!other_radicands.contains(&base)).then_some(base));
+    }
     // A floor measures its push from where the step has ended, which a clamp would hide.
     let has_floor = |k: usize| system.walls.iter().any(|wall| wall.coordinate == k && wall.is_floor);
     let is_clamped =

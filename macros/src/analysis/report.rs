@@ -73,5 +73,12 @@ pub(crate) fn report(analysis: &Analysis) -> String {
             lift.factors.iter().map(|factor| &names.states[factor.coordinate][..]).collect();
         lines.push(format!("Square-root factors: {}", factors.join(", ")));
     }
+    for source in &system.jumps.sources {
+        let timing = match &source.dates {
+            Some(field) => format!("on the dates in {field}"),
+            None => format!("at the rate {}", names.show(source.rate)),
+        };
+        lines.push(format!("The jump {} adds {} {timing}", source.name, vector(&source.effect)));
+    }
     lines.join("\n")
 }

@@ -11,9 +11,24 @@ use crate::symbolic::{Expr, Function, Symbol};
 
 pub(super) const NO_DIFFERENTIAL: &str =
     "this term has no differential; multiply it by `dt` or by a driver's differential";
-const FUNCTIONS: [&str; 16] = [
-    "sqrt", "exp", "ln", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "min", "max", "sign",
-    "step", "sum",
+const FUNCTIONS: [&str; 17] = [
+    "sqrt",
+    "exp",
+    "ln",
+    "pow",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "abs",
+    "min",
+    "max",
+    "sign",
+    "step",
+    "sum",
+    "compensated",
 ];
 /// No attribute goes this deep by itself, but a `let` with indices may call itself.
 const MAX_DEPTH: usize = 1024;
@@ -168,11 +183,14 @@ impl Scope<'_> {
             (Some(named), Some("Curve")) => self.curve(&named, call).map(Value::Plain),
             (Some(named), Some("Surface")) => self.surface(&named, call).map(Value::Plain),
             (Some(named), _) if named.name == "sum" && named.indices.is_empty() => self.sum(call),
+            (Some(named), _) if named.name == "compensated" && named.indices.is_empty() => {
+                self.compensated(call)
+            }
             _ => self.function(call).map(Value::Plain),
         }
     }
 
-    fn arguments(&mut self, call: &syn::ExprCall) -> Option<Vec<Expr>> {
+    pub(super) fn arguments(&mut self, call: &syn::ExprCall) -> Option<Vec<Expr>> {
         let arguments: Vec<_> = call.args.iter().map(|argument| self.plain(argument)).collect();
         arguments.into_iter().collect()
     }

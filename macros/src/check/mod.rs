@@ -2,8 +2,11 @@
 
 mod boundaries;
 mod choice;
+mod compensator;
 mod correlation;
 mod indices;
+mod jumps;
+mod law;
 mod lower;
 mod scope;
 
@@ -11,6 +14,8 @@ use quote::ToTokens;
 use syn::{BinOp, Ident};
 
 pub(crate) use self::boundaries::Wall;
+pub(crate) use self::jumps::Jumps;
+pub(crate) use self::law::Law;
 use self::scope::{Place, Scope, Value};
 use crate::diagnostics::{Diagnostics, suggestion};
 use crate::parse::{Declaration, Indexed, Variable};
@@ -29,6 +34,12 @@ pub(crate) enum Parameter {
     /// What is added to a curve or a surface that is looked up. Only a sensitivity makes it other than 0.
     Shift(Place),
     Constant(syn::Path),
+    /// The mean of a `function` of one mark, which is part of the mean effect of a `source`.
+    Mean {
+        source: Ident,
+        mark: usize,
+        function: Expr,
+    },
 }
 
 impl Parameter {
@@ -36,7 +47,7 @@ impl Parameter {
     pub(crate) fn place(&self) -> Option<&Place> {
         match self {
             Self::Number(place) | Self::Intercept(place) | Self::Shift(place) => Some(place),
-            Self::Slope(_) | Self::Constant(_) => None,
+            Self::Slope(_) | Self::Constant(_) | Self::Mean { .. } => None,
         }
     }
 
@@ -46,6 +57,7 @@ impl Parameter {
             Self::Slope(place) => place.name() + "_slope",
             Self::Shift(place) => place.name() + "_shift",
             Self::Constant(path) => path.to_token_stream().to_string().replace(' ', ""),
+            Self::Mean { source, .. } => format!("the mean effect of the jump {source}"),
         }
     }
 }
@@ -71,6 +83,7 @@ pub(crate) struct System {
     /// For each coordinate, whether the schemes absorb it at zero.
     pub(crate) absorbing: Vec<bool>,
     pub(crate) walls: Vec<Wall>,
+    pub(crate) jumps: Jumps,
     pub(crate) drift: Field,
     pub(crate) diffusion: Vec<Field>,
     pub(crate) conditions: Vec<Condition>,
@@ -105,7 +118,7 @@ pub(crate) fn check(
     for (name, definition) in &declaration.definitions {
         scope.define(name, definition);
     }
-    let rows = equations(declaration, &mut scope);
+    let mut rows = equations(declaration, &mut scope);
     let (mut correlations, mut requirements, mut walls) = (Vec::new(), Vec::new(), Vec::new());
     for item in &declaration.correlations {
         correlation::read(item, &mut scope, &mut correlations);
@@ -119,20 +132,24 @@ pub(crate) fn check(
     for item in &declaration.boundaries {
         boundaries::read(item, &mut scope, &mut walls);
     }
+    let jumps = Jumps::read(&mut rows, &mut scope, &mut requirements).unwrap_or_default();
     let Scope { parameters, curves, surfaces, .. } = scope;
     diagnostics.finish()?;
 
     let names = Names {
         states: Variable::names(&declaration.states),
         parameters: parameters.iter().map(Parameter::name).collect(),
+        marks: declaration.marks().map(|(_, name)| name.to_string()).collect(),
         curves: curves.iter().map(Place::name).collect(),
         surfaces: surfaces.iter().map(|surface| surface.0.name()).collect(),
     };
     let column = |index: usize| rows.iter().map(|row| row[index]).collect::<Field>();
     let diffusion: Vec<_> = (1..=Variable::count(&declaration.drivers)).map(column).collect();
     let (diffusion, correlation_conditions) = correlation::apply(&correlations, diffusion, &names);
-    let fixed_radicands =
-        radicands(rows.concat()).into_iter().filter(|base| !base.depends_on(Dependence::ALL));
+    let fixed_radicands = radicands(rows.concat())
+        .into_iter()
+        .chain(jumps.radicands())
+        .filter(|base| !base.depends_on(Dependence::ALL));
     let root_conditions = fixed_radicands.map(|margin| Condition {
         margin,
         strict: false,
@@ -148,6 +165,7 @@ pub(crate) fn check(
         surfaces,
         absorbing: vec![false; rows.len()],
         walls: Vec::new(),
+        jumps,
         drift: column(0),
         diffusion,
         conditions,
@@ -176,9 +194,9 @@ fn check_header(name: &Ident, declaration: &Declaration, diagnostics: &mut Diagn
     }
 }
 
-/// For each coordinate, the coefficients of dt and of each driver.
+/// For each coordinate, the coefficients of its differentials.
 fn equations(declaration: &Declaration, scope: &mut Scope) -> Vec<Vec<Expr>> {
-    let (states, zero) = (&declaration.states, vec![Expr::ZERO; Variable::count(&declaration.drivers) + 1]);
+    let (states, zero) = (&declaration.states, vec![Expr::ZERO; declaration.differentials()]);
     let side_of = |state: &Variable| format!("d{}", state.name);
     let (mut items, mut is_mistaken) = (Vec::new(), false);
     for (Indexed { name: side, indices }, right) in &declaration.equations {

@@ -19,7 +19,7 @@ const MAX_DEFINITIONS: usize = 200;
 #[derive(Clone)]
 pub(super) enum Value {
     Plain(Expr),
-    /// The coefficients of dt and of each driver's differential.
+    /// The coefficient of each of the [`Declaration::differentials`].
     Form(Vec<Expr>),
 }
 
@@ -94,9 +94,11 @@ fn shape(of: &Type) -> (String, Vec<Option<usize>>) {
 
 impl<'a> Scope<'a> {
     pub(super) fn new(declaration: &'a Declaration, diagnostics: &'a mut Diagnostics) -> Self {
-        let drivers = Variable::count(&declaration.drivers);
-        let differential =
-            |index| Value::Form((0..=drivers).map(|k| Expr::number(f64::from(k == index))).collect());
+        let differential = |index| {
+            Value::Form(
+                (0..declaration.differentials()).map(|k| Expr::number(f64::from(k == index))).collect(),
+            )
+        };
         let bindings = BTreeMap::from([
             ("t".into(), Binding::One(Value::Plain(Expr::symbol(Symbol::Time)))),
             ("dt".into(), Binding::One(differential(0))),
@@ -121,6 +123,16 @@ impl<'a> Scope<'a> {
         }
         scope.bind_all(&declaration.states, "", |k| Value::Plain(Expr::state(k)));
         scope.bind_all(&declaration.drivers, "d", |i| differential(i + 1));
+        for (index, jump) in declaration.jumps.iter().enumerate() {
+            scope.bind(
+                format!("d{}", jump.name),
+                &jump.name,
+                Binding::One(differential(declaration.first_jump() + 2 * index)),
+            );
+        }
+        for (index, (_, name)) in declaration.marks().enumerate() {
+            scope.bind(name.to_string(), name, Binding::One(Value::Plain(Expr::symbol(Symbol::Mark(index)))));
+        }
         scope
     }
 
@@ -145,6 +157,22 @@ impl<'a> Scope<'a> {
             self.diagnostics.report(source, format!("the name `{name}` is already taken"));
         }
         self.bindings.entry(name).or_insert(binding);
+    }
+
+    /// Runs `read` while a `name` that is not taken stands for `value`.
+    pub(super) fn with_name<T>(
+        &mut self,
+        name: &Ident,
+        value: Value,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        // A `let` with indices may read the name too, so what it has worked out does not carry over.
+        let members = std::mem::take(&mut self.members);
+        self.bindings.insert(name.to_string(), Binding::One(value));
+        let result = read(self);
+        self.bindings.remove(&name.to_string());
+        self.members = members;
+        result
     }
 
     pub(super) fn define(&mut self, left: &'a Indexed, definition: &'a syn::Expr) {
@@ -172,9 +200,12 @@ impl<'a> Scope<'a> {
     }
 
     pub(super) fn parameter(&mut self, parameter: Parameter) -> Expr {
-        let same = |known: &Parameter| {
-            known.name() == parameter.name()
-                && std::mem::discriminant(known) == std::mem::discriminant(&parameter)
+        let same = |known: &Parameter| match (known, &parameter) {
+            (Parameter::Mean { function: known, .. }, Parameter::Mean { function, .. }) => known == function,
+            _ => {
+                known.name() == parameter.name()
+                    && std::mem::discriminant(known) == std::mem::discriminant(&parameter)
+            }
         };
         let index = self.parameters.iter().position(same).unwrap_or(self.parameters.len());
         if index == self.parameters.len() {
@@ -223,6 +254,11 @@ impl<'a> Scope<'a> {
             }
             None if self.declaration.drivers.iter().any(|driver| driver.name == name) => {
                 format!("a driver appears only as its differential, `d{name}`")
+            }
+            None if self.declaration.jumps.iter().any(|jump| jump.name == name) => {
+                format!(
+                    "a jump appears only as its differential, `d{name}`; to count its jumps, add a coordinate with `dcount = d{name}`"
+                )
             }
             None => {
                 let fields = self.declaration.fields.iter().map(|field| field.0.to_string());

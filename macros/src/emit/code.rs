@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use crate::check::{Law, radicands};
 use crate::symbolic::{Atom, Dependence, Expr, Factor, Function, Symbol};
 
 /// The values that a prepared model holds, so that no path computes them.
@@ -57,6 +58,37 @@ impl<'a> Code<'a> {
 
     pub(super) fn array(&mut self, exprs: &[Expr]) -> String {
         format!("[{}]", exprs.iter().map(|&expr| self.value(expr)).collect::<Vec<_>>().join(", "))
+    }
+
+    /// Defines mark number `index`, which has this `law`, from the library's `Mark` that `source` holds.
+    pub(super) fn mark(&mut self, index: usize, law: &Law, source: &str) {
+        let (method, arguments) = law.parts();
+        let value = if let Law::Quantile(halves) = law {
+            let [lower, upper] = halves.map(|half| {
+                // The chances are other numbers for each mark, so nothing that is made of them is kept.
+                let mut own = Code::new(
+                    self.hoisting.as_mut().map(|(varying, constants)| (*varying, &mut **constants)),
+                );
+                let result = own.guarded(half);
+                own.finish(&result)
+            });
+            format!(
+                "{{ let (below, above) = ({source}.chance_below(), {source}.chance_above()); S::select(below.less_than(above), {lower}, {upper}) }}"
+            )
+        } else {
+            let arguments: Vec<_> = arguments.iter().map(|&argument| self.guarded(argument)).collect();
+            format!("{source}.{method}({})", arguments.join(", "))
+        };
+        self.statements.push(format!("let mark{index}: S = {value};"));
+    }
+
+    /// As `value`, but NaN where a mark makes the base of a root negative. No domain keeps it from that.
+    pub(super) fn guarded(&mut self, expr: Expr) -> String {
+        let bases = radicands([expr]).into_iter().filter(|base| base.depends_on(Dependence::MARK));
+        bases.fold(self.value(expr), |value, base| {
+            let margin = self.value(base);
+            self.call("private::where_allowed", &[&margin, &value])
+        })
     }
 
     fn bind(&mut self, code: String) -> String {
@@ -166,6 +198,9 @@ impl<'a> Code<'a> {
             Symbol::Duration => "duration".into(),
             Symbol::Amount(driver) => format!("amounts[{driver}]"),
             Symbol::State(k) => format!("x[{k}]"),
+            Symbol::Mark(index) => format!("mark{index}"),
+            Symbol::ChanceBelow => "below".into(),
+            Symbol::ChanceAbove => "above".into(),
         }
     }
 

@@ -34,18 +34,36 @@ fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
     format!(
         "use {library}::__private::{{self as private, Coefficient, Prepared}};
         use {library}::{{Error, grid::Span}};
-        use {library}::model::{{Calculus, Field, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem, Wall}};
+        use {library}::model::{{Calculus, Field, Mark, SquareRootFactor, Structure, TaylorTerms, VectorFieldSystem, Wall}};
         use {library}::scalar::Scalar;
         const N: usize = {}; const D: usize = {}; const P: usize = {};
         pub type Tables<'m> = private::Tables<'m, {}, {}>;
-        {items} {} {}",
+        {items} {} {} {}",
         system.drift.len(),
         system.drivers.len(),
         system.parameters.len(),
         system.curves.len(),
         system.surfaces.len(),
         conditions(system, false),
-        conditions(system, true),
+        conditions(system, true), means(system), )
+}
+
+/// A function that fills in the parameters which are means over a mark.
+fn means(system: &System) -> String {
+    let mut statements = String::new();
+    for (index, parameter) in system.parameters.iter().enumerate() {
+        if let &Parameter::Mean { mark, function, .. } = parameter {
+            let mut code = Code::new(None);
+            code.mark(mark, &system.jumps.laws[mark], "mark");
+            let result = code.guarded(function);
+            let body = code.finish(&result);
+            statements += &format!(
+                "let parameters = all.map(C::first_path); all[{index}] = C::from_f64(private::mean_of_mark(|mark| {body}));"
+            );
+        }
+    }
+    format!(
+        "#[inline] pub fn with_means<C: Coefficient>(mut all: [C; P], tables: Tables<'_>) -> [C; P] {{ type S = f64; {statements} all }}"
     )
 }
 
@@ -59,7 +77,7 @@ fn conditions(system: &System, timed: bool) -> String {
                 Parameter::Intercept(_) => {
                     Some(format!("({name:?}, parameters[{index}] + parameters[{}] * t)", index + 1))
                 }
-                Parameter::Slope(_) | Parameter::Shift(_) => None,
+                Parameter::Slope(_) | Parameter::Shift(_) | Parameter::Mean { .. } => None,
                 _ => Some(format!("({name:?}, parameters[{index}])")),
             }
         };
@@ -84,7 +102,7 @@ fn read(library: &TokenStream, parameter: &Parameter) -> TokenStream {
         Parameter::Number(field) => quote_spanned!(field.span()=> #model.#field),
         Parameter::Intercept(field) => quote!(#library::__private::line(&#model.#field, span)[0]),
         Parameter::Slope(field) => quote!(#library::__private::line(&#model.#field, span)[1]),
-        Parameter::Shift(_) => quote!(0.0),
+        Parameter::Shift(_) | Parameter::Mean { .. } => quote!(0.0),
         Parameter::Constant(path) => quote_spanned!(path.span()=> #path),
     }
 }
@@ -94,6 +112,11 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
     let hidden: TokenStream = hidden_module(library, analysis).parse()?;
     let (n, d, p) = (system.drift.len(), system.drivers.len(), system.parameters.len());
     let (states, names, derivation) = (&system.names.states, &system.names.parameters, report(analysis));
+    let given = &names[..system
+        .parameters
+        .iter()
+        .position(|parameter| matches!(parameter, Parameter::Mean { .. }))
+        .unwrap_or(p)];
     let reads = system.parameters.iter().map(|parameter| read(library, parameter));
     // A curve may be both a line in time and a table, and a sensitivity shifts it in both roles.
     let movers: Vec<_> = (system.parameters.iter().enumerate())
@@ -111,12 +134,26 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
         .iter()
         .filter_map(|parameter| if let Parameter::Intercept(field) = parameter { Some(field) } else { None })
         .collect();
-    // Slopes and constants keep their places, under a name that nobody can ask for.
+    let dates: Vec<_> =
+        system.jumps.sources.iter().flat_map(|source| &source.dates).map(Ident::to_string).collect();
+    let jumps = system.jumps.sources.iter().map(|source| {
+        let (name, marks) = (source.name.to_string(), source.marks.len());
+        match &source.dates {
+            Some(field) => {
+                let this = quote!(self);
+                let dates = quote_spanned!(field.span()=> #this.#field.__dates());
+                quote!(#library::model::Jump::on_dates(#name, #dates).with_marks(#marks))
+            }
+            None => quote!(#library::model::Jump::at_random(#name).with_marks(#marks)),
+        }
+    });
+    // Slopes, constants and dates keep their places, under a name that nobody can ask for.
     let offered = (0..p).map(|index| {
         system.parameters[index]
             .place()
             .filter(|_| movers[index] == index)
             .map(|place| place.name())
+            .filter(|name| !dates.iter().any(|field| name.split('[').next() == Some(field)))
             .unwrap_or_default()
     });
     let instant =
@@ -156,7 +193,7 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
             #[inline(always)]
             fn __parameters<__C: #coefficient>(model: &#name, span: #span, change: #change) -> [__C; #p] {
                 let values: [f64; #p] = [#(#reads),*];
-                [#(change.apply(#movers, values[#indices])),*]
+                __sde::with_means([#(change.apply(#movers, values[#indices])),*], __tables(model))
             }
             #[inline(always)]
             fn __tables(model: &#name) -> __sde::Tables<'_> {
@@ -168,8 +205,10 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
             }
             fn __check(model: &#name, change: #change) -> ::core::result::Result<(), #library::Error> {
                 let values = __parameters(model, __origin(), change);
-                #library::__private::check_finite(&[#(#names),*], &values)?;
-                __sde::check(&values, __tables(model), 0.0)
+                // A mean is worth a complaint only once the law that it is taken over has passed.
+                #library::__private::check_finite(&[#(#given),*], &values)?;
+                __sde::check(&values, __tables(model), 0.0)?;
+                #library::__private::check_finite(&[#(#names),*], &values)
             }
             #[inline(always)]
             fn __origin() -> #span { #span::new(0.0, 0.0) }
@@ -194,6 +233,11 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
                     #library::model::VectorFieldSystem::walls(&__at(self, __origin()))
                 }
                 #[inline(always)]
+                fn jumps(&self) -> ::std::vec::Vec<#library::model::Jump> {
+                    use #library::__private::Dates as _;
+                    ::std::vec![#(#jumps),*]
+                }
+
                 fn __parametric(&self) -> impl #library::__private::Parametric<#n, #d> { self }
             }
 

@@ -2,7 +2,7 @@
 
 use super::code::{Code, Constants};
 use crate::analysis::{Analysis, Brackets, Flow, Splitting, SquareRoot, Taylor};
-use crate::check::{Field, Wall};
+use crate::check::{Field, Jumps, Wall};
 use crate::symbolic::{Dependence, Expr, Symbol};
 
 /// Brackets or Taylor terms longer than this are left to dual numbers, to keep the build quick.
@@ -221,7 +221,7 @@ impl<'a> Prepared<'a> {
         self.structure += &format!(".with_square_root_factors({})", factors.len());
     }
 
-    /// What only the model itself needs: both drifts, the domain's test, brackets and Taylor terms.
+    /// What only the model itself needs: both drifts, the domain's test, jumps, brackets and Taylor terms.
     pub(super) fn with_calculus(mut self) -> Self {
         let Analysis { system, ito_drift, splitting, other_radicands, .. } = self.analysis;
         let mut by_calculus = |result: &dyn Fn(&Field) -> Field| {
@@ -258,6 +258,9 @@ impl<'a> Prepared<'a> {
             let body = self.body(Dependence::ALL, negative);
             self.methods += &method("outside_domain", "t: S, x: &[S; N]", "S::Mask", &body);
         }
+        if !system.jumps.sources.is_empty() {
+            self.jumps(&system.jumps);
+        }
         if let Some(brackets) = &self.analysis.brackets {
             self.if_short(|this| this.brackets(brackets));
         }
@@ -265,6 +268,28 @@ impl<'a> Prepared<'a> {
             self.if_short(|this| this.taylor(taylor));
         }
         self
+    }
+
+    fn jumps(&mut self, Jumps { sources, laws }: &Jumps) {
+        let (mut rates, mut effects) = (String::new(), String::new());
+        for (index, source) in sources.iter().enumerate() {
+            rates += &format!("{index} => {}", self.body(Dependence::ALL, |code| code.value(source.rate)));
+            let effect = |code: &mut Code| {
+                for (own, mark) in source.marks.clone().enumerate() {
+                    code.mark(mark, &laws[mark], &format!("marks[{own}]"));
+                }
+                format!(
+                    "[{}]",
+                    source.effect.iter().map(|&effect| code.guarded(effect) + ",").collect::<String>()
+                )
+            };
+            effects += &format!("{index} => {}", self.body(Dependence::ALL, effect));
+        }
+        let body = format!("match source {{ {rates} _ => S::from_f64(0.0) }}");
+        self.methods += &method("jump_rate", "source: usize, t: S, x: &[S; N]", "S", &body);
+        let body = format!("match source {{ {effects} _ => [S::from_f64(0.0); N] }}");
+        self.method("jump_effect", "source: usize, t: S, x: &[S; N], marks: &[Mark<S>]", &body);
+        self.structure += ".with_jumps()";
     }
 
     fn if_short(&mut self, add: impl FnOnce(&mut Self)) {

@@ -16,6 +16,11 @@ pub(crate) enum Symbol {
     /// A driver's increment.
     Amount(usize),
     State(usize),
+    /// A random number of a jump, counted over all sources.
+    Mark(usize),
+    /// The chances below and above a mark, inside its quantile function.
+    ChanceBelow,
+    ChanceAbove,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,7 +46,7 @@ pub(crate) struct Term {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Expr(usize);
 
-/// A set of symbols other than parameters. All amounts count as one.
+/// A set of symbols other than parameters. All amounts count as one, and so does all that is random in a jump.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Dependence(u128);
 
@@ -52,6 +57,7 @@ impl Dependence {
     pub(crate) const TIME: Self = Self(1 << 64);
     pub(crate) const DURATION: Self = Self(1 << 65);
     pub(crate) const AMOUNT: Self = Self(1 << 66);
+    pub(crate) const MARK: Self = Self(1 << 67);
     pub(crate) const ALL: Self = Self(u128::MAX);
 
     pub(crate) fn on(symbol: Symbol) -> Self {
@@ -61,6 +67,7 @@ impl Dependence {
             Symbol::Duration => Self::DURATION,
             Symbol::Amount(_) => Self::AMOUNT,
             Symbol::State(k) => Self(1 << k),
+            Symbol::Mark(_) | Symbol::ChanceBelow | Symbol::ChanceAbove => Self::MARK,
         }
     }
 
@@ -217,6 +224,14 @@ impl Expr {
         let parameter =
             |(atom, _)| if let Atom::Symbol(Symbol::Parameter(index)) = atom { Some(index) } else { None };
         let mut indices: Vec<_> = Self::factors_within([self]).into_iter().filter_map(parameter).collect();
+        indices.dedup();
+        indices
+    }
+
+    /// The marks that it is made of.
+    pub(crate) fn marks(self) -> Vec<usize> {
+        let mark = |(atom, _)| if let Atom::Symbol(Symbol::Mark(index)) = atom { Some(index) } else { None };
+        let mut indices: Vec<_> = Self::factors_within([self]).into_iter().filter_map(mark).collect();
         indices.dedup();
         indices
     }

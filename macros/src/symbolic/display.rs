@@ -9,6 +9,7 @@ const MAX_LENGTH: usize = 300;
 pub(crate) struct Names {
     pub(crate) states: Vec<String>,
     pub(crate) parameters: Vec<String>,
+    pub(crate) marks: Vec<String>,
     pub(crate) curves: Vec<String>,
     pub(crate) surfaces: Vec<String>,
 }
@@ -83,6 +84,9 @@ impl Names {
         match symbol {
             Symbol::Parameter(index) => &self.parameters[index],
             Symbol::State(index) => &self.states[index],
+            Symbol::Mark(index) => &self.marks[index],
+            Symbol::ChanceBelow => "u",
+            Symbol::ChanceAbove => "(1 - u)",
             Symbol::Time => "t",
             Symbol::Duration => "h",
             Symbol::Amount(_) => "w",

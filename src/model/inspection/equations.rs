@@ -1,12 +1,20 @@
 //! A model's fields with its sizes forgotten, so that the inspection is compiled only once.
 
-use super::{Kind, Switch};
+use super::jumps::add_jumps;
+use super::{Footprint, JumpLaw, Kind, Switch};
 use crate::grid::{Span, merge};
-use crate::model::{Boundary, Calculus, Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Boundary, Calculus, Jump, Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::scalar::trace::{Graph, Times, Traced, record};
 
 /// A closure of the time is read at about this many times, and between them where it has changed.
 const LOOKUP_TIMES: f64 = 4096.0;
+
+fn lookup_times(part: Span, whole: Span) -> Times {
+    Times {
+        ends: [part.start(), part.end()],
+        reads: (LOOKUP_TIMES * part.duration() / whole.duration()).max(8.0) as u32,
+    }
+}
 
 /// The time, and then the coordinates. These are also the inputs of a [`Piece`]'s graphs.
 pub(crate) type Point = Vec<f64>;
@@ -44,6 +52,9 @@ pub(crate) struct Equations<'a> {
     /// The coordinates that the model declares to be square-root factors.
     pub(crate) factors: Vec<usize>,
     pub(crate) pieces: Vec<Piece<'a>>,
+    /// For each source, its law in each piece or on each date.
+    pub(crate) jumps: Vec<Vec<JumpLaw>>,
+    with_jumps: Option<Box<Self>>,
     name: Box<dyn Fn(usize) -> String + Sync + 'a>,
 }
 
@@ -52,20 +63,48 @@ impl<'a> Equations<'a> {
         process: &Process<'a, M, N, D>,
         change: Perturbation,
     ) -> Self {
+        let mut equations = Self::of_fields(process, change, &[]);
+        if const { M::STRUCTURE.jumps } {
+            let jumps = process.jumps();
+            let laws = |(source, jump): (usize, &Jump)| {
+                let spans: Vec<_> = match &jump.dates {
+                    Some(dates) => dates.iter().map(|&date| Span::new(date, date)).collect(),
+                    None => equations.pieces.iter().map(|piece| piece.span).collect(),
+                };
+                let prepared = |span| process.model().__parametric().prepared::<f64>(span, change);
+                let law = |span| JumpLaw::new(&prepared(span), source, lookup_times(span, process.span()));
+                spans.into_iter().map(law).collect()
+            };
+            equations.jumps = jumps.iter().enumerate().map(laws).collect();
+            equations.with_jumps =
+                jumps.iter().any(Jump::is_random).then(|| Self::of_fields(process, change, &jumps).into());
+        }
+        equations
+    }
+
+    /// The fields alone, with the roughness of any `jumps` in the drift.
+    fn of_fields<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        process: &Process<'a, M, N, D>,
+        change: Perturbation,
+        jumps: &[Jump],
+    ) -> Self {
         let (model, whole) = (process.model(), process.span());
         let piece = |ends: &[f64]| {
-            let span = Span::new(ends[0], ends[1]);
+            let (span, jumps) = (Span::new(ends[0], ends[1]), jumps.to_vec());
             let model = model.__parametric().prepared::<f64>(span, change);
-            let reads = (LOOKUP_TIMES * span.duration() / whole.duration()).max(8.0) as u32;
-            let graph = record(Some(Times { ends: [span.start(), span.end()], reads }), || {
+            let graph = record(Some(lookup_times(span, whole)), || {
                 let (t, x) = (Traced::input(0), std::array::from_fn(|k| Traced::input(k + 1)));
                 let noise = (0..D).flat_map(|driver| model.diffusion(driver, t, &x));
-                model.drift(t, &x).into_iter().chain(noise).collect()
+                let mut drift = model.drift(t, &x);
+                add_jumps(&model, &jumps, t, &x, &mut drift);
+                drift.into_iter().chain(noise).collect()
             });
             let fields = Box::new(move |point: &[f64]| {
                 let (t, x) = (point[0], std::array::from_fn(|k| point[k + 1]));
-                let mut fields = Vec::with_capacity(N * (D + 1));
-                fields.extend(model.drift_in(Calculus::Ito, t, &x));
+                let (mut fields, mut drift) =
+                    (Vec::with_capacity(N * (D + 1)), model.drift_in(Calculus::Ito, t, &x));
+                add_jumps(&model, &jumps, t, &x, &mut drift);
+                fields.extend(drift);
                 (0..D).for_each(|driver| fields.extend(model.diffusion(driver, t, &x)));
                 fields
             });
@@ -79,8 +118,21 @@ impl<'a> Equations<'a> {
             boundaries: M::STRUCTURE.boundaries.to_vec(),
             factors: (0..M::STRUCTURE.square_root_factors).map(factor).collect(),
             pieces: merge(whole, &model.breakpoints(), &[]).windows(2).map(piece).collect(),
+            jumps: Vec::new(),
+            with_jumps: None,
             name: Box::new(|coordinate| model.coordinate_name(coordinate)),
         }
+    }
+
+    /// The equations in which to look for switches and narrow features. Their drift has those of the rates and the
+    /// effects of random jumps too, which do to a step what a drift's would.
+    pub(crate) fn with_jumps(&self) -> &Self {
+        self.with_jumps.as_deref().unwrap_or(self)
+    }
+
+    /// That of each source of jumps.
+    pub(crate) fn footprints(&self, non_negative: &[bool]) -> Vec<Footprint> {
+        self.jumps.iter().map(|laws| Footprint::new(laws, non_negative)).collect()
     }
 
     pub(crate) fn name(&self, coordinate: usize) -> String {
@@ -89,7 +141,7 @@ impl<'a> Equations<'a> {
 
     /// Whether the fields may jump at a time that the model does not list as a breakpoint.
     pub(crate) fn jumps_in_time(&self) -> bool {
-        let mut switches = self.pieces.iter().flat_map(|piece| &piece.switches);
+        let mut switches = self.with_jumps().pieces.iter().flat_map(|piece| &piece.switches);
         switches.any(|switch| switch.kind == Kind::Jump && switch.reads().coordinates.is_none())
     }
 

@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use crate::grid::Span;
 use crate::scalar::trace::{Binary, Graph, Node, Unary};
 
 /// A longer sum is kept whole.
@@ -100,18 +101,27 @@ impl Sum {
     }
 }
 
+/// The times in `span` at which the signs of the coefficients of `graph` are read. They crowd towards its ends.
+pub(super) fn sign_times(span: Span, graph: &Graph) -> impl Iterator<Item = f64> + use<> {
+    let count = if graph.reads.iter().any(|reads| reads.time) { 48 } else { 1 };
+    let shares = (0..count).map(move |k| (f64::from(k) + 0.5) / f64::from(count));
+    shares.map(move |share| span.at(share * share * (3.0 - 2.0 * share)))
+}
+
 /// What the atoms of some sums stand for.
 pub(crate) struct Expansion<'a> {
     /// The coordinates that are taken never to be negative, so that their roots and guards multiply out.
     non_negative: &'a [bool],
     /// The coordinates that each [`Atom::Other`] reads.
     others: Vec<Vec<usize>>,
+    /// Those atoms that are exponentials, and so positive.
+    exponentials: Vec<Atom>,
 }
 
 impl<'a> Expansion<'a> {
     /// The outputs of `graph` at the time `t`.
     pub(crate) fn of(graph: &Graph, t: f64, non_negative: &'a [bool]) -> (Self, Vec<Sum>) {
-        let mut expansion = Self { non_negative, others: Vec::new() };
+        let mut expansion = Self { non_negative, others: Vec::new(), exponentials: Vec::new() };
         let values = graph.values(&[&[t], &vec![0.0; non_negative.len()][..]].concat());
         let mut sums = Vec::<Sum>::with_capacity(graph.nodes.len());
         for ((&node, reads), value) in graph.nodes.iter().zip(&graph.reads).zip(values) {
@@ -139,6 +149,13 @@ impl<'a> Expansion<'a> {
             power % 2.0 == 0.0 || matches!(atom, Atom::Coordinate(k) if self.non_negative[k])
         };
         term.coefficient >= 0.0 && term.monomial.iter().all(is_signless)
+    }
+
+    /// The same, knowing also that an exponential is positive. Stored jobs rest on what the other test finds.
+    pub(crate) fn is_never_negative(&self, term: &Term) -> bool {
+        let mut rest = term.clone();
+        rest.monomial.retain(|factor| !self.exponentials.contains(&factor.0));
+        self.is_non_negative(&rest)
     }
 
     /// The derivative in coordinate `k`.
@@ -181,6 +198,11 @@ impl<'a> Expansion<'a> {
             Node::Unary(Unary::Abs, a) => if_non_negative(&sums[a]),
             Node::Unary(Unary::Sqrt, a) => Some(self.raised(&sums[a], 0.5)),
             Node::Unary(Unary::Ln, a) => self.logarithm(&sums[a]),
+            Node::Unary(kind @ (Unary::Exp | Unary::ExpM1), a) => {
+                let exponential = self.other([&sums[a]]);
+                self.exponentials.push(Atom::Other(self.others.len() - 1));
+                Some(exponential.plus(-f64::from(kind == Unary::ExpM1), &Sum::number(1.0, false)))
+            }
             Node::Binary(Binary::Add, a, b) => Some(sums[a].plus(1.0, &sums[b])),
             Node::Binary(Binary::Subtract, a, b) => Some(sums[a].plus(-1.0, &sums[b])),
             Node::Binary(Binary::Multiply, a, b) => Some(sums[a].times(&sums[b])),

@@ -2,9 +2,10 @@
 //!
 //! The driving coordinates Y form a closed system. The others, X, some of them as logarithms, follow
 //! dX = (A(t)X + b(t, Y)) dt + C(t, Y) dW.
+//! Jumps may add to X, if neither their rates nor what they add depend on it.
 
 use super::expansion::{Atom, Expansion, Sum, Term};
-use super::{Equations, Piece};
+use super::{Equations, Footprint, sign_times};
 use crate::model::{Boundary, Calculus};
 
 /// One coordinate's Itô equation at one time.
@@ -87,10 +88,20 @@ impl Layers {
         let terms_of = |k: usize| {
             pieces.iter().flat_map(move |(atoms, all)| all[k].terms().map(move |term| (atoms, term)))
         };
+        let footprints = equations.footprints(&non_negative);
+        let jumps_of = |k: usize| {
+            footprints
+                .iter()
+                .map(move |source| (&source.rate_reads, &source.effects[k]))
+                .filter(|(_, effect)| effect.moves)
+        };
         let close = |set: &mut Vec<bool>| {
             for k in (0..count).cycle().take(count * count) {
                 if set[k] {
                     terms_of(k).flat_map(|(atoms, term)| atoms.reads(term)).for_each(|read| set[read] = true);
+                    jumps_of(k)
+                        .flat_map(|(rate, effect)| rate.iter().chain(&effect.reads))
+                        .for_each(|&read| set[read] = true);
                 }
             }
         };
@@ -103,6 +114,7 @@ impl Layers {
             equations.start[k] > 0.0
                 && non_negative[k]
                 && terms_of(k).next().is_some()
+                && jumps_of(k).all(|(_, effect)| effect.keeps_positive && !effect.relative_reads.contains(&k))
                 && (0..count).filter(|&j| needed[j]).all(|j| has_power(j, f64::from(j == k)))
         };
         let mut logarithmic: Vec<_> = (0..count).map(|k| needed[k] && is_logarithmic(k)).collect();
@@ -117,6 +129,12 @@ impl Layers {
                 let others =
                     equation.drift.0.iter().filter(|term| !is_linear(term)).chain(equation.noise_terms());
                 others.flat_map(|term| atoms.reads(term)).for_each(|read| driving[read] = true);
+            }
+        }
+        for k in (0..count).filter(|&k| needed[k]) {
+            for (rate, effect) in jumps_of(k) {
+                let reads = if logarithmic[k] { &effect.relative_reads } else { &effect.reads };
+                rate.iter().chain(reads).for_each(|&read| driving[read] = true);
             }
         }
         close(&mut driving);
@@ -148,20 +166,13 @@ fn linear_atom(k: usize, logarithmic: &[bool]) -> Atom {
     if logarithmic[k] { Atom::Log(k) } else { Atom::Coordinate(k) }
 }
 
-/// The times at which the signs of a piece's coefficients are read. They crowd towards its ends.
-fn sign_times(piece: &Piece) -> impl Iterator<Item = f64> {
-    let count = if piece.graph.reads.iter().any(|reads| reads.time) { 48 } else { 1 };
-    let shares = (0..count).map(move |k| (f64::from(k) + 0.5) / f64::from(count));
-    shares.map(|share| piece.span.at(share * share * (3.0 - 2.0 * share)))
-}
-
-/// The coordinates that cannot become negative: at zero their noise vanishes, and their drift does not point down.
+/// The coordinates that cannot become negative: at zero their noise vanishes, and no drift or jump points down.
 /// All are assumed to be such at first, and those for which that fails are dropped until it holds for the rest.
 pub(crate) fn non_negative(equations: &Equations) -> Vec<bool> {
     let mut assumed: Vec<_> = equations.start.iter().map(|&x| x >= 0.0).collect();
     loop {
         let mut shown = assumed.clone();
-        for t in equations.pieces.iter().flat_map(sign_times) {
+        for t in equations.pieces.iter().flat_map(|piece| sign_times(piece.span, &piece.graph)) {
             let (atoms, all) = expand(equations, t, &assumed);
             for (k, equation) in
                 all.iter().enumerate().filter(|&(k, _)| equations.boundaries[k] == Boundary::None)
@@ -169,6 +180,11 @@ pub(crate) fn non_negative(equations: &Equations) -> Vec<bool> {
                 let vanishes = |term: &Term| term.power_of(Atom::Coordinate(k)) > 0.0;
                 shown[k] &= equation.noise_terms().all(vanishes)
                     && equation.drift.0.iter().all(|term| vanishes(term) || atoms.is_non_negative(term));
+            }
+        }
+        for Footprint { effects, .. } in equations.footprints(&assumed) {
+            for k in (0..shown.len()).filter(|&k| equations.boundaries[k] == Boundary::None) {
+                shown[k] &= effects[k].keeps_non_negative;
             }
         }
         if shown == assumed {

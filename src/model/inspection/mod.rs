@@ -5,6 +5,7 @@ mod edge;
 mod equations;
 mod expansion;
 mod factor;
+mod jumps;
 mod layers;
 mod line;
 mod switch;
@@ -12,8 +13,10 @@ mod timeline;
 
 pub(crate) use edge::Edge;
 pub(crate) use equations::{Equations, Piece, Point};
+use expansion::sign_times;
 pub(crate) use expansion::{Atom, Sum};
 pub(crate) use factor::FoundFactor;
+pub(crate) use jumps::{Footprint, JumpLaw};
 pub(crate) use layers::{Equation, Layers, non_negative};
 pub(crate) use line::{Cell, Line};
 pub(crate) use switch::{Kind, Switch};

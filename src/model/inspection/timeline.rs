@@ -22,6 +22,7 @@ pub(crate) struct Timeline {
 impl Timeline {
     /// The timeline that suits all `versions` of one model, and passes through `dates`.
     pub(crate) fn new(versions: &[&Equations], dates: &[f64]) -> Result<Self> {
+        let versions: Vec<_> = versions.iter().map(|equations| equations.with_jumps()).collect();
         let (span, mut switches) = (versions[0].span, Vec::new());
         for piece in versions.iter().flat_map(|equations| &equations.pieces) {
             let line = Line { piece, point: &[0.0], input: 0 };

@@ -15,11 +15,12 @@ pub(super) fn description(pricer: &Pricer, parameters: &[(&str, f64)]) -> String
     let walls = pricer.walls.iter().map(|Wall { coordinate, level, side, absorbs }| {
         format!(" wall {coordinate} {level:?} {side:?} {absorbs}")
     });
+    let jumps = pricer.jumps.sources.iter().map(|(_, jump)| format!(" jump {} {:?}", jump.marks, jump.dates));
     format!(
         "{} {:?} {parameters:?} [{contracts}]{}",
         pricer.plan.name,
         pricer.start,
-        walls.collect::<String>()
+        walls.chain(jumps).collect::<String>()
     )
 }
 

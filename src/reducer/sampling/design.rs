@@ -2,7 +2,7 @@
 
 use super::{Antithetic, Integrand, Moments, PathIntegrand, Points, Sampler, require_feasible};
 use crate::error::{Error, Result};
-use crate::noise::{PathConstruction, SobolSequence};
+use crate::noise::PathConstruction;
 use crate::reducer::{AnyPayoff, Average, Reducer, Simulation};
 
 /// A reducer whose job can be cut into [`Shard`](crate::Shard)s: [`MonteCarlo`](crate::reducer::MonteCarlo)
@@ -49,11 +49,7 @@ impl Design {
         let integrand: &dyn Integrand = if self.antithetic { &Antithetic(&single) } else { &single };
         require_feasible(self.samples(), integrand.cost())?;
         simulation.expect(self.samples() * integrand.cost() as f64);
-        let points = if self.sobol {
-            Points::Sobol(SobolSequence::new(single.inputs())?)
-        } else {
-            Points::PseudoRandom
-        };
+        let points = if self.sobol { Points::Sobol(single.sobol()?) } else { Points::PseudoRandom };
         work(&Sampler::new(integrand, points, self.seed))
     }
 

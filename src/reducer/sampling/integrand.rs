@@ -2,7 +2,7 @@
 
 use crate::engine::{Outcome, Paths, Simulation, Walk};
 use crate::error::{Result, unless_blown_up};
-use crate::noise::{CounterStream, PathConstruction, SharedPaths, hash, invert_normal};
+use crate::noise::{CounterStream, PathConstruction, SharedPaths, SobolSequence, hash, invert_normal};
 use crate::payoff::Contract;
 use crate::scalar::Block;
 
@@ -24,27 +24,73 @@ pub(crate) trait Evaluator: Send {
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()>;
 }
 
-/// Every walk of a simulation, on one shared Brownian path.
+/// Every walk of a simulation, on one shared Brownian path and one set of jumps.
+///
+/// The inputs are the steps' normals, those of the jumps, and then the steps' signs and uniforms.
 pub(crate) struct PathIntegrand<'a> {
     pub(crate) simulation: &'a Simulation<'a>,
     paths: SharedPaths,
+    /// For each payoff, a typical value, if the paths have weights for their jumps. Only the distance from it is
+    /// weighed, so a constant gains no noise.
+    centres: Vec<f64>,
 }
 
 impl<'a> PathIntegrand<'a> {
     pub(crate) fn new(simulation: &'a Simulation<'a>, construction: PathConstruction) -> Result<Self> {
         let windows: Vec<_> = simulation.contracts.iter().flat_map(Contract::windows).collect();
-        Ok(Self {
-            simulation,
-            paths: SharedPaths::new(&simulation.grids(), &windows, simulation.noise_shape(), construction)?,
+        let paths = SharedPaths::new(&simulation.grids(), &windows, simulation.noise_shape(), construction)?;
+        let integrand = Self { simulation, paths, centres: Vec::new() };
+        Ok(if simulation.jump_noise.is_random() {
+            Self { centres: integrand.medians()?, ..integrand }
+        } else {
+            integrand
         })
     }
 
-    pub(crate) fn normals(&self) -> usize {
+    /// The weighted median of each payoff on a block of probes, or 0 if they blow up.
+    fn medians(&self) -> Result<Vec<f64>> {
+        let (mut runner, mut values) = (self.runner(), vec![Block::ZERO; self.simulation.payoffs()]);
+        let ran = runner
+            .run(&self.probe_inputs(0), Block::LEN, |_, payoff, outcome, _| values[payoff] = outcome.value());
+        let (Some(paths), Some(walk)) = (&mut runner.paths, self.simulation.walks().last()) else {
+            return Ok(Vec::new());
+        };
+        paths.leave_uncounted();
+        unless_blown_up(ran)?;
+        let weights = walk.jump_weights(paths);
+        let median = |values: Block| {
+            let below = |value: &f64| {
+                (0..Block::LEN).filter(|&path| values[path] <= *value).map(|path| weights[path]).sum::<f64>()
+            };
+            let half = weights.iter().sum::<f64>() / 2.0;
+            values.iter().copied().filter(|value| below(value) >= half).reduce(f64::min).unwrap_or(0.0)
+        };
+        Ok(values.into_iter().map(median).collect())
+    }
+
+    /// How many of the inputs are the steps' normals.
+    pub(crate) fn step_normals(&self) -> usize {
         self.paths.normals()
     }
 
+    pub(crate) fn normals(&self) -> usize {
+        self.step_normals() + self.simulation.jump_noise.normals
+    }
+
     pub(crate) fn inputs(&self) -> usize {
-        self.paths.rows()
+        self.paths.rows() + self.simulation.jump_noise.inputs()
+    }
+
+    /// Sobol points whose most even coordinates go to the inputs that matter most. Those are the first of the steps'
+    /// normals and the jumps' counts and sums. The rest of each kind follow in turn.
+    pub(crate) fn sobol(&self) -> Result<SobolSequence> {
+        let (steps, heads) = (self.step_normals(), self.simulation.jump_noise.heads);
+        let rank = |&input: &usize| {
+            input.checked_sub(steps).map_or(input, |of_jumps| (of_jumps + 1).saturating_sub(heads))
+        };
+        let mut order: Vec<_> = (0..self.inputs()).collect();
+        order[..self.normals()].sort_by_key(rank);
+        Ok(SobolSequence::new(self.inputs())?.rearranged(order.into_iter()))
     }
 
     pub(crate) fn outputs(&self) -> usize {
@@ -91,6 +137,7 @@ impl Integrand for PathIntegrand<'_> {
     }
     fn cost(&self) -> usize {
         self.simulation.steps_per_sample()
+            + self.simulation.walks().len() * self.simulation.jumps.typical as usize
     }
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
         Box::new(self.runner())
@@ -111,9 +158,15 @@ impl Runner<'_> {
         &mut self,
         inputs: &[Block],
         count: usize,
-        visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
+        mut visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
     ) -> Result<()> {
-        self.run_pausing(inputs, count, &[], |_, _| {}, visit)
+        self.run_pausing(
+            inputs,
+            count,
+            &[],
+            |_, _| {},
+            |walk, payoff, outcome, paths| visit(walk, payoff, outcome, paths.state()),
+        )
     }
 
     /// Where a simulation on one grid takes a whole block of paths.
@@ -125,18 +178,19 @@ impl Runner<'_> {
     }
 
     /// As `run`, but walks on the last grid pause after each of the increasing numbers of steps in `pauses`.
-    /// `at_pause` is shown the pause's position in that list, and the state.
+    /// `at_pause` is shown the pause's position in that list, and the state. `visit` is shown the whole paths.
     pub(crate) fn run_pausing(
         &mut self,
         inputs: &[Block],
         count: usize,
         pauses: &[usize],
         mut at_pause: impl FnMut(usize, &[Block]),
-        mut visit: impl FnMut(Walk, usize, &Outcome, &[Block]),
+        mut visit: impl FnMut(Walk, usize, &Outcome, &Paths),
     ) -> Result<()> {
-        let PathIntegrand { simulation, paths: shared } = self.integrand;
+        let PathIntegrand { simulation, paths: shared, .. } = self.integrand;
         let Some(paths) = &mut self.paths else { return Ok(()) };
         shared.build(simulation.set, inputs, &mut self.fine);
+        paths.draws.load(&inputs[shared.normals()..][..simulation.jump_noise.inputs()]);
         let (mut walks, mut outcome) = (simulation.walks().peekable(), Outcome::ZERO);
         while let Some(grid) = walks.peek().map(|walk| walk.grid()) {
             let noise = shared.on_grid(simulation.set, grid, &self.fine, &mut self.coarse);
@@ -147,13 +201,13 @@ impl Runner<'_> {
                     pauses.iter().enumerate().filter(|_| grid + 1 == simulation.grids().len())
                 {
                     walk.advance(paths, done..pause, &noise[done * rows..pause * rows])?;
-                    at_pause(index, &paths.rows[..simulation.coordinates]);
+                    at_pause(index, paths.state());
                     done = pause;
                 }
                 walk.advance(paths, done..walk.steps(), &noise[done * rows..])?;
                 for payoff in 0..simulation.payoffs() {
                     walk.outcome(paths, payoff, &mut outcome)?;
-                    visit(walk, payoff, &outcome, &paths.rows[..simulation.coordinates]);
+                    visit(walk, payoff, &outcome, paths);
                 }
             }
         }
@@ -169,17 +223,32 @@ impl Evaluator for Runner<'_> {
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
         let (set, payoffs) = (self.integrand.simulation.set, self.integrand.simulation.payoffs());
         outputs.fill(Block::ZERO);
-        self.run(inputs, count, |walk, payoff, outcome, _| {
-            set.vectorised(
-                #[inline(always)]
-                || {
-                    let value = outcome.value();
-                    for (channel, factor) in walk.targets() {
-                        outputs[channel * payoffs + payoff].add_scaled(factor, &value);
-                    }
-                },
-            );
-        })
+        let (centres, mut weights) = (&self.integrand.centres, Block::ZERO);
+        self.run_pausing(
+            inputs,
+            count,
+            &[],
+            |_, _| {},
+            |walk, payoff, outcome, paths| {
+                if payoff == 0 && !centres.is_empty() {
+                    weights = walk.jump_weights(paths);
+                }
+                set.vectorised(
+                    #[inline(always)]
+                    || {
+                        let mut value = outcome.value();
+                        if let Some(centre) = centres.get(payoff) {
+                            for path in 0..count {
+                                value[path] = centre + weights[path] * (value[path] - centre);
+                            }
+                        }
+                        for (channel, factor) in walk.targets() {
+                            outputs[channel * payoffs + payoff].add_scaled(factor, &value);
+                        }
+                    },
+                );
+            },
+        )
     }
 }
 

@@ -46,6 +46,11 @@ pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
             format!("SparseGrid integrates only normals, and {} also tosses coins", simulation.plan.name),
             remedy,
         ));
+    } else if simulation.jumps.any_random() {
+        return Err(Error::unsupported(
+            "a jump at a random time is not a smooth function of the noise, so SparseGrid cannot integrate it",
+            "use Sobol or `solve`",
+        ));
     } else if simulation.watches {
         return Err(Error::unsupported(
             "a barrier, a wall, an `Exit` or a `Lookback` has a kink at every step, which SparseGrid cannot integrate",

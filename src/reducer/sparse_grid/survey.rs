@@ -130,7 +130,7 @@ impl<'a> Survey<'a> {
     /// at every time; `None` if little is left.
     pub(crate) fn leading_axis_avoiding(&self, avoided: &[Vec<f64>]) -> Option<Vec<f64>> {
         let (mut axis, shape) = (self.leading_axis().to_vec(), self.paths.simulation.noise_shape());
-        let increments = axis.len() / shape.normals() * shape.drivers;
+        let increments = self.paths.step_normals() / shape.normals().max(1) * shape.drivers;
         for direction in avoided {
             for part in axis[..increments].chunks_mut(shape.drivers) {
                 let along: f64 = part.iter().zip(direction).map(|(a, b)| a * b).sum();

@@ -46,6 +46,8 @@ impl Route for Quadrature {
             return declined(
                 "barriers, walls, extremes or the scheme's own switches make the payoff rough in the noise",
             );
+        } else if pricer.jumps.any_random() {
+            return declined("jumps at random times make the payoff rough in the noise");
         } else if steps * plan.shape.normals() > MAX_DIMENSIONS {
             return declined("a path takes too many random numbers");
         }

@@ -6,6 +6,7 @@
 //! these problems get an extra drift with a kink or a jump of its own.
 
 pub mod fourier;
+pub mod jumping;
 mod laws;
 pub mod stopped;
 pub mod volatility;
