@@ -4,6 +4,7 @@
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+use common::jumps::{BATES, BATES_CALL, MERTON, MERTON_CALL};
 use common::references::*;
 use common::*;
 use weak_sde::Error;
@@ -76,6 +77,14 @@ fn run(job: &str, problem: &str, setting: &str, seed: u64) -> Result<(f64, f64),
         (_, "h-asian") => price(heston_asian(&H_ASIAN), call(2, 1.05), job, setting, seed)? - reference,
         (_, "h-euro") => {
             price(Problem::new(&H_EURO, [1.0, 0.09], 1.0)?, call(0, 1.05), job, setting, seed)? - reference
+        }
+        (_, "merton") => {
+            price(Problem::new(&MERTON, [1.0], 1.0)?, call(0, 1.05), job, setting, seed)?
+                - MERTON_CALL * MERTON.mu.exp()
+        }
+        (_, "bates") => {
+            price(Problem::new(&BATES, [1.0, 0.09], 1.0)?, call(0, 1.05), job, setting, seed)?
+                - BATES_CALL * BATES.mu.exp()
         }
         (_, "sabr") => {
             price(Problem::new(&SABR, [1.0, 0.3], 1.0)?, call(0, 1.05), job, setting, seed)? - reference

@@ -1,12 +1,13 @@
 //! How often the bound of `solve` covers the true error, on generated problems with exact answers.
 //!
 //! Arguments: the number of problems, the relative precision, the budget and the first seed. With `volatility` before
-//! them, the problems are those of stochastic volatility, and with `touches` those of touches, extremes and walls.
-//! Each problem that is refused or not covered is listed.
+//! them, the problems are those of stochastic volatility, with `touches` those of touches, extremes and walls, and
+//! with `jumps` those of jumps. Each problem that is refused or not covered is listed.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+use common::generated::jumping::{Jumping, KINDS};
 use common::generated::stopped::{CONTRACTS, Stopped};
 use common::generated::volatility::{MODELS, QUANTITIES, Volatile};
 use common::generated::{FIELDS, Generated, PAYOFFS, THREE_DIGITS};
@@ -73,6 +74,13 @@ fn stopped(seed: u64, precision: f64, budget: u64) -> Run {
     run(seed, &problem, vec![problem.contract.into()], result, share)
 }
 
+fn jumping(seed: u64, precision: f64, budget: u64) -> Run {
+    let problem = Jumping::new(seed);
+    let result = problem.solve(precision, budget, seed);
+    let share = problem.share_of_bound(&result);
+    run(seed, &problem, vec![problem.kind.into()], result, share)
+}
+
 /// A kind of problem: how one is solved, the rows of its table, and its count, precision and budget.
 struct Family {
     solve: fn(u64, f64, u64) -> Run,
@@ -87,6 +95,9 @@ fn family(name: Option<&str>) -> Family {
             rows: MODELS.into_iter().chain(QUANTITIES).map(String::from).collect(),
             defaults: [250.0, 3e-4, 5e7],
         },
+        Some("jumps") => {
+            Family { solve: jumping, rows: KINDS.map(String::from).into(), defaults: [400.0, 1e-2, 3e7] }
+        }
         Some("touches") => {
             Family { solve: stopped, rows: CONTRACTS.map(String::from).into(), defaults: [240.0, 5e-3, 3e7] }
         }
@@ -118,8 +129,9 @@ fn print_row(name: &str, runs: &[&Run]) {
 
 fn main() {
     let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
-    let Family { solve, rows, defaults: [count, precision, budget] } =
-        family(arguments.next_if(|argument| ["volatility", "touches"].contains(&&argument[..])).as_deref());
+    let Family { solve, rows, defaults: [count, precision, budget] } = family(
+        arguments.next_if(|argument| ["volatility", "touches", "jumps"].contains(&&argument[..])).as_deref(),
+    );
     let [count, precision, budget, first] = [count, precision, budget, PUBLISHED_SEEDS]
         .map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
     let seeds = (first as u64..(first + count) as u64).into_par_iter();

@@ -1,7 +1,7 @@
 //! The hard targets, on one thread and with all set-up counted. Each row is over eight seeds.
 //!
 //! An argument picks the rows whose names hold it. With `levers`, it shows what each lever gains, with `touches` the
-//! contracts that watch the path, and with `orders` how those converge under Heston.
+//! contracts that watch the path, with `orders` how those converge under Heston, and with `jumps` the models that jump.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
@@ -96,6 +96,8 @@ fn main() {
         );
         if filter == "touches" {
             return touches::targets().into_iter().for_each(row);
+        } else if filter == "jumps" {
+            return jumps::targets().into_iter().for_each(row);
         }
         targets().into_iter().filter(|target| target.name.contains(&filter)).for_each(row);
     });

@@ -62,6 +62,9 @@ fn main() {
         schemes(&mut criterion, "heston-feller-violated", &ANDERSEN, [1.0, 0.04]);
         schemes(&mut criterion, "sabr", &SABR, [1.0, 0.3]);
         schemes(&mut criterion, "levy-area", &LevyArea, [0.0; 3]);
+        schemes(&mut criterion, "merton", &jumps::MERTON, [1.0]);
+        schemes(&mut criterion, "kou", &jumps::KOU, [1.0]);
+        schemes(&mut criterion, "bates", &jumps::BATES, [1.0, 0.09]);
 
         let (problem, scheme, name) = (heston_asian(&H_ASIAN), NinomiyaVictoir::new(), "reducers");
         entry(

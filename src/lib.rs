@@ -74,5 +74,5 @@ mod manual {
             mod $name {}
         )*};
     }
-    pages!(models: "models", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
+    pages!(models: "models", jumps: "jumps", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
 }

@@ -30,6 +30,8 @@ PEER_SETTINGS = {
     "sabr": {"numba-richardson": [(12, 13), (64, 18)], "diffrax-heun-sobol": [(32, 13), (256, 17)]},
     "h-euro": {"numba-richardson": [(8, 15), (32, 20)], "diffrax-euler-sobol": [(16, 15), (128, 19)]},
 }
+# The same for the peer with jumps, at 1e-5.
+JUMP_SETTINGS = {"merton": (1, 17), "bates": (32, 20)}
 # Our tuned pipelines for 1e-5: the reducer, then the steps of each level and the points.
 OUR_SETTINGS = {
     "h-asian": ("sparse-grid", "2,4:200"),
@@ -139,8 +141,13 @@ def feller_violated() -> None:
     row(f"{problem}, solve to 0.02, against quantlib-ld", ours("solve", problem, "0.02"), sobol)
 
 
+def jumps() -> None:
+    for problem, (steps, bits) in JUMP_SETTINGS.items():
+        row(f"{problem}, solve to 1e-5", ours("solve", problem, "1e-5"), peer("numba-jumps", problem, steps, 2**bits))
+
+
 if __name__ == "__main__":
     print("| Job | weak-sde: time, RMS error | Peer: time, RMS error | Ratio of times |\n|---|---|---|---|")
-    for section in (steps, recombination, feller_violated, prices):
+    for section in (steps, recombination, feller_violated, jumps, prices):
         if len(sys.argv) < 4 or section.__name__ in sys.argv[3:]:
             section()

@@ -29,7 +29,7 @@ mod watch;
 pub(crate) use diagnostics::Diagnostics;
 pub(crate) use discretisation::Level;
 pub(crate) use domain::Bounded;
-pub(crate) use jumps::{Chart, Jumps};
+pub(crate) use jumps::{Chart, Jumps, JumpsSeen};
 pub(crate) use kernel::{Compiler, Kernel, PathRows};
 pub(crate) use paths::Outcome;
 pub use paths::Paths;

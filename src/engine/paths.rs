@@ -63,11 +63,6 @@ impl<'a> Paths<'a> {
         &self.rows[..self.simulation.coordinates]
     }
 
-    /// The mean number of random jumps that a whole block of paths has taken.
-    pub(crate) fn mean_jump_count(&self) -> f64 {
-        self.clocks.mean_count()
-    }
-
     pub(super) fn controls(&self) -> &[Block] {
         &self.rows[self.rows.len() - self.simulation.controls..]
     }

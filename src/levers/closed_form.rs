@@ -50,7 +50,7 @@ pub(super) struct Projection {
 impl ClosedForm {
     pub(super) fn contract<'a>(self) -> Contract<'a> {
         let underlying = Arc::new(move |state: &[Block], _: &[Block], values: &mut [f64]| {
-            let all = self.set.dispatch(Evaluation(&self, state));
+            let all = self.set.dispatch(Evaluation(&self, state, values.len()));
             values.copy_from_slice(&all[..values.len()]);
         });
         Contract { is_smooth: true, ..Contract::of_state(Shape::Plain, underlying) }
@@ -216,17 +216,18 @@ fn cdf<S: Scalar>(x: S) -> S {
     )
 }
 
-struct Evaluation<'a>(&'a ClosedForm, &'a [Block]);
+/// A closed form on so many paths of a state.
+struct Evaluation<'a>(&'a ClosedForm, &'a [Block], usize);
 
 impl Vectorised for Evaluation<'_> {
     type Output = Block;
 
     #[inline(always)]
     fn run<V: Vector>(self) -> Block {
-        let (Self(closed, state), mut values) = (self, Block::ZERO);
+        let (Self(closed, state, count), mut values) = (self, Block::ZERO);
         let law = closed.project(state);
         if closed.order == 0 {
-            for part in 0..Block::LEN / V::WIDTH {
+            for part in 0..count.div_ceil(V::WIDTH) {
                 closed.value(state, &law, part * V::WIDTH, V::zero()).store(&mut values, part * V::WIDTH);
             }
             return values;
@@ -234,7 +235,7 @@ impl Vectorised for Evaluation<'_> {
         let (width, [slope, bend]) = (V::Half::WIDTH, closed.chart_slopes);
         let (slope, bend) = (V::Half::from_f64(slope), V::Half::from_f64(bend));
         let shift = Dual::new(Dual::new(V::Half::from_f64(0.0), slope), Dual::new(slope, bend));
-        for part in 0..Block::LEN / width {
+        for part in 0..count.div_ceil(width) {
             let first = closed.value(state, &law, part * width, shift).tangent();
             if closed.order == 1 { first.value() } else { first.tangent() }.store(&mut values, part * width);
         }

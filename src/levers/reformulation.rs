@@ -217,7 +217,7 @@ impl<'a> Subject<'a> {
             scenario.start.push(self.inspected.version_index(scenario.change) as f64);
         }
         if !reformulation.jumps.any_random() {
-            reformulation.jumps.typical = 0.0;
+            reformulation.jumps.seen.count = 0.0;
         }
     }
 

@@ -7,7 +7,7 @@ use super::invert_normal;
 use crate::scalar::{Block, InstructionSet};
 
 /// Rare jumps are drawn as if all sources together made this many.
-const LEAST_MEAN: f64 = 0.1;
+pub(crate) const RARE_COUNT: f64 = 0.1;
 /// The logarithm of the smallest chance that is kept, over the largest. It is 36 deviations out.
 const FURTHEST: f64 = -660.0;
 /// Rounding moves the border between two counts by at most this share of the smaller chance.
@@ -52,7 +52,7 @@ impl Counts {
         if mean == 0.0 {
             return Self { mean, fewest: 0, borders: Vec::new(), weights: vec![1.0] };
         }
-        let (drawn_mean, power) = (mean.max(LEAST_MEAN / sources as f64), 1.0 - 0.5 / sources as f64);
+        let (drawn_mean, power) = (mean.max(RARE_COUNT / sources as f64), 1.0 - 0.5 / sources as f64);
         let mode = drawn_mean as usize;
         let at_mode = log_poisson(drawn_mean, mode);
         let size = |count| {

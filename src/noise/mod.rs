@@ -16,7 +16,7 @@ pub(crate) use atoms::Branch;
 pub use construction::PathConstruction;
 pub(crate) use construction::SharedPaths;
 pub(crate) use counter::{CounterStream, hash, mix};
-pub(crate) use counts::log_poisson;
+pub(crate) use counts::{RARE_COUNT, log_poisson};
 pub(crate) use hermite::{MAX_NODES, gauss_hermite, hermite_values};
 pub(crate) use normal::{invert_normal, normal_cdf, normal_density};
 pub(crate) use sobol::SobolSequence;

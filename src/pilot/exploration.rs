@@ -5,7 +5,7 @@
 
 use super::pushes::{Pushes, push_jumps};
 use super::{Feature, Inspected, Shape};
-use crate::engine::{Level, Pricer, ReducerNeeds, Scenario, Walk};
+use crate::engine::{JumpsSeen, Level, Pricer, ReducerNeeds, Scenario, Walk};
 use crate::error::{Error, Result};
 use crate::model::Boundary;
 use crate::model::inspection::{Edge, Equations, Kind, Point, Switch};
@@ -38,8 +38,7 @@ pub(crate) struct Exploration {
     pub(crate) ranges: Vec<Interval>,
     /// For each barrier, how far ordinary paths stay clear of it. That is negative on those that cross.
     pub(crate) clearances: Vec<(Knock, Moments)>,
-    /// The mean number of random jumps on ordinary paths.
-    pub(crate) jump_count: f64,
+    pub(crate) jumps: JumpsSeen,
     /// Why ordinary paths did not reach the end.
     pub(crate) failure: Option<Error>,
 }
@@ -55,7 +54,7 @@ impl Exploration {
             snapshots: Vec::new(),
             ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
             clearances: knocks.map(|knock| (knock, Moments::default())).collect(),
-            jump_count: 0.0,
+            jumps: JumpsSeen::default(),
             failure: None,
         };
         let pricer = Pricer {
@@ -205,8 +204,8 @@ impl Explorer<'_> {
             before.copy_from_slice(state);
         }
 
-        if block == 0 {
-            self.found.jump_count = paths.mean_jump_count();
+        if push <= RANGE_PUSH {
+            walk.note_jumps(&mut paths, push == 0.0, &mut self.found.jumps);
         }
         for (range, [least, most]) in self.found.ranges.iter_mut().zip(&extremes) {
             *range =

@@ -19,7 +19,7 @@ const BLOCKS: [u64; 2] = [4, 256];
 ///
 /// A block takes its jumps with the drift held back, though the two may nearly cancel, as under a compensator.
 pub(super) fn steps_for_jumps(found: &Exploration) -> f64 {
-    found.jump_count.sqrt().floor()
+    found.jumps.count.sqrt().floor()
 }
 
 /// Whether the effect of a jump at `point` takes some value with a chance above 0.
@@ -50,9 +50,10 @@ pub(super) fn mistimed_jumps(
     }
     let displacement = |k: usize| {
         let motions = points.iter().map(|point| equations.piece(point[0]).motion(point, k));
-        let [drift, variance] =
-            [0, 1].map(|part| Moments::of(motions.clone().map(|motion| motion[part].abs())).mean);
-        let displacement = drift * longest_step(times) / 2.0;
+        let mean = |of: fn([f64; 2]) -> f64| Moments::of(motions.clone().map(of)).mean;
+        // Each drift is weighed by its size, so that paths which stand still do not hide those that move.
+        let drift = mean(|[drift, _]| drift * drift) / mean(|[drift, _]| drift.abs());
+        let (displacement, variance) = (drift * longest_step(times) / 2.0, mean(|[_, variance]| variance));
         if displacement > HIDDEN * (variance * equations.span.duration()).sqrt() { displacement } else { 0.0 }
     };
     let displacements: Vec<_> = (0..equations.start.len()).map(displacement).collect();

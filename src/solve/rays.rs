@@ -151,7 +151,7 @@ impl Rays {
         }
         let mut peers = vec![0.0; outwards.len()];
         for JumpRay { direction, peers: own } in
-            paths.simulation.jump_noise.rays(paths.simulation.jumps.typical)
+            paths.simulation.jump_noise.rays(paths.simulation.jumps.seen.count)
         {
             outwards.push([vec![0.0; paths.step_normals()], direction].concat());
             peers.push(own);

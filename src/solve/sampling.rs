@@ -20,6 +20,8 @@ pub(super) struct Sampling<'a> {
 impl<'a> Sampling<'a> {
     pub(super) fn new(integrand: &'a dyn Integrand, seed: u64, first_points: u64) -> Self {
         let points = integrand.paths().sobol().map_or(Points::PseudoRandom, Points::Sobol);
+        // With no random input, every point gives the same values.
+        let first_points = if integrand.paths().inputs() == 0 { 1 } else { first_points };
         let runs = vec![vec![Moments::default(); integrand.paths().outputs()]; SCRAMBLINGS];
         Self {
             integrand,

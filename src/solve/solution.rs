@@ -99,6 +99,7 @@ impl Solution {
         let steps = self.steps.iter().map(usize::to_string).collect::<Vec<_>>().join(", ");
         let extrapolated = if self.assessment.powers_removed > 0 { ", extrapolated" } else { "" };
         let integration = match self.integration {
+            Integration::Sampled { points: 1, .. } => "one path, since nothing random is left".into(),
             Integration::Sampled { sobol, points, shifts, preintegrated } => {
                 let (runs, kind) = if sobol { ("scramblings", "Sobol") } else { ("runs", "pseudo-random") };
                 let widened = if shifts > 0 { ", widened into the tail" } else { "" };

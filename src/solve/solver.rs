@@ -122,7 +122,7 @@ impl<'a> Solver<'a> {
 
         let pilot = Pilot::run(inspected, &pricer, &timeline, &mut self.effort)?;
         self.findings = describe(&timeline, &pilot);
-        pricer.jumps.typical = pilot.found.jump_count;
+        pricer.jumps.seen = pilot.found.jumps.clone();
         drop_levels_out_of_reach(inspected, &pilot.found, &mut pricer);
         settle(&mut pricer, &mut self.positions, |knock| knock.levels().next().is_none().then_some(false));
         if pricer.contracts.is_empty() {

@@ -45,7 +45,7 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
     };
     refinement.grid = refinement.grid.mirrored();
     let first_estimate = ((refinement.grid.total() * ((1 << FEWEST_LEVELS) - 1)
-        + FEWEST_LEVELS * task.pricer.jumps.typical as usize)
+        + FEWEST_LEVELS * task.pricer.jumps.seen.count as usize)
         * task.quantity.for_witness.len()
         * SCRAMBLINGS) as u64
         * TRIAL_POINTS;

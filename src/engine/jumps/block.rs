@@ -2,7 +2,7 @@
 
 use super::kernel::Query;
 use super::timetable::{Pace, Timetable, bad_rate, half_step};
-use super::{Chart, MAX_JUMPS};
+use super::{Chart, JumpsSeen, MAX_JUMPS};
 use crate::engine::{Paths, Walk};
 use crate::error::{Error, Result};
 use crate::grid::Span;
@@ -30,13 +30,6 @@ pub(in crate::engine) struct Clocks {
     gathered: Vec<Block>,
 }
 
-impl Clocks {
-    /// The mean number of random jumps so far, on a whole block of paths.
-    pub(in crate::engine) fn mean_count(&self) -> f64 {
-        self.running.iter().flat_map(|clock| clock.taken).sum::<usize>() as f64 / Block::LEN as f64
-    }
-}
-
 /// One jump of one source, on each of some paths.
 struct Firing<'a> {
     source: usize,
@@ -59,6 +52,22 @@ impl Walk<'_> {
         let paces = self.timetable().into_iter().flat_map(|timetable| &timetable.paces);
         let each = paces.map(|pace| paths.draws.weight(pace.source, pace.counted));
         each.reduce(|all, own| Block::from_fn(|path| all[path] * own[path])).unwrap_or(Block::splat(1.0))
+    }
+
+    /// Adds to `seen` what a whole block of `paths` has done. Only `ordinary` ones tell the typical count.
+    pub(crate) fn note_jumps(self, paths: &mut Paths, ordinary: bool, seen: &mut JumpsSeen) {
+        let (paces, clocks) =
+            (self.timetable().into_iter().flat_map(|timetable| &timetable.paces), &paths.clocks.running);
+        if ordinary {
+            seen.count =
+                clocks.iter().flat_map(|clock| clock.taken).sum::<usize>() as f64 / Block::LEN as f64;
+        }
+        for (clock, &Pace { source, counted, .. }) in clocks.iter().zip(paces) {
+            let longest = seen.longest_waits.entry(self.simulation.jumps.sources[source].0).or_default();
+            for path in (0..Block::LEN).filter(|&path| clock.taken[path] == 0) {
+                *longest = longest.max(paths.draws.arrival(source, 0, path, counted) - clock.ahead[path]);
+            }
+        }
     }
 
     /// The jumps that come before the scheme takes `step`.

@@ -13,6 +13,8 @@ pub(crate) use kernel::JumpKernel;
 pub(super) use kernel::jump_kernel;
 pub(super) use timetable::Timetable;
 
+use std::collections::BTreeMap;
+
 use crate::model::Jump;
 use crate::scheme::Plan;
 
@@ -39,8 +41,16 @@ pub(crate) struct Jumps {
     pub(crate) sources: Vec<(usize, Jump)>,
     /// For each of the model's coordinates.
     pub(crate) charts: Vec<Chart>,
-    /// How many random jumps a pilot has seen on a typical path, or 0 if none has run. Each costs about as much as a step.
-    pub(crate) typical: f64,
+    pub(crate) seen: JumpsSeen,
+}
+
+/// What a pilot has seen of the random jumps. It is all 0 if none has run.
+#[derive(Clone, Default)]
+pub(crate) struct JumpsSeen {
+    /// How many a typical path takes. Each costs about as much as a step.
+    pub(crate) count: f64,
+    /// For each source, by its position in the model, the furthest that its clock has run with no jump.
+    pub(crate) longest_waits: BTreeMap<usize, f64>,
 }
 
 impl Jumps {
@@ -49,7 +59,7 @@ impl Jumps {
         Self {
             sources: sources.into_iter().enumerate().filter(fires).collect(),
             charts: vec![Chart::Own; coordinates],
-            typical: 0.0,
+            seen: JumpsSeen::default(),
         }
     }
 

@@ -7,7 +7,7 @@ use crate::engine::{Pricer, Scenario};
 use crate::error::{Error, Result, require_within};
 use crate::grid::{Span, nearest};
 use crate::model::Jump;
-use crate::noise::Arrivals;
+use crate::noise::{Arrivals, RARE_COUNT};
 use crate::scalar::Block;
 
 /// From this mean, the count stays below `MAX_JUMPS` by 60 deviations.
@@ -112,7 +112,9 @@ impl<'a> Timetable<'a> {
             total += mean * span.duration();
         }
         if reads_state {
-            return Ok(Pace { source, rates: None, counted: total.min(LONGEST_GUESS) });
+            // A rare jump is drawn more often only within the counted stretch, so that must hold the clocks of all paths.
+            let wait = pricer.jumps.seen.longest_waits.get(index).map_or(0.0, |wait| wait.min(RARE_COUNT));
+            return Ok(Pace { source, rates: None, counted: total.max(wait).min(LONGEST_GUESS) });
         }
         const { assert!(MAX_MEAN_COUNT < MAX_JUMPS as f64) };
         require_within(

@@ -137,7 +137,7 @@ impl Integrand for PathIntegrand<'_> {
     }
     fn cost(&self) -> usize {
         self.simulation.steps_per_sample()
-            + self.simulation.walks().len() * self.simulation.jumps.typical as usize
+            + self.simulation.walks().len() * self.simulation.jumps.seen.count as usize
     }
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
         Box::new(self.runner())

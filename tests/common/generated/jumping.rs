@@ -80,7 +80,7 @@ struct Model {
     sigma: f64,
     sizes: [Size; 2],
     rates: [f64; 2],
-    /// What the first rate gains: multiples of X and of X², and of a ramp and a step at the `level`.
+    /// What the first rate gains: multiples of X, of X² up to 25, and of a ramp and a step at the `level`.
     gains: [f64; 4],
     level: f64,
     /// The first rate is multiplied by 1 + swing · sin 5t.
@@ -126,8 +126,11 @@ impl VectorFieldSystem<3, 1> for Model {
         }
         let [linear, square, ramp, step] = self.gains;
         let stepped = S::select(x.less_than(S::from_f64(self.level)), S::zero(), S::from_f64(step));
-        let rate =
-            x * linear + x * x * square + (x - self.level).max(S::zero()) * ramp + stepped + self.rates[0];
+        let rate = x * linear
+            + (x * x).min(S::from_f64(25.0)) * square
+            + (x - self.level).max(S::zero()) * ramp
+            + stepped
+            + self.rates[0];
         if self.swing == 0.0 { rate } else { rate * ((t * 5.0).sin() * self.swing + 1.0) }
     }
 
@@ -273,8 +276,7 @@ impl Jumping {
                     (random.between(1.0, 3.0) / horizon, random.between(2.0, 5.0));
                 model.sigma *= random.pick(&[0.0, 1.0, 1.0, 1.0]);
                 model.excesses = model.sizes.map(|size| size.excess(Complex::new(0.0, model.wave)));
-                // The rate grows with X, so its jumps must not carry X off.
-                model.gains[1] = model.gains[1].min(0.3 / horizon);
+
                 0.3f64.cos()
             }
             "law of a touch" => {
