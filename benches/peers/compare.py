@@ -31,7 +31,7 @@ PEER_SETTINGS = {
     "h-euro": {"numba-richardson": [(8, 15), (32, 20)], "diffrax-euler-sobol": [(16, 15), (128, 19)]},
 }
 # The same for the peer with jumps, at 1e-5.
-JUMP_SETTINGS = {"merton": (1, 17), "bates": (32, 20)}
+JUMP_SETTINGS = {"merton": (1, 16), "bates": (32, 20)}
 # Our tuned pipelines for 1e-5: the reducer, then the steps of each level and the points.
 OUR_SETTINGS = {
     "h-asian": ("sparse-grid", "2,4:200"),

@@ -158,7 +158,12 @@ impl Evidence for Stage<'_> {
     fn unseen(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
         let contract = &self.paths.simulation.contracts[output % self.layout.payoffs];
-        let at_jump = if contract.is_continuous() { 0.0 } else { JUMP_PATHS * (seen.most - seen.least) };
+        // A rate or an effect of a jump can tear the paths apart, whatever the payoff.
+        let at_jump = if contract.is_continuous() && !self.paths.simulation.jumps.any() {
+            0.0
+        } else {
+            JUMP_PATHS * (seen.most - seen.least)
+        };
         let missed =
             (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);
         // Scenarios that differ by the same on every path show no spread, but their difference is still rounded.

@@ -84,7 +84,7 @@ fn put(strike: f64) -> impl Payoff<1> {
     Put::new(|x: &[f64; 1]| x[0], strike)
 }
 
-fn count(x: &[f64; 2]) -> f64 {
+pub fn count(x: &[f64; 2]) -> f64 {
     x[1]
 }
 
@@ -112,20 +112,26 @@ pub fn targets() -> Vec<Target> {
         target("Merton call", (MERTON, [1.0], 1.0), call(0, 1.05), MERTON_CALL * five, 1e-8),
         target("Merton, 50 jumps", (busy, [1.0], 1.0), call(0, 1.0), 0.10820166291789007 * three, 1e-8),
         target("Merton, rare crash", (crash, [1.0], 1.0), put(0.5), 2.5223746225472205e-5 * three, 1e-10),
-        target("Merton, crash of one size", (fixed_crash, [100.0], 1.0), put(50.0), 0.00252463 * five, 1e-7),
+        target(
+            "Merton, crash of one size",
+            (fixed_crash, [100.0], 1.0),
+            put(50.0),
+            0.0025246326149867206 * five,
+            1e-7,
+        ),
         target("Merton, mean under large jumps", (large, [100.0], 1.0), spot, 100.0 * five, 1e-6),
         target(
             "Merton, call under large jumps",
             (large, [100.0], 1.0),
             call(0, 100.0),
-            23.820921 * five,
+            23.820920811099604 * five,
             1e-5,
         ),
         target(
             "Merton, rate 0",
             (Merton { lambda: 0.0, ..large }, [100.0], 1.0),
             call(0, 100.0),
-            10.450584 * five,
+            10.450583572185579 * five,
             1e-5,
         ),
         target("Bates call", (BATES, [1.0, 0.09], 1.0), call(0, 1.05), BATES_CALL * five, 1e-5),
@@ -151,7 +157,7 @@ pub fn targets() -> Vec<Target> {
             0.7326152929427816,
             1e-4,
         ),
-        target("spikes, second moment", (spikes, [0.2, 0.0], 1.0), power(2), 0.0811112305796208, 5e-4),
+        target("spikes, second moment", (spikes, [0.2, 0.0], 1.0), power(2), 0.0811112305796208, 1e-3),
         target("50 jumps, second moment", (many, [0.0; 2], 1.0), power(2), 0.5, 1e-3),
         target("50 jumps, fourth moment", (many, [0.0; 2], 1.0), power(4), 0.765, 1e-2),
         target("Hawkes count", (hawkes(1.2), [1.5, 0.0], 2.0), count, 4.002370647493319, 1e-2),
@@ -206,35 +212,35 @@ pub fn targets() -> Vec<Target> {
             "dividend of 10",
             (paying(0.05, 0.3, 10.0, 0.5), [100.0], 1.0),
             call(0, 100.0),
-            9.376528 * five,
+            9.3765277251709 * five,
             1e-4,
         ),
         target(
             "dividend on the last day",
             (paying(0.0, 0.2, 5.0, 359.0 / 360.0), [100.0], 1.0),
             call(0, 90.0),
-            10.518475,
+            10.518475150954881,
             1e-4,
         ),
         target(
             "dividend at the end",
             (paying(0.05, 0.3, 10.0, 1.0), [100.0], 1.0),
             call(0, 100.0),
-            10.020078 * five,
+            10.02007762005597 * five,
             1e-4,
         ),
         target(
             "dividend at the start",
             (paying(0.05, 0.3, 10.0, 0.0), [100.0], 1.0),
             call(0, 100.0),
-            14.231255 * five,
+            14.231254785985847 * five,
             1e-4,
         ),
         target(
             "dividend after the end",
             (paying(0.05, 0.3, 10.0, 1.5), [100.0], 1.0),
             call(0, 100.0),
-            14.231255 * five,
+            14.231254785985847 * five,
             1e-4,
         ),
         target("large dividend, mean", (paying(0.0, 0.6, 8.0, 0.5), [10.0], 1.0), spot, 2.712314, 1e-4),

@@ -11,6 +11,7 @@ mod derive;
 mod extending;
 mod grammar;
 mod heston_asian;
+mod jumps;
 mod large;
 mod levers;
 mod long_runs;

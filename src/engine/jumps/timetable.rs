@@ -66,6 +66,9 @@ impl<'a> Timetable<'a> {
         spans: &[Span],
         weighted: bool,
     ) -> Result<Option<Self>> {
+        if !pricer.jumps.any() {
+            return Ok(None);
+        }
         let sources = pricer.jumps.sources.iter().map(|(_, jump)| jump).enumerate();
         let mut appointments = Vec::new();
         for (source, jump) in sources.clone() {
@@ -76,8 +79,7 @@ impl<'a> Timetable<'a> {
         appointments.sort_by_key(|appointment| appointment.after_steps);
         let instants = appointments.iter().map(|appointment| Span::new(appointment.date, appointment.date));
         let all: Vec<_> = spans.iter().copied().chain(instants).collect();
-        let Some(kernel) = pricer.process.jump_kernel(&all, scenario.change).filter(|_| pricer.jumps.any())
-        else {
+        let Some(kernel) = pricer.process.jump_kernel(&all, scenario.change) else {
             return Ok(None);
         };
         let mut timetable =

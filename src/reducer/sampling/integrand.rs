@@ -85,12 +85,16 @@ impl<'a> PathIntegrand<'a> {
     /// normals and the jumps' counts and sums. The rest of each kind follow in turn.
     pub(crate) fn sobol(&self) -> Result<SobolSequence> {
         let (steps, heads) = (self.step_normals(), self.simulation.jump_noise.heads);
+        let sequence = SobolSequence::new(self.inputs())?;
+        if heads == 0 {
+            return Ok(sequence);
+        }
         let rank = |&input: &usize| {
             input.checked_sub(steps).map_or(input, |of_jumps| (of_jumps + 1).saturating_sub(heads))
         };
         let mut order: Vec<_> = (0..self.inputs()).collect();
         order[..self.normals()].sort_by_key(rank);
-        Ok(SobolSequence::new(self.inputs())?.rearranged(order.into_iter()))
+        Ok(sequence.rearranged(order.into_iter()))
     }
 
     pub(crate) fn outputs(&self) -> usize {
