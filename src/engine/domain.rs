@@ -19,12 +19,14 @@ pub(crate) trait Bounded: Sync {
     /// The rates and effects of its jumps within each of `spans`, if it has any.
     fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>>;
 
-    /// Steps in Itô form, which keep to their side of the `edges`, and hold an absorbed coordinate still.
+    /// Steps in Itô form, which keep to their side of the `edges`, and hold an absorbed coordinate still. They read
+    /// the fields at the state plus any `offsets`, which has a row for each step.
     fn ito_kernel(
         &self,
         contexts: &[StepContext],
         change: Perturbation,
         edges: &[Edge],
+        offsets: &[Vec<f64>],
     ) -> Box<dyn Kernel + '_>;
 }
 
@@ -46,15 +48,22 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Pro
         contexts: &[StepContext],
         change: Perturbation,
         edges: &[Edge],
+        offsets: &[Vec<f64>],
     ) -> Box<dyn Kernel + '_> {
         let prepared = |span| self.model().__parametric().prepared::<f64>(span, change);
         let walls = self.walls(change);
-        let step = |&StepContext { span, .. }: &StepContext| Confined {
-            step: ItoStep::<_, N, D>::new(prepared(span), span, edges, &walls),
+        let step = |(index, &StepContext { span, .. }): (usize, &StepContext)| Confined {
+            step: ItoStep::<_, N, D>::new(
+                prepared(span),
+                span,
+                edges,
+                &walls,
+                offsets.get(index).map_or(&[], Vec::as_slice),
+            ),
             model: prepared(span),
             span,
         };
-        kernel_of::<false, _, _, N, D>(contexts.iter().map(step).collect())
+        kernel_of::<false, _, _, N, D>(contexts.iter().enumerate().map(step).collect())
     }
 }
 

@@ -254,7 +254,7 @@ impl<'a> Pricer<'a> {
         let holds = self.walls.iter().any(|wall| wall.absorbs) && self.start.len() > 1 && !self.plan.ito_form;
         let held_kernel = |(scenario, domain): (&Scenario, &Domain)| {
             stack::with_room(
-                self.process.ito_kernel(&contexts, scenario.change, &domain.zeros()),
+                self.process.ito_kernel(&contexts, scenario.change, &domain.zeros(), &[]),
                 self.set,
                 scenario,
                 self.plan,

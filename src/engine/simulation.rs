@@ -83,9 +83,9 @@ impl Simulation<'_> {
         self.discretisations.iter().map(|grid| (grid.times.len() - 1) * grid.kernels.len()).sum()
     }
 
-    /// Tells the observer how many path-steps the run will take.
+    /// Tells the observer how many path-steps the run will take, unless jumps leave that open.
     pub(crate) fn expect(&self, path_steps: f64) {
-        self.meter.inspect(|meter| meter.expect(path_steps as u64));
+        self.meter.filter(|_| !self.jumps.any_random()).inspect(|meter| meter.expect(path_steps as u64));
     }
 
     pub(crate) fn require_not_cancelled(&self) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::scalar::integrals;
 const LEAST_LOG_CHANCE: f64 = -230.0;
 /// A series of more terms than this, over all sources, is slower than sampling.
 const MOST_TERMS: usize = 1 << 15;
-/// An effect must be linear in the marks' scores to within this.
+/// The laws of a source's pieces of time must agree to within this, and rounding must leave as much of each.
 const MISFIT: f64 = 1e-11;
 
 /// One source of such jumps.
@@ -36,13 +36,13 @@ impl NormalJumps {
     ) -> Option<Self> {
         let (layers, laws) = (&layout.layers, &equations.jumps[*source]);
         let Footprint { rate_reads, effects } = Footprint::new(laws, &layers.non_negative);
-        let reads =
-            |&k: &usize| if layers.logarithmic[k] { &effects[k].relative_reads } else { &effects[k].reads };
+        let adds_normal = |&k: &usize| {
+            laws.iter().all(|law| law.adds_normal(k, layers.logarithmic[k], &layers.non_negative))
+        };
         let is_apart = jump.is_random()
             && rate_reads.is_empty()
             && !layers.driving.iter().any(|&k| effects[k].moves)
-            && layers.gaussian.iter().all(|k| reads(k).is_empty())
-            && laws.iter().all(|law| law.has_plain_effects(&layers.gaussian));
+            && layers.gaussian.iter().all(adds_normal);
         is_apart.then_some(())?;
 
         let mut origin = equations.start_at(0.0);

@@ -1,7 +1,8 @@
 //! What derived code needs at run time: special functions, and the checks of its parameters.
 
 pub use super::mark::where_allowed;
-use super::{Curve, Mark, Surface};
+pub use super::mark_mean::{MarkFunction, mean_of_mark};
+use super::{Curve, Surface};
 use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, merge};
 use crate::scalar::{Mask, Orders, Scalar, polynomial};
@@ -149,11 +150,6 @@ pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
     )
 }
 
-/// The mean of `function` of a mark, or infinity if it has none.
-pub fn mean_of_mark(function: impl Fn(Mark<f64>) -> f64) -> f64 {
-    Mark::mean_of(function).unwrap_or(f64::INFINITY)
-}
-
 /// A field that holds the dates of a jump.
 pub trait Dates {
     /// All of them.
@@ -181,6 +177,9 @@ pub fn check_finite(names: &[&str], values: &[f64]) -> Result<()> {
 pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -> Result<()> {
     match parameters {
         _ if holds => Ok(()),
+        [] => {
+            Err(Error::unsupported(format!("the numbers in the equations are not {allowed}"), "change them"))
+        }
         [(name, value)] => Err(Error::invalid(*name, value, allowed)),
         _ => {
             let (names, values): (Vec<&str>, Vec<f64>) = parameters.iter().copied().unzip();

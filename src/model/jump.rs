@@ -120,6 +120,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'_, M, 
                 ))
             });
         }
+        if jumps.is_empty() {
+            return Err(Error::unsupported(
+                "the model's STRUCTURE promises jumps, but it lists none",
+                "return its sources from `jumps`",
+            ));
+        }
         for (source, Jump { name, dates, marks }) in jumps.iter().enumerate() {
             require(
                 *marks <= MAX_MARKS,

@@ -1,8 +1,7 @@
 //! Marks: the random numbers that decide what a jump does.
 
-use crate::error::{Error, Result};
-use crate::noise::{normal_cdf, normal_density};
-use crate::scalar::{Scalar, integrals};
+use crate::noise::normal_cdf;
+use crate::scalar::Scalar;
 
 /// The most marks that one jump may have.
 pub(crate) const MAX_MARKS: usize = 8;
@@ -11,7 +10,8 @@ pub(crate) const MAX_MARKS: usize = 8;
 ///
 /// Each method turns it into a number of some law, by the quantile function of that law. Two methods called on one
 /// mark therefore give numbers that rise and fall together, and different marks are independent. A law whose
-/// parameters are not allowed gives NaN, which ends a run with [`Error::InvalidJump`]. [`Jump`](super::Jump) has an example.
+/// parameters are not allowed gives NaN, which ends a run with [`Error::InvalidJump`](crate::Error::InvalidJump).
+/// [`Jump`](super::Jump) has an example.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark<S>(pub(crate) S);
 
@@ -66,40 +66,5 @@ impl<S: Scalar> Mark<S> {
     #[inline(always)]
     pub fn chance_above(self) -> S {
         Self(-self.0).chance_below()
-    }
-}
-
-impl Mark<f64> {
-    /// The mean of `function` of a mark, to about 14 digits. A model that is written by hand needs it to compensate
-    /// its jumps. It takes tens of microseconds, so work it out once and keep it in the model.
-    ///
-    /// ```
-    /// use weak_sde::prelude::*;
-    ///
-    /// let growth = Mark::mean_of(|mark| mark.exponential(0.2).exp())?;
-    /// assert!((growth - 1.0 / (1.0 - 0.2)).abs() < 1e-13);
-    /// assert!(Mark::mean_of(|mark| mark.exponential(1.0).exp()).is_err());
-    /// # Ok::<(), weak_sde::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// The mean must be finite, and must not rest on values whose chance is below 10⁻²⁵⁰.
-    pub fn mean_of(function: impl Fn(Self) -> f64) -> Result<f64> {
-        // The cuts are in normal scores, and are closest where the mass is.
-        let outwards = (1..=8).map(|k| f64::from(k) / 2.0).chain((3..=18).map(|k| f64::from(2 * k)));
-        let cuts: Vec<_> = outwards.clone().rev().map(|z| -z).chain([0.0]).chain(outwards).collect();
-        let has_faded = |parts: &Vec<f64>| {
-            parts[0].abs() + parts[parts.len() - 1].abs()
-                <= 1e-13 * parts.iter().map(|part| part.abs()).sum::<f64>()
-        };
-        let parts = integrals(&|z| function(Self(z)) * normal_density(z), &cuts).filter(has_faded);
-        parts.map(|parts| parts.iter().sum()).ok_or_else(|| {
-            Error::invalid(
-                "the mean of a function of a mark",
-                f64::INFINITY,
-                "finite; lighten the tail of its law",
-            )
-        })
     }
 }

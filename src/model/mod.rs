@@ -7,6 +7,7 @@ mod forward;
 pub(crate) mod inspection;
 mod jump;
 mod mark;
+mod mark_mean;
 pub(crate) mod perturbation;
 pub(crate) mod prepared;
 mod process;

@@ -70,7 +70,9 @@ impl JumpNoise {
                 Arrivals::Dated(dates) => (None, dates),
                 Arrivals::Random { counted, is_open } => {
                     let likely = counted + 2.0 * counted.sqrt() + if is_open { 8.0 } else { 2.0 };
-                    (Some(Counts::new(set, counted, rivals)), likely.min(MOST_RESERVED) as usize)
+                    // Under a rate that reads the state, many counted jumps say little of what a path does.
+                    let bent = !is_open || counted < 1.0;
+                    (Some(Counts::new(set, counted, rivals, bent)), likely.min(MOST_RESERVED) as usize)
                 }
             };
             Stream { arrivals, marks, counts, head: 0, details: 0, reserved }
@@ -144,6 +146,17 @@ impl JumpNoise {
                     add(&[(details, 1.0), (details + mark, sign)], 0.0);
                 }
             }
+        }
+        // A payoff may need several sources to fire.
+        let soon = |stream: &Stream| match stream.arrivals {
+            Arrivals::Random { counted, .. } => {
+                Some((if counted > 0.0 { stream.head } else { stream.details }, 1.0))
+            }
+            Arrivals::Dated(_) => None,
+        };
+        let all: Vec<_> = self.streams.iter().filter_map(soon).collect();
+        if all.len() > 1 {
+            add(&all, 0.0);
         }
         rays
     }

@@ -6,8 +6,10 @@
 use super::invert_normal;
 use crate::scalar::{Block, InstructionSet};
 
-/// Rare jumps are drawn as if all sources together made this many.
+/// A source whose jumps are rare is drawn as if it made this many, or fewer if all sources would then make more than
+/// the second number.
 pub(crate) const RARE_COUNT: f64 = 0.1;
+const ALL_RARE_COUNTS: f64 = 0.5;
 /// The logarithm of the smallest chance that is kept, over the largest. It is 36 deviations out.
 const FURTHEST: f64 = -660.0;
 /// Rounding moves the border between two counts by at most this share of the smaller chance.
@@ -47,12 +49,13 @@ fn tail_sums(chances: &[f64]) -> Vec<f64> {
 
 impl Counts {
     /// For one of so many `sources`, whose count has this `mean`. Their weights multiply, so the more there are, the
-    /// less each is bent.
-    pub(super) fn new(set: InstructionSet, mean: f64, sources: usize) -> Self {
+    /// less each is bent. A law that is not `bent` is only rounded.
+    pub(super) fn new(set: InstructionSet, mean: f64, sources: usize, bent: bool) -> Self {
         if mean == 0.0 {
             return Self { mean, fewest: 0, borders: Vec::new(), weights: vec![1.0] };
         }
-        let (drawn_mean, power) = (mean.max(RARE_COUNT / sources as f64), 1.0 - 0.5 / sources as f64);
+        let drawn_mean = mean.max(RARE_COUNT.min(ALL_RARE_COUNTS / sources as f64));
+        let power = if bent { 1.0 - 0.5 / sources as f64 } else { 1.0 };
         let mode = drawn_mean as usize;
         let at_mode = log_poisson(drawn_mean, mode);
         let size = |count| {
@@ -112,7 +115,7 @@ mod tests {
     fn weighted_counts_have_the_moments_of_poisson() {
         for (mean, sources) in [(1e-9, 1), (1e-4, 3), (1.0, 1), (1.2, 1), (50.0, 2), (4e4, 1)] {
             let Counts { fewest, borders, weights, .. } =
-                Counts::new(InstructionSet::detect(), mean, sources);
+                Counts::new(InstructionSet::detect(), mean, sources, true);
             assert!(
                 borders.is_sorted_by(|a, b| a < b) && weights.iter().all(|&weight| weight < 2.0),
                 "{mean}"

@@ -32,6 +32,8 @@ pub(crate) struct Exploration {
     pub(crate) features: Vec<Feature>,
     /// Some places at which paths cross a jump of the noise, each as a point on either side.
     pub(crate) noise_jumps: Vec<[Point; 2]>,
+    /// For each coordinate, whether paths cross a switch that may read it, and at which a field jumps.
+    pub(crate) switched: Vec<bool>,
     /// In time order.
     pub(crate) snapshots: Vec<Snapshot>,
     /// For each coordinate, the values that paths take.
@@ -51,6 +53,7 @@ impl Exploration {
         let mut found = Self {
             features: Vec::new(),
             noise_jumps: Vec::new(),
+            switched: vec![false; pricer.start.len()],
             snapshots: Vec::new(),
             ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
             clearances: knocks.map(|knock| (knock, Moments::default())).collect(),
@@ -64,12 +67,14 @@ impl Exploration {
         };
         let needs = ReducerNeeds { atoms: false, reads_states: true, equal_weights: false };
         let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
-        let tripwires = inspected
-            .equations()
-            .with_jumps()
-            .pieces
-            .iter()
-            .map(|piece| piece.switches.iter().filter_map(Tripwire::new).collect());
+        let tripwires = inspected.equations().with_jumps().pieces.iter().map(|piece| {
+            piece
+                .switches
+                .iter()
+                .filter(|switch| inspected.equations().steps_can_cross(switch))
+                .filter_map(Tripwire::new)
+                .collect()
+        });
         let mut explorer = Explorer {
             inspected,
             pricer: &pricer,
@@ -248,6 +253,9 @@ impl Explorer<'_> {
             };
             for shape in drift.map(Shape::Drift).into_iter().chain(noise.map(Shape::Noise)) {
                 self.found.note(shape, self.distance, place);
+            }
+            if [drift, noise].contains(&Some(Kind::Jump)) {
+                self.found.switched[first..=last].fill(true);
             }
             if noise == Some(Kind::Jump) && self.found.noise_jumps.len() < MOST_JUMPS {
                 let beside =

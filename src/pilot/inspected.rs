@@ -123,6 +123,6 @@ impl<'a> Inspected<'a> {
 
 impl Compiler for Inspected<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].edges)
+        self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].edges, &[])
     }
 }

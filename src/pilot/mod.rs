@@ -13,3 +13,4 @@ pub(crate) use exploration::{Exploration, Snapshot};
 pub(crate) use feature::{Feature, Shape};
 pub(crate) use glance::{explore, glance, nonconvergence};
 pub(crate) use inspected::{Inspect, Inspected};
+pub(crate) use pushes::push_jumps;

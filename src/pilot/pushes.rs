@@ -4,7 +4,7 @@ use crate::noise::{CounterStream, JumpRay};
 use crate::scalar::Block;
 
 /// Pushes the `inputs` of the jumps by `size` deviations on half of the paths, along each of the `rays` in turn.
-pub(super) fn push_jumps(size: f64, rays: &[JumpRay], inputs: &mut [Block]) {
+pub(crate) fn push_jumps(size: f64, rays: &[JumpRay], inputs: &mut [Block]) {
     let paths = (0..Block::LEN).filter(|path| path.count_ones() % 2 == 1);
     for (path, ray) in paths.zip(rays.iter().cycle()) {
         inputs.iter_mut().zip(&ray.direction).for_each(|(row, part)| row[path] += size * part);

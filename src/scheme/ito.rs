@@ -27,10 +27,12 @@ pub(crate) struct ItoStep<P, const N: usize, const D: usize> {
     clear_of_poles: [Option<[f64; 2]>; N],
     /// The same for the levels at which it is absorbed.
     absorbed_at: [Option<[f64; 2]>; N],
+    /// What is added to the state where the fields are read, if anything.
+    offsets: Option<[f64; N]>,
 }
 
 impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D> {
-    pub(crate) fn new(model: P, span: Span, edges: &[Edge], walls: &[Wall]) -> Self {
+    pub(crate) fn new(model: P, span: Span, edges: &[Edge], walls: &[Wall], offsets: &[f64]) -> Self {
         let (mut domains, mut clear_of_poles) = ([None; N], [None; N]);
         for edge in edges {
             let end = usize::from(edge.side < 0.0);
@@ -46,7 +48,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
         for wall in walls.iter().filter(|wall| wall.absorbs) {
             absorbed_at[wall.coordinate].get_or_insert(UNBOUNDED)[usize::from(wall.side < 0.0)] = wall.level;
         }
-        Self { model, span, domains, clear_of_poles, absorbed_at }
+        Self { model, span, domains, clear_of_poles, absorbed_at, offsets: offsets.try_into().ok() }
     }
 
     /// `values`, with those of `held` in each coordinate in which `start` is absorbed.
@@ -64,6 +66,9 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
     #[inline(always)]
     fn readable<S: Scalar>(&self, mut x: [S; N]) -> [S; N] {
         for k in 0..N {
+            if let Some(offsets) = &self.offsets {
+                x[k] = x[k] + offsets[k];
+            }
             if let Some([low, high]) = self.clear_of_poles[k] {
                 x[k] = x[k].max(S::from_f64(low)).min(S::from_f64(high));
             }

@@ -1,19 +1,15 @@
-//! What jumps at random times ask of the grids, and what they add to a bound.
+//! What jumps at random times ask of the grids, and what a sample may miss of them.
 
-use super::task::Task;
-use super::views::{Sight, fourth_differences, longest_step};
-use crate::engine::Pricer;
-use crate::error::Result;
-use crate::model::MAX_MARKS;
-use crate::model::inspection::{JumpLaw, Point};
-use crate::pilot::Exploration;
-use crate::reducer::sampling::Moments;
+use crate::engine::{Level, Pricer, ReducerNeeds, Scenario};
+use crate::error::{Result, unless_blown_up};
 
-/// A coordinate's own noise hides a displacement that is less than this share of its deviation over the span.
-const HIDDEN: f64 = 0.25;
-/// The fewest and the most blocks of paths that look for a payoff's detail. The share of paths that meet it falls with
-/// the step, so they grow with the steps.
-const BLOCKS: [u64; 2] = [4, 256];
+use crate::noise::PathConstruction;
+use crate::pilot::{Exploration, push_jumps};
+use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
+use crate::scalar::Block;
+
+/// How far the jumps are pushed, in deviations, until a payoff is seen to vary.
+const PUSHES: [f64; 7] = [0.0, 2.0, 4.0, 6.0, 9.0, 13.0, 20.0];
 
 /// The steps in the whole span that keep a jump block from moving a path further than all the jumps' noise does.
 ///
@@ -22,52 +18,43 @@ pub(super) fn steps_for_jumps(found: &Exploration) -> f64 {
     found.jumps.count.sqrt().floor()
 }
 
-/// Whether the effect of a jump at `point` takes some value with a chance above 0.
-fn has_atom(law: &JumpLaw, point: &Point) -> bool {
-    let effects: Vec<_> =
-        (-12..=12).map(|score| law.at(point, &[f64::from(score) / 4.0; MAX_MARKS])).collect();
-    effects.windows(2).any(|pair| pair[0] == pair[1])
-}
-
-/// For each payoff, the bias from moving each jump to the nearest of the `times`.
+/// For each payoff, how much one path whose jumps turn out otherwise can move what is sampled. It is 0 if no jumps are.
 ///
-/// Where a jump has a fixed size and a coordinate has a drift but little noise, nothing blurs the move, and paths end
-/// on a lattice. A payoff with detail finer than that has an error which follows no order.
-pub(super) fn mistimed_jumps(
-    task: &Task,
-    pricer: &Pricer,
-    times: &[f64],
-    spent: &mut u64,
-) -> Result<Vec<f64>> {
-    let (equations, none) = (task.inspected.equations(), vec![0.0; pricer.contracts.len()]);
-    let points: Vec<_> = task.pilot.found.snapshots.iter().flatten().collect();
-    let random = pricer.jumps.sources.iter().filter(|(_, jump)| jump.is_random());
-    let mut laws = random.flat_map(|&(source, _)| &equations.jumps[source]);
-    if pricer.contracts.iter().all(|contract| contract.is_smooth)
-        || !laws.any(|law| has_atom(law, &equations.near_start_at(law.span.at(0.5))))
-    {
-        return Ok(none);
+/// Neither the sample nor its rings need show that. Their odd paths may all have tiny weights, and the paths on which two
+/// scenarios take different jumps may be too few to meet.
+pub(super) fn tear_sizes(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
+    let mut sizes = vec![0.0; pricer.contracts.len()];
+    if pricer.jumps.noisy().is_none() {
+        return Ok(sizes);
     }
-    let displacement = |k: usize| {
-        let motions = points.iter().map(|point| equations.piece(point[0]).motion(point, k));
-        let mean = |of: fn([f64; 2]) -> f64| Moments::of(motions.clone().map(of)).mean;
-        // Each drift is weighed by its size, so that paths which stand still do not hide those that move.
-        let drift = mean(|[drift, _]| drift * drift) / mean(|[drift, _]| drift.abs());
-        let (displacement, variance) = (drift * longest_step(times) / 2.0, mean(|[_, variance]| variance));
-        if displacement > HIDDEN * (variance * equations.span.duration()).sqrt() { displacement } else { 0.0 }
-    };
-    let displacements: Vec<_> = (0..equations.start.len()).map(displacement).collect();
-    if displacements.iter().all(|&displacement| displacement == 0.0) {
-        return Ok(none);
+    let one =
+        pricer.clone().with_scenarios(&[Scenario { terms: vec![(0, 1.0)], ..pricer.scenarios[0].clone() }]);
+    let simulation =
+        one.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
+    let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?.unweighted();
+    let (rays, mut outputs) = (simulation.jump_noise.rays(0.0), vec![Block::ZERO; paths.outputs()]);
+    for push in PUSHES {
+        let mut inputs = paths.probe_inputs(0);
+        push_jumps(push, &rays, &mut inputs[paths.step_normals()..]);
+        *spent += (Block::LEN * paths.cost()) as u64;
+        if unless_blown_up(paths.evaluator().evaluate(&mut inputs, Block::LEN, &mut outputs))?.is_none() {
+            break;
+        }
+        for (size, values) in sizes.iter_mut().zip(&outputs).filter(|(size, _)| **size == 0.0) {
+            *size = Moments::of(values.iter().copied()).largest_deviation();
+        }
+        if !sizes.contains(&0.0) {
+            break;
+        }
     }
-    // Unequal shares, so that a payoff of a difference of two coordinates sees them move too.
-    let shift = |k: usize, place: f64| {
-        displacements.get(k).map_or(0.0, |size| (4.0 * place - 2.0) * size * [1.0, -1.3, 1.7][k % 3])
-    };
-    let view = |place: f64| (0..pricer.start.len()).map(|k| Sight::Shifted(shift(k, place))).collect();
-    let blocks = (times.len() as u64 / 4).clamp(BLOCKS[0], BLOCKS[1]);
-    // At a step of the payoff, the mean size of the fourth difference is eight times the most that the lattice can err.
-    let bias = |differences: &Vec<f64>| Moments::of(differences.iter().map(|value| value.abs())).mean / 4.0;
-    Ok(fourth_differences(pricer, times, view, blocks, spent)?
-        .map_or(none, |all| all.iter().map(bias).collect()))
+    let factors = pricer
+        .scenarios
+        .iter()
+        .flat_map(|scenario| &scenario.terms)
+        .filter(|term| term.0 == 0)
+        .map(|term| term.1.abs());
+    let largest_factor = factors.fold(0.0, f64::max);
+    // A difference of payoffs that never vary gives no size to go by.
+    let guess = f64::from(pricer.scenarios.len() > 1);
+    Ok(sizes.into_iter().map(|size| largest_factor * if size > 0.0 { size } else { guess }).collect())
 }

@@ -8,6 +8,7 @@ mod blind_spots;
 mod effort;
 mod forecast;
 mod jumps;
+mod lattice;
 mod leading;
 mod narrows;
 mod pace;

@@ -42,7 +42,8 @@ impl Narrows {
         if equations.pieces.len() == 1 && !equations.pieces[0].graph.reads.iter().any(|reads| reads.time) {
             bases.truncate(1);
         }
-        for (base, k) in bases.iter().flat_map(|base| (0..equations.start.len()).map(move |k| (base, k))) {
+        let moving = (0..equations.start.len()).filter(|&k| !inspected.equations().stands_between_jumps(k));
+        for (base, k) in bases.iter().flat_map(|base| moving.clone().map(move |k| (base, k))) {
             let mut range = [found.ranges[k].low, found.ranges[k].high];
             // What happens beside an edge is known already.
             for edge in inspected.edges().iter().filter(|edge| edge.coordinate == k) {

@@ -4,7 +4,8 @@ use super::assessment::{Expansion, Layout};
 use super::blind_spots::{missed_bends, shared_bias, sizes_before_knock_outs};
 use super::effort::{Effort, Next};
 use super::forecast::Forecast;
-use super::jumps::mistimed_jumps;
+use super::jumps::tear_sizes;
+use super::lattice::{mistimed_jumps, mistimed_switches};
 use super::leading::leading;
 use super::pace::FirstGrid;
 use super::policy::*;
@@ -323,10 +324,13 @@ impl<'a> Refinement<'a> {
             let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
             let unweighted = sizes_before_knock_outs(&self.pricer, simulation.grids()[0], &mut effort.spent)?;
             let finest = simulation.grids()[refinements.len() - 1];
-            let mut erratic = missed_bends(self.task, &self.pricer, finest, &mut effort.spent)?;
-            let of_jumps = mistimed_jumps(self.task, &self.pricer, finest, &mut effort.spent)?;
-            erratic.iter_mut().zip(of_jumps).for_each(|(bias, more)| *bias += more);
-            checks = Some(Checks { tails, shared_bias, erratic, unweighted, outside: Vec::new() });
+            let mut erratic = vec![0.0; layout.payoffs];
+            for measure in [missed_bends, mistimed_jumps, mistimed_switches] {
+                let biases = measure(self.task, &self.pricer, finest, &mut effort.spent)?;
+                erratic.iter_mut().zip(biases).for_each(|(sum, bias)| *sum += bias);
+            }
+            let tears = tear_sizes(&self.pricer, finest, &mut effort.spent)?;
+            checks = Some(Checks { tails, shared_bias, erratic, unweighted, tears, outside: Vec::new() });
         }
         let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);
         work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, effort)

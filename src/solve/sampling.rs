@@ -15,6 +15,9 @@ pub(super) struct Sampling<'a> {
     earlier: Vec<Vec<Moments>>,
     first_points: u64,
     pub(super) points: u64,
+    /// The path-steps that the last round took, and all of them. Jumps make those hard to foresee.
+    pub(super) last_work: u64,
+    work: u64,
 }
 
 impl<'a> Sampling<'a> {
@@ -30,6 +33,8 @@ impl<'a> Sampling<'a> {
             earlier: Vec::new(),
             first_points,
             points: 0,
+            last_work: 0,
+            work: 0,
         }
     }
 
@@ -41,15 +46,19 @@ impl<'a> Sampling<'a> {
     pub(super) fn cost(&self) -> u64 {
         let samples = (self.next_points() - self.points) * SCRAMBLINGS as u64;
         if self.points < SobolSequence::PERIOD {
-            samples.saturating_mul(self.integrand.cost() as u64)
+            samples.saturating_mul(self.integrand.cost() as u64).max(self.work)
         } else {
             u64::MAX
         }
     }
 
     pub(super) fn double(&mut self, team: Option<&dyn Team>) -> Result<()> {
+        let counted = || self.integrand.paths().simulation.diagnostics().path_steps;
+        let before = counted();
         let fresh = team::sample(team, &self.sampler, SCRAMBLINGS, self.points..self.next_points())?;
         self.integrand.paths().simulation.require_not_cancelled()?;
+        self.last_work = counted() - before;
+        self.work += self.last_work;
         if self.points > 0 {
             self.earlier = self.runs.clone();
         }

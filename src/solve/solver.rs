@@ -132,7 +132,8 @@ impl<'a> Solver<'a> {
         pricer.choose_plan(quantity.separated);
         let task = Task {
             barrier_order: order_at_barriers(inspected, &pilot.found, &pricer),
-            pricer: pricer.with_scenarios(&quantity.scenarios),
+            pricer: pricer.clone().with_scenarios(&quantity.scenarios),
+            original: &pricer,
             scheme_given: self.effort.goal.scheme_given,
             rough_directions: &self.rough_directions,
             quantity,

@@ -19,6 +19,8 @@ pub(super) struct Checks<'a> {
     pub(super) erratic: Vec<f64>,
     /// For each payoff, what a path would pay that has its full weight.
     pub(super) unweighted: Vec<f64>,
+    /// For each payoff, how much one path can move it by taking other jumps.
+    pub(super) tears: Vec<f64>,
     /// For each payoff, the part of its value that lies outside the range of the sample so far.
     pub(super) outside: Vec<f64>,
 }
@@ -45,6 +47,7 @@ impl Stage<'_> {
         self.sampling
             .double(self.refinement.task.team)
             .inspect_err(|_| effort.spent -= cost - cost / SCRAMBLINGS as u64)?;
+        effort.spent += self.sampling.last_work.saturating_sub(cost);
         if let Some(Checks { tails, outside, .. }) = &mut self.checks {
             let seen = |payoff| self.sampling.pooled(self.layout.finest(payoff));
             *outside = (0..self.layout.payoffs).map(|payoff| tails.outside(payoff, seen(payoff))).collect();
@@ -73,7 +76,8 @@ impl Stage<'_> {
         Allowance {
             shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
             erratic: self.checks.as_ref().map_or(0.0, |checks| checks.erratic[payoff]),
-            unresolved: self.refinement.task.pilot.lost_share * size,
+            // A payoff that is 0 on every path may owe all its value to what the grids miss.
+            unresolved: self.refinement.task.pilot.lost_share * if size > 0.0 { size } else { 1.0 },
             ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance))
                 + self.paths.simulation.plan.inexactness * size,
         }
@@ -91,6 +95,10 @@ impl Stage<'_> {
 
     fn tail(&self, payoff: usize) -> f64 {
         self.checks.as_ref().map_or(0.0, |checks| checks.outside[payoff])
+    }
+
+    fn tear(&self, output: usize) -> f64 {
+        self.checks.as_ref().map_or(0.0, |checks| checks.tears[output % self.layout.payoffs])
     }
 
     /// Whether a payoff misses the tolerance for want of paths in a tail that a wider sample would reach.
@@ -125,8 +133,11 @@ impl Stage<'_> {
         let seen = self.sampling.pooled(output);
         let largest = seen.largest_deviation();
         // Where few paths survive, those that are seen have mostly grazed a level, and weigh next to nothing.
-        let unweighted =
-            self.checks.as_ref().map_or(0.0, |checks| checks.unweighted[output % self.layout.payoffs]);
+        let unweighted = self
+            .checks
+            .as_ref()
+            .map_or(0.0, |checks| checks.unweighted[output % self.layout.payoffs])
+            .max(self.tear(output));
         if largest > 0.0 {
             return if largest * largest > DOMINANT_SHARE * seen.squares {
                 largest.max(unweighted)
@@ -164,8 +175,11 @@ impl Evidence for Stage<'_> {
         } else {
             JUMP_PATHS * (seen.most - seen.least)
         };
-        let missed =
-            (UNSEEN_PATHS * self.rare_size(output)).max(TAIL_PATHS * seen.largest_deviation()).max(at_jump);
+        let between_scenarios = if self.layout.quantities > 1 { JUMP_PATHS * self.tear(output) } else { 0.0 };
+        let missed = (UNSEEN_PATHS * self.rare_size(output))
+            .max(TAIL_PATHS * seen.largest_deviation())
+            .max(at_jump)
+            .max(between_scenarios);
         // Scenarios that differ by the same on every path show no spread, but their difference is still rounded.
         let quantity = self.refinement.task.quantity;
         let is_difference = !quantity.needs_smooth_steps() && quantity.magnification > 1.0;

@@ -61,7 +61,9 @@ impl Axis {
             }
             Input::Parameter(index) => {
                 let value = model.__parametric().parameters()[index].1;
-                (Some(value.abs() / 2.0).filter(|size| *size > 1e-6), 1.0)
+                // Elsewhere so small a value stands for 0, but the rate or the chance of a jump means what it says.
+                let least = if M::STRUCTURE.jumps { 1e-100 } else { 1e-6 };
+                (Some(value.abs() / 2.0).filter(|size| *size > least), 1.0)
             }
         };
         Self { input, scale: scale.unwrap_or(0.1), confinement, narrowed: 1.0 }

@@ -59,6 +59,8 @@ impl Quantity {
 pub(super) struct Task<'a> {
     /// The problem under the scheme that the user or [`Automatic`](super::Automatic) has chosen.
     pub(super) pricer: Pricer<'a>,
+    /// The same where a lever has taken the place of that.
+    pub(super) original: &'a Pricer<'a>,
     pub(super) scheme_given: bool,
     pub(super) quantity: &'a Quantity,
     pub(super) inspected: &'a Inspected<'a>,

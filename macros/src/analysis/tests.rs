@@ -175,6 +175,9 @@ fn value(analysis: &Analysis, expr: Expr, duration: f64) -> f64 {
             PARAMETERS.iter().find(|known| known.0 == analysis.system.names.parameters[index]).unwrap().1
         }
         Symbol::Duration | Symbol::Amount(_) => duration,
+        Symbol::Mark(_) | Symbol::ChanceBelow | Symbol::ChanceAbove => {
+            unreachable!("these models have no jumps")
+        }
     })
 }
 

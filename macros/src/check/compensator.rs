@@ -41,15 +41,27 @@ fn multiplied_out(expr: Expr, mark: usize) -> Expr {
 impl Compensator<'_, '_> {
     /// The last mark goes first, since its law may hold the earlier ones.
     pub(super) fn mean(&mut self, effect: Expr) -> Option<Expr> {
-        self.source.marks.clone().rev().try_fold(effect, |effect, mark| {
-            let groups = multiplied_out(effect, mark).collect(|factor| holds(factor, mark)).into_iter();
-            groups.map(|(monomial, rest)| Some(rest * self.of_monomial(monomial, mark)?)).sum()
-        })
+        self.source.marks.clone().rev().try_fold(effect, |effect, mark| self.over(effect, mark))
+    }
+
+    fn over(&mut self, effect: Expr, mark: usize) -> Option<Expr> {
+        let groups = multiplied_out(effect, mark).collect(|factor| holds(factor, mark)).into_iter();
+        groups.map(|(monomial, rest)| Some(rest * self.of_monomial(monomial, mark)?)).sum()
     }
 
     fn of_monomial(&mut self, mut monomial: Vec<Factor>, mark: usize) -> Option<Expr> {
         if monomial.is_empty() {
             return Some(Expr::ONE);
+        }
+        // A condition that is free of the mark picks between two means.
+        for (position, factor) in monomial.iter().enumerate() {
+            if let (Atom::Call(Function::If, parts), Expr::ONE) = factor
+                && !parts[0].marks().contains(&mark)
+            {
+                let rest = Expr::monomial([&monomial[..position], &monomial[position + 1..]].concat());
+                let (first, second) = (self.over(rest * parts[1], mark)?, self.over(rest * parts[2], mark)?);
+                return Some(Expr::call(Function::If, &[parts[0], first, second]));
+            }
         }
         // The part of an exponent that is free of the mark is a factor outside the mean.
         let mut outside = Expr::ONE;
@@ -86,7 +98,7 @@ impl Compensator<'_, '_> {
                 moment = Expr::call(Function::If, &[margin, moment, Expr::number(f64::INFINITY)]);
             } else {
                 let allowed = format!(
-                    "such that the mean effect of the jump {} is finite; lighten the tail of its law",
+                    "such that the mean effect of the jump {} is finite, which needs a lighter tail",
                     self.source.name
                 );
                 self.conditions.push(Condition { margin, strict: true, allowed });

@@ -50,20 +50,26 @@ fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
 
 /// A function that fills in the parameters which are means over a mark.
 fn means(system: &System) -> String {
-    let mut statements = String::new();
+    let (mut items, mut statements) = (String::new(), String::new());
     for (index, parameter) in system.parameters.iter().enumerate() {
         if let &Parameter::Mean { mark, function, .. } = parameter {
             let mut code = Code::new(None);
             code.mark(mark, &system.jumps.laws[mark], "mark");
             let result = code.guarded(function);
-            let body = code.finish(&result);
+            items += &format!(
+                "struct Mean{index}<'m>([f64; P], Tables<'m>);
+                impl private::MarkFunction for Mean{index}<'_> {{
+                    fn at<S: Scalar>(&self, mark: Mark<S>) -> S {{ let (parameters, tables) = (self.0.map(S::from_f64), self.1); {} }}
+                }}",
+                code.finish(&result)
+            );
             statements += &format!(
-                "let parameters = all.map(C::first_path); all[{index}] = C::from_f64(private::mean_of_mark(|mark| {body}));"
+                "all[{index}] = C::from_f64(private::mean_of_mark(&Mean{index}(all.map(C::first_path), tables)));"
             );
         }
     }
     format!(
-        "#[inline] pub fn with_means<C: Coefficient>(mut all: [C; P], tables: Tables<'_>) -> [C; P] {{ type S = f64; {statements} all }}"
+        "{items} #[inline] pub fn with_means<C: Coefficient>(mut all: [C; P], tables: Tables<'_>) -> [C; P] {{ {statements} all }}"
     )
 }
 

@@ -143,7 +143,9 @@ impl Expr {
             return self.powi(power);
         } else if self == Self::ZERO || self == Self::ONE {
             return self;
-        } else if exponent.depends_on(Dependence::STATE | Dependence::DURATION | Dependence::AMOUNT) {
+        } else if exponent
+            .depends_on(Dependence::STATE | Dependence::DURATION | Dependence::AMOUNT | Dependence::MARK)
+        {
             return (exponent * Self::call(Function::Ln, &[self])).exp();
         }
         let whole = |base: Self| match &*base.terms() {

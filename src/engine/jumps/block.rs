@@ -9,6 +9,9 @@ use crate::grid::Span;
 use crate::model::Jump;
 use crate::scalar::{Block, on_lanes};
 
+/// A random jump counts as a path-step, and a round of them as at least this many, since most of its cost is fixed.
+const LEAST_WORK: usize = 16;
+
 /// The clock of one source that fires at random, on each path.
 #[derive(Clone)]
 struct Clock {
@@ -200,6 +203,13 @@ impl Walk<'_> {
     ) -> Result<()> {
         let ((index, jump), set) = (&self.simulation.jumps.sources[source], self.simulation.set);
         let (state, time) = (&paths.rows[..self.simulation.jumps.charts.len()], part.at(0.5));
+        let offset = |(row, offset): (&Block, &f64)| Block::from_fn(|path| row[path] + offset);
+        let misread: Vec<_> = state
+            .iter()
+            .zip(self.simulation.jumps.rate_offsets.get(step).into_iter().flatten())
+            .map(offset)
+            .collect();
+        let state = if misread.is_empty() { state } else { &misread };
         let query =
             Query { span: step, source: *index, times: &Block::splat(time), state, marks: None, paths: due };
         timetable.kernel.answer(set, query, std::slice::from_mut(rates));
@@ -243,6 +253,11 @@ impl Walk<'_> {
             times[0][slot] = firing.times[path];
         }
         let (set, count) = (self.simulation.set, firing.paths.count_ones() as usize);
+        if jump.is_random() {
+            let work = count.max(LEAST_WORK) as u64;
+            paths.diagnostics.path_steps += work;
+            self.simulation.meter.map_or(Ok(()), |meter| meter.permit(work))?;
+        }
         let query = Query {
             span: firing.span,
             source: *index,

@@ -42,6 +42,8 @@ pub(crate) struct Jumps {
     /// For each of the model's coordinates.
     pub(crate) charts: Vec<Chart>,
     pub(crate) seen: JumpsSeen,
+    /// For each step, what is added to the state where a rate is read. It is empty but for a probe.
+    pub(crate) rate_offsets: Vec<Vec<f64>>,
 }
 
 /// What a pilot has seen of the random jumps. It is all 0 if none has run.
@@ -60,6 +62,7 @@ impl Jumps {
             sources: sources.into_iter().enumerate().filter(fires).collect(),
             charts: vec![Chart::Own; coordinates],
             seen: JumpsSeen::default(),
+            rate_offsets: Vec::new(),
         }
     }
 

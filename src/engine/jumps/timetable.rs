@@ -51,9 +51,12 @@ pub(super) fn half_step(spans: &[Span], half: usize) -> Span {
 
 pub(super) fn bad_rate(jump: &Jump, time: f64, rate: f64, state: Option<Vec<f64>>) -> Error {
     let place = state.map(|state| format!(" at the state {state:?}")).unwrap_or_default();
-    let problem = format!(
-        "its rate is {rate}{place}, and must be finite and at least 0; guard it, as with `max(rate, 0)`"
-    );
+    let remedy = if rate > 0.0 {
+        "its count may explode, so cap the rate"
+    } else {
+        "guard it, as with `max(rate, 0)`"
+    };
+    let problem = format!("its rate is {rate}{place}, and must be finite and at least 0; {remedy}");
     Error::InvalidJump { name: jump.name.clone(), time, problem }
 }
 

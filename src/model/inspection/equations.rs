@@ -4,7 +4,7 @@ use super::jumps::add_jumps;
 use super::{Footprint, JumpLaw, Kind, Switch};
 use crate::grid::{Span, merge};
 use crate::model::{Boundary, Calculus, Jump, Parametric, Perturbation, Process, VectorFieldSystem};
-use crate::scalar::trace::{Graph, Times, Traced, record};
+use crate::scalar::trace::{Graph, Node, Times, Traced, record};
 
 /// A closure of the time is read at about this many times, and between them where it has changed.
 const LOOKUP_TIMES: f64 = 4096.0;
@@ -128,6 +128,20 @@ impl<'a> Equations<'a> {
     /// effects of random jumps too, which do to a step what a drift's would.
     pub(crate) fn with_jumps(&self) -> &Self {
         self.with_jumps.as_deref().unwrap_or(self)
+    }
+
+    /// Whether coordinate `k` has no drift and no noise, so that it moves only by jumps.
+    pub(crate) fn stands_between_jumps(&self, k: usize) -> bool {
+        let is_still = |Piece { graph, .. }: &Piece| {
+            graph.outputs[k..].iter().step_by(self.start.len()).all(|&id| graph.constant(id) == Some(0.0))
+        };
+        self.pieces.iter().all(is_still)
+    }
+
+    /// Whether a step can meet `switch`. None can if it reads only coordinates that move by jumps, as a regime does.
+    pub(crate) fn steps_can_cross(&self, switch: &Switch) -> bool {
+        let moves = |node: &Node| matches!(*node, Node::Input(input) if input == 0 || !self.stands_between_jumps(input - 1));
+        switch.argument.nodes.iter().any(moves)
     }
 
     /// That of each source of jumps.

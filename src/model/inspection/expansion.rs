@@ -114,8 +114,8 @@ pub(crate) struct Expansion<'a> {
     non_negative: &'a [bool],
     /// The coordinates that each [`Atom::Other`] reads.
     others: Vec<Vec<usize>>,
-    /// Those atoms that are exponentials, and so positive.
-    exponentials: Vec<Atom>,
+    /// Those atoms that are exponentials, each with its exponent.
+    exponentials: Vec<(Atom, Sum)>,
 }
 
 impl<'a> Expansion<'a> {
@@ -154,8 +154,13 @@ impl<'a> Expansion<'a> {
     /// The same, knowing also that an exponential is positive. Stored jobs rest on what the other test finds.
     pub(crate) fn is_never_negative(&self, term: &Term) -> bool {
         let mut rest = term.clone();
-        rest.monomial.retain(|factor| !self.exponentials.contains(&factor.0));
+        rest.monomial.retain(|factor| self.exponent(factor.0).is_none());
         self.is_non_negative(&rest)
+    }
+
+    /// What `atom` is the exponential of, if it is one.
+    pub(crate) fn exponent(&self, atom: Atom) -> Option<&Sum> {
+        self.exponentials.iter().find(|known| known.0 == atom).map(|known| &known.1)
     }
 
     /// The derivative in coordinate `k`.
@@ -200,7 +205,7 @@ impl<'a> Expansion<'a> {
             Node::Unary(Unary::Ln, a) => self.logarithm(&sums[a]),
             Node::Unary(kind @ (Unary::Exp | Unary::ExpM1), a) => {
                 let exponential = self.other([&sums[a]]);
-                self.exponentials.push(Atom::Other(self.others.len() - 1));
+                self.exponentials.push((Atom::Other(self.others.len() - 1), sums[a].clone()));
                 Some(exponential.plus(-f64::from(kind == Unary::ExpM1), &Sum::number(1.0, false)))
             }
             Node::Binary(Binary::Add, a, b) => Some(sums[a].plus(1.0, &sums[b])),

@@ -1,7 +1,7 @@
 //! What each source of jumps depends on, and what it does to each coordinate.
 
 use super::expansion::{Atom, Expansion, Sum};
-use super::{Switch, sign_times};
+use super::sign_times;
 use crate::grid::Span;
 use crate::model::{Jump, MAX_MARKS, Mark, VectorFieldSystem};
 use crate::scalar::Scalar;
@@ -61,10 +61,27 @@ impl JumpLaw {
         self.graph.evaluate(&[point, scores, &[0.0; MAX_MARKS]].concat())
     }
 
-    /// Whether the effects on these `coordinates` are smooth functions that do not change with time.
-    pub(crate) fn has_plain_effects(&self, coordinates: &[usize]) -> bool {
-        let graph = self.graph.only(&Vec::from_iter(coordinates.iter().map(|&k| self.graph.outputs[k])));
-        Switch::all(&graph, coordinates.len()).is_empty() && !graph.reads.iter().any(|reads| reads.time)
+    /// Whether a jump adds a normal number of a fixed law to coordinate `k`, or to its logarithm if it `is_logarithmic`.
+    pub(crate) fn adds_normal(&self, k: usize, is_logarithmic: bool, non_negative: &[bool]) -> bool {
+        let with_marks = [non_negative, &[false; MAX_MARKS]].concat();
+        let (atoms, sums) = Expansion::of(&self.graph, self.span.at(0.5), &with_marks);
+        let is_score = |factor: &(Atom, f64)| matches!(*factor, (Atom::Coordinate(input), 1.0) if input >= non_negative.len());
+        let is_normal = |sum: &Sum| {
+            sum.0
+                .iter()
+                .all(|term| !term.timed && term.monomial.len() <= 1 && term.monomial.iter().all(is_score))
+        };
+        if !is_logarithmic {
+            return is_normal(&sums[k]);
+        }
+        let own = |power| Sum::power(Atom::Coordinate(k), power);
+        match &sums[k].plus(1.0, &own(1.0)).times(&own(-1.0)).0[..] {
+            [growth] => {
+                !growth.timed
+                    && growth.monomial.iter().all(|&(atom, _)| atoms.exponent(atom).is_some_and(is_normal))
+            }
+            _ => false,
+        }
     }
 }
 

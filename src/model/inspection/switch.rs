@@ -66,7 +66,7 @@ fn switch_at(graph: &Graph, id: Id) -> Option<(Kind, Id, Option<Id>)> {
 
 impl Switch {
     /// The switches of a graph whose outputs are the drift in `coordinates` coordinates, and then the noise.
-    pub(super) fn all(graph: &Graph, coordinates: usize) -> Vec<Self> {
+    pub(crate) fn all(graph: &Graph, coordinates: usize) -> Vec<Self> {
         let in_noise = graph.feeding(&graph.outputs[coordinates..]);
         let mut found = Vec::<(_, Self)>::new();
         for id in 0..graph.nodes.len() {

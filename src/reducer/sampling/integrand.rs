@@ -47,6 +47,11 @@ impl<'a> PathIntegrand<'a> {
         })
     }
 
+    /// The same without the weights of the jumps, so that it gives what each path pays.
+    pub(crate) fn unweighted(self) -> Self {
+        Self { centres: Vec::new(), ..self }
+    }
+
     /// The weighted median of each payoff on a block of probes, or 0 if they blow up.
     fn medians(&self) -> Result<Vec<f64>> {
         let (mut runner, mut values) = (self.runner(), vec![Block::ZERO; self.simulation.payoffs()]);

@@ -45,9 +45,10 @@ thread_local! {
 
 /// The graph of the numbers that `compute` returns. `times` is `None` if the time is not an input.
 pub(crate) fn record(times: Option<Times>, compute: impl FnOnce() -> Vec<Traced>) -> Graph {
-    RECORDER.set(Recorder { times, ..Recorder::default() });
+    // A model may record a part of itself while it is being recorded.
+    let outer = RECORDER.replace(Recorder { times, ..Recorder::default() });
     let mut outputs: Vec<_> = compute().into_iter().map(Traced::id).collect();
-    let Recorder { mut graph, questions, .. } = RECORDER.take();
+    let Recorder { mut graph, questions, .. } = RECORDER.replace(outer);
     if questions > MOST_QUESTIONS {
         outputs.iter_mut().for_each(|id| *id = graph.push(Node::Opaque(*id)));
     }

@@ -4,6 +4,7 @@ mod compensators;
 mod contracts;
 mod refusals;
 mod sensitivities;
+mod traps;
 
 use weak_sde::Shard;
 use weak_sde::models::{Coordinate, WithIntegral};

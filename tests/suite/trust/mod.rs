@@ -55,7 +55,7 @@ fn assert_solves<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
 
 /// A bound, given with an answer or with a refusal, covers `expected`.
 #[track_caller]
-fn assert_not_wrong(result: Result<Solution, Error>, expected: f64) {
+pub fn assert_not_wrong(result: Result<Solution, Error>, expected: f64) {
     let (value, bound) = match &result {
         Ok(solution) => (solution.value(), solution.error_bound()),
         Err(Error::ToleranceNotReached { value, error_bound, .. }) => (*value, *error_bound),
