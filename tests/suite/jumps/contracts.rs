@@ -62,6 +62,7 @@ fn each_jump_within_a_step_is_watched() {
 #[test]
 fn walls_stop_a_jump_and_an_absorbing_one_holds() {
     #[derive(VectorFields)]
+    #[allow(clippy::duplicated_attributes, reason = "each jump has a rate")]
     #[sde(ito, state(x, y), jump(up, rate = 2), jump(down, rate = 1))]
     #[sde(dx = 5 * (dup - ddown), dy = 5 * (dup - ddown))]
     #[sde(reflecting(x >= 0, x <= 1, y >= 0), absorbing(y <= 1))]
