@@ -174,6 +174,8 @@ pub enum Limit {
     Resolution,
     /// An independent run contradicted the value.
     Witness,
+    /// No exercise rule that could be fitted brings the lower and the upper bound close enough.
+    Gap,
 }
 
 impl std::fmt::Display for Limit {
@@ -194,7 +196,8 @@ impl std::fmt::Display for Limit {
                 "an independent run contradicts it, so the steps do not resolve this problem; look at it with \
                  `convergence_study`, or smooth the fields and the payoff"
             }
-            Self::Rounding => "rounding allows no better; raise the tolerance",
+            Self::Gap => { "no fitted exercise rule brings the lower and the upper bound closer; give the `Exercise` `features`, or raise the tolerance" }
+Self::Rounding => "rounding allows no better; raise the tolerance",
         })
     }
 }

@@ -29,7 +29,7 @@ mod warning;
 pub use engine::Progress;
 pub use error::{Count, Error, Limit};
 pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, SamplePath, SamplePaths, Shard};
-pub use solve::{Automatic, Sensitivity, Solution, Study, StudyRow, Tolerance};
+pub use solve::{Automatic, ExerciseBoundary, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use warning::Warning;
 pub use weak_sde_macros::VectorFields;
 
@@ -42,10 +42,10 @@ pub mod prelude {
     };
     pub use crate::noise::{Atoms, PathConstruction};
     pub use crate::payoff::{
-        Barrier, Call, Digital, Exit, Lookback, Observation, Observed, Payoff, Put, Stop,
+        Barrier, Call, Digital, Exercise, Exit, Lookback, Observation, Observed, Payoff, Put, Stop,
     };
     pub use crate::reducer::{
-        Filtration, FullTree, MonteCarlo, PatchRule, Recombination, Sobol, SparseGrid, Tbba,
+        Filtration, FullTree, Mesh, MonteCarlo, PatchRule, Recombination, Sobol, SparseGrid, Tbba,
     };
     pub use crate::scalar::Scalar;
     pub use crate::scheme::{

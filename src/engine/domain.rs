@@ -4,8 +4,8 @@ use super::jumps::{JumpKernel, jump_kernel};
 use super::kernel::Kernel;
 use super::steps::kernel_of;
 use crate::grid::Span;
-use crate::model::inspection::Edge;
-use crate::model::{Boundary, Parametric, Perturbation, Process, VectorFieldSystem, Wall};
+use crate::model::inspection::{Edge, Equations};
+use crate::model::{Boundary, Factor, Parametric, Perturbation, Process, VectorFieldSystem, Wall};
 use crate::scalar::Block;
 use crate::scheme::ito::ItoStep;
 use crate::scheme::{Confined, StepContext};
@@ -15,6 +15,11 @@ pub(crate) trait Bounded: Sync {
     fn domain(&self, change: Perturbation) -> Domain;
 
     fn coordinate_name(&self, coordinate: usize) -> String;
+
+    fn equations(&self, change: Perturbation) -> Equations<'_>;
+
+    /// The square-root factors that it declares, in the middle of `span`.
+    fn factors(&self, change: Perturbation, span: Span) -> Vec<Factor>;
 
     /// The rates and effects of its jumps within each of `spans`, if it has any.
     fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>>;
@@ -37,6 +42,17 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Pro
 
     fn coordinate_name(&self, coordinate: usize) -> String {
         self.model().coordinate_name(coordinate)
+    }
+
+    fn equations(&self, change: Perturbation) -> Equations<'_> {
+        Equations::new(self, change)
+    }
+
+    fn factors(&self, change: Perturbation, span: Span) -> Vec<Factor> {
+        let model = self.model().__parametric().prepared::<f64>(span, change);
+        (0..M::STRUCTURE.square_root_factors)
+            .map(|index| model.square_root_factor(index, span.at(0.5)).into())
+            .collect()
     }
 
     fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::slowness::Stretch;
 use crate::error::Result;
-use crate::model::Perturbation;
+use crate::model::{Factor, Perturbation};
 use crate::noise::Noise;
 use crate::payoff::Knock;
 use crate::scalar::{Block, InstructionSet};
@@ -41,4 +41,9 @@ pub(crate) trait Kernel: Sync {
 /// Makes kernels for one scheme and one model.
 pub(crate) trait Compiler: Sync {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, tangent: bool) -> Box<dyn Kernel + '_>;
+
+    /// The square-root factors that take steps of their own at the time `t`, if they are not those that the model declares.
+    fn factors(&self, _: Perturbation, _t: f64) -> Option<Vec<Factor>> {
+        None
+    }
 }

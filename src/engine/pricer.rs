@@ -15,7 +15,7 @@ use crate::error::{Error, Result, require_at_least, require_finite};
 use crate::grid::{Grid, Span, margin, nearest, times_through};
 use crate::model::{Perturbation, Process, VectorFieldSystem, Wall};
 use crate::noise::{JumpNoise, NoiseShape};
-use crate::payoff::{Contract, Payoff};
+use crate::payoff::{Contract, Payoff, Rights};
 use crate::scalar::InstructionSet;
 use crate::scheme::{Plan, Scheme, StepContext};
 
@@ -52,6 +52,14 @@ pub(crate) struct ReducerNeeds {
     pub(crate) reads_states: bool,
     /// Whether every path must count the same, so that the counts of jumps cannot be reweighed.
     pub(crate) equal_weights: bool,
+    pub(crate) backwards: bool,
+}
+
+impl ReducerNeeds {
+    /// Those of a run that looks at the paths after every step.
+    pub(crate) const STATES: Self =
+        Self { atoms: false, reads_states: true, equal_weights: false, backwards: false };
+    pub(crate) const BACKWARDS: Self = Self { backwards: true, ..Self::STATES };
 }
 
 impl<'a> Pricer<'a> {
@@ -74,6 +82,7 @@ impl<'a> Pricer<'a> {
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
             (plan.shape.drivers, plan.shape.uniforms) = (D, uniforms);
             plan.shape.rows_on_path(1)?;
+
             Ok(jumps.around(plan))
         };
         let plans = [plan_with(false)?, plan_with(true)?];
@@ -88,7 +97,7 @@ impl<'a> Pricer<'a> {
             plans,
             start: process.start().to_vec(),
             span: process.span(),
-            contracts,
+            contracts: contracts.into_iter().map(|contract| contract.within(process.span())).collect(),
             scenarios: vec![Scenario::base(process.start())],
             meter: None,
             breakpoints,
@@ -129,6 +138,11 @@ impl<'a> Pricer<'a> {
     /// Takes the plan that keeps the factors apart if that is wanted, or if anything looks between the grid points.
     pub(crate) fn choose_plan(&mut self, separated: bool) {
         self.plan = self.plans[usize::from(separated || self.watches())];
+    }
+
+    /// Those of the first payoff that its holder may take when they choose.
+    pub(crate) fn rights(&self) -> Option<&Rights<'a>> {
+        self.contracts.iter().find_map(|contract| contract.exercise.as_ref())
     }
 
     /// Whether a payoff or a wall looks between the grid points.
@@ -173,6 +187,12 @@ impl<'a> Pricer<'a> {
     ) -> Result<Simulation<'_>> {
         let domains: Vec<_> =
             self.scenarios.iter().map(|scenario| self.process.domain(scenario.change)).collect();
+        if !needs.backwards && self.rights().is_some() {
+            return Err(Error::unsupported(
+                "an `Exercise` needs the value of waiting, which paths that run forwards do not know",
+                "use `solve`, or the reducer `Mesh`",
+            ));
+        }
         if needs.atoms && watch::uniforms(&domains[0], &self.contracts) > 0 && !self.span.is_instant() {
             return Err(Error::unsupported(
                 "a wall, a `Lookback`, an `Exit` or a knock-out's rebate draws a number inside each step, which trees and recombination have no branches for",
@@ -219,6 +239,7 @@ impl<'a> Pricer<'a> {
             extremes: watch::extremes(&domains[0], &self.contracts),
             domains,
             process: self.process,
+            compiler: self.compiler,
             jumps: &self.jumps,
             jump_noise,
             controls: if self.hedged { self.plan.controls } else { 0 },

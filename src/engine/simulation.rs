@@ -8,6 +8,7 @@ use super::diagnostics::Diagnostics;
 use super::discretisation::Discretisation;
 use super::domain::{Bounded, Domain};
 use super::jumps::Jumps;
+use super::kernel::Compiler;
 use super::progress::ProgressMeter;
 use super::scenario::Scenario;
 use crate::error::{Error, Result};
@@ -39,7 +40,8 @@ pub struct Simulation<'a> {
     pub(super) domains: Vec<Domain>,
     /// Those that each step draws.
     pub(super) extremes: Vec<Extreme>,
-    pub(super) process: &'a dyn Bounded,
+    pub(crate) process: &'a dyn Bounded,
+    pub(super) compiler: &'a dyn Compiler,
     pub(crate) jumps: &'a Jumps,
     pub(crate) jump_noise: JumpNoise,
     /// How many controls the kernels sum, and for each walk their weights in each payoff's hedge.
@@ -86,6 +88,12 @@ impl Simulation<'_> {
     /// Tells the observer how many path-steps the run will take, unless jumps leave that open.
     pub(crate) fn expect(&self, path_steps: f64) {
         self.meter.filter(|_| !self.jumps.any_random()).inspect(|meter| meter.expect(path_steps as u64));
+    }
+
+    /// Counts work that takes as long as so many `path_steps`, and asks the observer's leave for it.
+    pub(crate) fn spend(&self, path_steps: u64) -> Result<()> {
+        self.diagnostics().path_steps += path_steps;
+        self.meter.map_or(Ok(()), |meter| meter.permit(path_steps))
     }
 
     pub(crate) fn require_not_cancelled(&self) -> Result<()> {

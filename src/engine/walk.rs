@@ -10,10 +10,10 @@ use super::kernel::{Kernel, PathRows};
 use super::paths::{Outcome, Paths};
 use super::scenario::Scenario;
 use super::simulation::Simulation;
-use super::watch::{Ledger, require_finite_payoff};
+use super::watch::Ledger;
 use crate::error::{Result, require};
 use crate::noise::Noise;
-use crate::payoff::{Knock, Shape};
+use crate::payoff::{Knock, Shape, require_finite_payoff};
 use crate::scalar::Block;
 
 /// Sound weights stay below about 60, so one past this is on its way to dominating the sum.
@@ -25,7 +25,7 @@ pub struct Walk<'a> {
     pub(super) simulation: &'a Simulation<'a>,
     number: usize,
     grid: usize,
-    scenario: &'a Scenario,
+    pub(super) scenario: &'a Scenario,
     pub(super) kernel: &'a dyn Kernel,
 }
 
@@ -204,7 +204,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Takes `step` again, from the states in `paths.scratch`, on the paths where a wall holds a coordinate.
-    fn step_held_paths(self, paths: &mut Paths, step: usize, noise: Noise) -> Result<()> {
+    pub(super) fn step_held_paths(self, paths: &mut Paths, step: usize, noise: Noise) -> Result<()> {
         let kernel = self.discretisation().held_kernels.get(self.number % self.simulation.scenarios.len());
         let held = self.domain().held(&paths.scratch, None);
         let Some(kernel) = kernel.filter(|_| held != 0) else { return Ok(()) };

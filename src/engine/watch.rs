@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::grid::nearest;
 use crate::model::Boundary;
 use crate::noise::invert_normal;
-use crate::payoff::{Contract, Extreme, Knock, Rebate};
+use crate::payoff::{Contract, Extreme, Knock, Rebate, require_finite_payoff};
 use crate::scalar::Block;
 
 /// A rebate is not worked out for a touch that is less likely than this, whose state may be far outside the domain.
@@ -66,23 +66,6 @@ impl<'a> Ledger<'a> {
         self.rebate[0] = Block::from_fn(|path| self.rebate[0][path] + weights[path] * values[path]);
         require_finite_payoff(self.payoff, &values, self.count, state)
     }
-}
-
-pub(super) fn require_finite_payoff(
-    index: usize,
-    values: &Block,
-    count: usize,
-    state: &[Block],
-) -> Result<()> {
-    if values.is_finite(count) {
-        return Ok(());
-    }
-    let path = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
-    Err(Error::NonFinitePayoff {
-        index,
-        value: values[path],
-        state: state.iter().map(|row| row[path]).collect(),
-    })
 }
 
 impl Walk<'_> {

@@ -60,6 +60,39 @@ impl<const D: usize> SquareRootFactor<D> {
     }
 }
 
+/// A [`SquareRootFactor`] with its number of drivers forgotten.
+#[derive(Clone)]
+pub(crate) struct Factor {
+    pub(crate) law: SquareRootFactor<0>,
+    pub(crate) direction: Vec<f64>,
+}
+
+impl<const D: usize> From<SquareRootFactor<D>> for Factor {
+    fn from(factor: SquareRootFactor<D>) -> Self {
+        let SquareRootFactor {
+            coordinate,
+            inflow,
+            reversion,
+            volatility,
+            direction,
+            level,
+            side,
+            whole_drift,
+        } = factor;
+        let law = SquareRootFactor {
+            coordinate,
+            inflow,
+            reversion,
+            volatility,
+            direction: [],
+            level,
+            side,
+            whole_drift,
+        };
+        Self { law, direction: direction.into() }
+    }
+}
+
 /// The residual system of a model that has no closed form for it, by evaluating its fields.
 pub(crate) struct Residual<M, const D: usize> {
     model: M,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::exercise::Rights;
 use super::knock::{Extreme, Knock, require_coordinate};
 use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, require_inside};
@@ -52,6 +53,8 @@ pub struct Contract<'a> {
     pub(crate) extreme: Option<Extreme>,
     /// Whether the library has written the underlying itself, and knows it to be smooth.
     pub(crate) is_smooth: bool,
+    /// When it may be taken and what it then pays, if its holder chooses. The underlying is then 0.
+    pub(crate) exercise: Option<Rights<'a>>,
 }
 
 impl<'a> Contract<'a> {
@@ -80,7 +83,16 @@ impl<'a> Contract<'a> {
             rebate: None,
             extreme: None,
             is_smooth: false,
+            exercise: None,
         }
+    }
+
+    /// A payoff of the first number of a `memory`, which `fold` updates on the `dates`.
+    pub(crate) fn folding(dates: &'a [f64], memory: &'a [f64], fold: Arc<Fold<'a>>) -> Self {
+        let first = |_: &[Block], memory: &[Block], values: &mut [f64]| {
+            values.copy_from_slice(&memory[0][..values.len()])
+        };
+        Self { fold: Some(fold), dates, memory, ..Self::of_state(Shape::Plain, Arc::new(first)) }
     }
 
     /// Whether it is known not to jump as the path moves, but for its barriers.
@@ -115,7 +127,8 @@ impl<'a> Contract<'a> {
 
     /// The times that every grid must pass through.
     pub(crate) fn times(&self) -> impl Iterator<Item = f64> {
-        self.dates.iter().copied().chain(self.windows().flatten())
+        let of_exercise = self.exercise.iter().flat_map(|rights| rights.dates.as_deref().unwrap_or_default());
+        self.dates.iter().chain(of_exercise).copied().chain(self.windows().flatten())
     }
 
     pub(crate) fn windows(&self) -> impl Iterator<Item = [f64; 2]> {
@@ -137,7 +150,19 @@ impl<'a> Contract<'a> {
                 "give one of them both levels, as `Exit::outside` and `Barrier::double_out` do; the stop's state tells which was touched",
             ));
         }
+        if self.exercise.is_some() && !self.knocks.is_empty() {
+            return Err(Error::unsupported(
+                "a `Barrier` around an `Exercise` is not served",
+                "give the model an absorbing wall at the level, and let the closure pay 0 there",
+            ));
+        }
+        self.exercise.iter().try_for_each(|rights| rights.validate(span))?;
         self.dates.iter().try_for_each(|&date| require_inside("observation date", date, span))
+    }
+
+    /// What is left of it within `span`. If no time passes, there is nothing to wait for.
+    pub(crate) fn within(mut self, span: Span) -> Self {
+        self.exercise.take_if(|_| span.is_instant()).map_or(self, |rights| rights.at_instant(span.start()))
     }
 
     /// Folds the state on date number `index` into the memory of the first `paths` paths.
@@ -162,6 +187,24 @@ impl<'a> Contract<'a> {
             Arc::new(move |state, memory, values| underlying(&view(state), memory, values));
         Self { underlying, fold, rebate, ..self }
     }
+}
+
+/// Refuses the `values` of payoff number `index`, unless those of the first `count` paths of `state` are finite.
+pub(crate) fn require_finite_payoff(
+    index: usize,
+    values: &Block,
+    count: usize,
+    state: &[Block],
+) -> Result<()> {
+    if values.is_finite(count) {
+        return Ok(());
+    }
+    let path = values.iter().position(|value| !value.is_finite()).unwrap_or(0);
+    Err(Error::NonFinitePayoff {
+        index,
+        value: values[path],
+        state: state.iter().map(|row| row[path]).collect(),
+    })
 }
 
 /// The private side of `Payoff`.

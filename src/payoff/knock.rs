@@ -19,7 +19,7 @@ pub struct Knock {
 }
 
 impl Knock {
-    pub(super) fn at(coordinate: usize, level: f64, side: f64) -> Self {
+    pub(crate) fn at(coordinate: usize, level: f64, side: f64) -> Self {
         Self { coordinate, level, side, knocks_in: false, opposite: None, window: None }
     }
 

@@ -2,6 +2,7 @@
 
 mod barrier;
 mod contract;
+mod exercise;
 mod exit;
 mod kinked;
 mod knock;
@@ -9,7 +10,9 @@ mod lookback;
 mod observed;
 
 pub use barrier::Barrier;
-pub(crate) use contract::{Contract, Rebate, Shape, ToContract};
+pub(crate) use contract::{Contract, Rebate, Shape, ToContract, require_finite_payoff};
+pub(crate) use exercise::Rights;
+pub use exercise::{Exercise, Features};
 pub use exit::{Exit, Stop};
 pub use kinked::{Call, Digital, Put};
 pub(crate) use knock::{Extreme, Knock};
@@ -20,7 +23,8 @@ pub use observed::{Observation, Observed};
 ///
 /// Any `Fn(&[f64; N]) -> f64` of the final state is one. [`Call`], [`Put`] and [`Digital`] tell the
 /// library where the kink is, [`Observed`] looks at the path on dates, and [`Barrier`], [`Exit`] and
-/// [`Lookback`] watch it throughout. `&dyn Payoff<N>` mixes different kinds in one run.
+/// [`Lookback`] watch it throughout. An [`Exercise`] is taken when its holder chooses. `&dyn Payoff<N>` mixes
+/// different kinds in one run.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a payoff on {N} coordinates",
     note = "pass a reference to a closure `|x: &[f64; {N}]| ..` that returns `f64`, or to a `Call`, `Put` or `Digital`"

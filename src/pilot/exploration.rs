@@ -65,8 +65,9 @@ impl Exploration {
             scenarios: vec![Scenario::base(&pricer.start)],
             ..inspected.in_ito_form(pricer)
         };
-        let needs = ReducerNeeds { atoms: false, reads_states: true, equal_weights: false };
-        let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
+
+        let simulation =
+            pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::STATES)?;
         let tripwires = inspected.equations().with_jumps().pieces.iter().map(|piece| {
             piece
                 .switches

@@ -8,10 +8,8 @@ use crate::scalar::Block;
 use crate::scalar::trace::Traced;
 use crate::scheme::{NinomiyaVictoir, Scheme, StepContext, ito};
 
-/// A process whose equations can be read.
+/// A process whose steps can be recorded.
 pub(crate) trait Inspect: Bounded {
-    fn equations(&self, change: Perturbation) -> Equations<'_>;
-
     /// Records a Ninomiya–Victoir step of the rotated model. Returns [`Rotated::own_noise`] before it and after it.
     fn rotated_step(
         &self,
@@ -24,10 +22,6 @@ pub(crate) trait Inspect: Bounded {
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Process<'_, M, N, D> {
-    fn equations(&self, change: Perturbation) -> Equations<'_> {
-        Equations::new(self, change)
-    }
-
     fn rotated_step(
         &self,
         change: Perturbation,

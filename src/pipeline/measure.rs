@@ -69,7 +69,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         pipeline.with_simulation(
             &self.process,
             pricer,
-            ReducerNeeds { atoms: true, reads_states: true, equal_weights: false },
+            ReducerNeeds { atoms: true, ..ReducerNeeds::STATES },
             |simulation| {
                 let [walk] = simulation.walks().collect::<Vec<_>>()[..] else {
                     return Err(Error::unsupported(

@@ -18,7 +18,7 @@ pub use sample_paths::{SamplePath, SamplePaths};
 pub use shard::Shard;
 
 use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::grid::{Grid, times_through};
 use crate::levers::Levers;
 use crate::pilot::{Inspect, nonconvergence};
@@ -62,6 +62,10 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         Self { set, ..self }
     }
 
+    pub(crate) fn runs_backwards(&self) -> bool {
+        R::__RUNS_BACKWARDS
+    }
+
     pub(crate) fn has_levers(&self) -> bool {
         self.levers != Levers::default()
     }
@@ -75,9 +79,24 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         mut work: impl FnMut(&Simulation) -> Result<T>,
     ) -> Result<T> {
         require(self.set.runs_here(), "instruction set", self.set, "one of `InstructionSet::available()`")?;
-        let (pricer, mut levels) = (Pricer { set: self.set, ..pricer }, self.romberg.levels(&pricer.plan)?);
+        let mut plan = pricer.plan;
+        if pricer
+            .contracts
+            .iter()
+            .flat_map(|contract| &contract.exercise)
+            .any(|rights| rights.dates.is_none())
+        {
+            // Exercise at the grid points alone falls short by the order of a step.
+            (plan.order, plan.even) = (1, false);
+        }
+        let (pricer, mut levels) = (Pricer { set: self.set, ..pricer }, self.romberg.levels(&plan)?);
         if pricer.span.is_instant() {
             levels = Level::apart(&[1]);
+        } else if self.has_levers() && needs.backwards {
+            return Err(Error::unsupported(
+                "`Mesh` needs the model's own state, which levers replace",
+                "drop `conditioned` and `exact_steps`",
+            ));
         } else if self.has_levers() {
             let finest =
                 times_through(&self.grid, pricer.span, &pricer.dates(), levels[levels.len() - 1].refinement)?;
@@ -95,7 +114,12 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
 
     pub(crate) fn run(&self, process: &dyn Inspect, pricer: Pricer) -> Result<Vec<Estimate>> {
         let (warning, is_instant) = (self.nonconvergence(process, &pricer)?, pricer.span.is_instant());
-        let needs = ReducerNeeds { atoms: R::ATOMS, reads_states: R::READS_STATES, equal_weights: false };
+        let needs = ReducerNeeds {
+            atoms: R::ATOMS,
+            reads_states: R::READS_STATES,
+            equal_weights: false,
+            backwards: R::__RUNS_BACKWARDS,
+        };
         let estimates = self.with_simulation(process, pricer, needs, |simulation| {
             let averages = if is_instant {
                 Design::AT_START.reduce(simulation)

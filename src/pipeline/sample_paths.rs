@@ -127,7 +127,7 @@ fn block_of_paths<const N: usize>(
     times: &Arc<[f64]>,
     stream: CounterStream,
 ) -> Result<Vec<SamplePath<N>>> {
-    let needs = ReducerNeeds { atoms: false, reads_states: true, equal_weights: true };
+    let needs = ReducerNeeds { equal_weights: true, ..ReducerNeeds::STATES };
     let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
     let (shape, variants) = (pricer.plan.shape, pricer.plan.variants);
     let mut noise = vec![Block::ZERO; shape.rows()];

@@ -1,6 +1,7 @@
 //! Reducers: how the tree of all noises is cut down to a finite sum.
 
 mod full_tree;
+pub(crate) mod mesh;
 mod monte_carlo;
 pub(crate) mod recombination;
 pub(crate) mod sampling;
@@ -10,6 +11,7 @@ mod tbba;
 mod tree;
 
 pub use full_tree::FullTree;
+pub use mesh::Mesh;
 pub use monte_carlo::MonteCarlo;
 pub use recombination::{PatchRule, Recombination, recombine, recombine_with};
 pub use sampling::Shardable;
@@ -35,6 +37,10 @@ pub trait Reducer {
 
     /// Whether it reads states between steps. If not, a scheme may leave part of a step to the next.
     const READS_STATES: bool = false;
+
+    /// Whether it carries values from the end back to the start. It is not public API.
+    #[doc(hidden)]
+    const __RUNS_BACKWARDS: bool = false;
 
     /// One average for each payoff: the sum over the simulation's walks, each times its weight.
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>>;

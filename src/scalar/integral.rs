@@ -14,6 +14,15 @@ const ACCURACY: f64 = 4e-15;
 /// Enough for a thousand jumps.
 const MOST_HALVINGS: usize = 100_000;
 
+/// The rule's points between two ends, in order, each with its weight.
+pub(crate) fn lobatto([low, high]: [f64; 2]) -> [[f64; 2]; 9] {
+    let (middle, radius) = (low.midpoint(high), (high - low) / 2.0);
+    std::array::from_fn(|k| {
+        let [node, weight] = LOBATTO[k.abs_diff(4)];
+        [middle + radius * if k < 4 { -node } else { node }, radius * weight]
+    })
+}
+
 fn rule(function: &dyn Fn(f64) -> f64, [low, high]: [f64; 2]) -> f64 {
     let (middle, radius) = (low.midpoint(high), (high - low) / 2.0);
     let pair = |&[node, weight]: &[f64; 2]| {

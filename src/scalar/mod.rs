@@ -22,7 +22,7 @@ use std::ops::{Add, AddAssign, BitAnd, BitOr, Div, Mul, MulAssign, Neg, Not, Sub
 pub(crate) use bicubic::{Bicubic, Orders};
 pub use block::Block;
 pub use dual::Dual;
-pub(crate) use integral::integrals;
+pub(crate) use integral::{integrals, lobatto};
 pub use lanes::InstructionSet;
 pub(crate) use lanes::Vectorised;
 pub(crate) use piecewise::Piecewise;

@@ -24,6 +24,7 @@ pub use malliavin_weight::MalliavinWeight;
 pub use ninomiya_ninomiya::NinomiyaNinomiya;
 pub use ninomiya_victoir::NinomiyaVictoir;
 pub use plan::{Plan, StepContext};
+pub(crate) use square_root::FactorStep;
 pub use taylor::SimplifiedTaylor;
 
 use crate::error::Result;

@@ -78,7 +78,7 @@ pub(super) fn approach<M: VectorFieldSystem<N, D>, const N: usize, const D: usiz
     Ok(approach)
 }
 
-pub(super) struct FactorStep<const D: usize> {
+pub(crate) struct FactorStep<const D: usize> {
     factor: SquareRootFactor<D>,
     /// The mean, and the variance over ξ², each as a slope in v and an intercept.
     mean: [f64; 2],
@@ -88,12 +88,24 @@ pub(super) struct FactorStep<const D: usize> {
 }
 
 impl<const D: usize> FactorStep<D> {
-    pub(super) fn new(factor: SquareRootFactor<D>, h: f64) -> Self {
+    pub(crate) fn new(factor: SquareRootFactor<D>, h: f64) -> Self {
         let rate = -factor.reversion * h;
         let (decay, memory) = (Scalar::exp(rate), h * rate.exprel());
         let (mean, variance) =
             ([decay, factor.inflow * memory], [decay * memory, factor.inflow * memory * memory / 2.0]);
         Self { factor, mean, variance, martingale: 1.0 - Scalar::tanh(rate / 2.0) }
+    }
+
+    /// The atom that takes the factor from `v` to `next`. It inverts the square in `advance`.
+    pub(crate) fn score(&self, v: f64, next: f64) -> f64 {
+        let (mean, xi) = ((v * self.mean[0] + self.mean[1]).max(LEAST_MEAN), self.factor.volatility);
+        let ratio = ((v * self.variance[0] + self.variance[1]) / mean / mean * xi * xi).min(SWITCH);
+        let scale_squared = mean * ratio / 2.0 / ((1.0 - ratio / 2.0).sqrt() + 1.0);
+        if scale_squared > 0.0 {
+            (next.sqrt() - (mean - scale_squared).sqrt()) / scale_squared.sqrt()
+        } else {
+            0.0
+        }
     }
 
     /// Moves the factor, and the other coordinates with it along their carrier.

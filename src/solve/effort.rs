@@ -1,6 +1,7 @@
 //! The effort of a solve: the work spent, the best result that it has bought, and what to do next.
 
 use super::assessment::{Assessment, Evidence, Expansion, Layout, assess};
+use super::exercise::Exhibit;
 use super::policy::*;
 use super::solution::{Integration, Solution};
 use super::tolerance::Goal;
@@ -46,6 +47,8 @@ pub(super) struct Effort {
     pub(super) latest: Vec<Assessment>,
     pub(super) limited_by: Limit,
     pub(super) budget_needed: Option<f64>,
+    /// What the witness is to check in place of the best result, if that is for an `Exercise`.
+    pub(super) exhibit: Option<Exhibit>,
 }
 
 impl Effort {
@@ -58,6 +61,7 @@ impl Effort {
             latest: Vec::new(),
             limited_by: Limit::Integration,
             budget_needed: None,
+            exhibit: None,
         }
     }
 
@@ -81,6 +85,23 @@ impl Effort {
     /// The largest bound as a multiple of what is allowed.
     pub(super) fn shortfall<'a>(&self, results: impl IntoIterator<Item = &'a Assessment>) -> f64 {
         results.into_iter().map(|found| found.bound() / self.goal.allowed(found.value)).fold(0.0, f64::max)
+    }
+
+    pub(super) fn shortfall_of(&self, solutions: &[Solution]) -> f64 {
+        if solutions.is_empty() {
+            f64::INFINITY
+        } else {
+            self.shortfall(solutions.iter().map(|solution| &solution.assessment))
+        }
+    }
+
+    /// Runs `work`, which may spend no more than so many `path_steps`.
+    pub(super) fn with_at_most<T>(&mut self, path_steps: u64, work: impl FnOnce(&mut Self) -> T) -> T {
+        let ceiling = self.ceiling;
+        self.ceiling = ceiling.min(self.spent.saturating_add(path_steps));
+        let result = work(self);
+        self.ceiling = ceiling;
+        result
     }
 
     /// A solution for each payoff, from `evidence` on the grids of `simulations`.
@@ -120,6 +141,7 @@ impl Effort {
                 set: first.set,
                 warnings: Warning::clamping(diagnostics).into_iter().chain(dominance).chain(rarity).collect(),
                 findings: Vec::new(),
+                boundary: Vec::new(),
             })
         };
         allowances.iter().enumerate().map(solution).collect()
@@ -135,9 +157,7 @@ impl Effort {
                 || new.integration_bound() < old.integration_bound()
                 || new.integration_bound().is_infinite()
         };
-        if self.best.is_empty()
-            || self.shortfall(&self.latest)
-                <= self.shortfall(self.best.iter().map(|best| &best.assessment)).max(1.0)
+        if self.shortfall(&self.latest) <= self.shortfall_of(&self.best).max(1.0)
             || solutions.iter().zip(&self.best).any(overrules)
         {
             self.best = solutions;
@@ -179,6 +199,20 @@ impl Effort {
         };
         self.limited_by = limit;
         next
+    }
+
+    /// Keeps a part of what is left of the budget for each of so many `later` solves.
+    pub(super) fn hold_back_for(&mut self, later: usize) {
+        let (budget, later) = (self.goal.budget, later as u64);
+        self.ceiling = budget - budget.saturating_sub(self.spent) / (later + 8) * later;
+    }
+
+    /// The `solutions` of several solves, unless one of those ended in a `refusal`.
+    pub(super) fn conclude(solutions: Vec<Solution>, mut refusal: Option<Error>) -> Result<Vec<Solution>> {
+        if let Some(Error::ToleranceNotReached { all, .. }) = &mut refusal {
+            *all = solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect();
+        }
+        refusal.map_or(Ok(solutions), Err)
     }
 
     /// The `solutions`, or the error for the first that is not good enough.

@@ -6,10 +6,15 @@ mod automatic;
 mod barriers;
 mod blind_spots;
 mod effort;
+mod exercise;
+mod far_paths;
 mod forecast;
+mod itinerary;
 mod jumps;
+mod ladder;
 mod lattice;
 mod leading;
+mod mesh;
 mod narrows;
 mod pace;
 mod pilot;
@@ -36,12 +41,12 @@ mod witness;
 
 pub use automatic::Automatic;
 pub use quantities::Sensitivity;
-pub use solution::Solution;
+pub use solution::{ExerciseBoundary, Solution};
 pub use study::{Study, StudyRow};
 pub use tolerance::Tolerance;
 
 use self::solver::Solver;
-use self::task::Quantity;
+
 use self::team::Team;
 use crate::engine::Unperturbed;
 use crate::error::Result;
@@ -87,8 +92,6 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
             return at_start::solutions(&pricer, tolerance.goal, at_start::values(&pricer, &pricer.start)?);
         }
         let mut solver = Solver::new(&self.process, tolerance.goal, team)?;
-        let ending = solver.solve(&pricer, &Quantity::expectation(&pricer.start))?;
-        let solutions = solver.take_solutions(&pricer, ending)?;
-        solver.effort.accept(solutions)
+        solver.solve_values(&pricer)
     }
 }

@@ -5,14 +5,14 @@ use nalgebra::DMatrix;
 
 use super::policy::*;
 use crate::error::{Result, require_within};
-use crate::grid::{MAX_STEPS, Span};
+use crate::grid::{MAX_STEPS, Span, merge};
 use crate::model::inspection::Point;
 use crate::pilot::{Inspected, Snapshot};
 
 /// A grid, with all its refinements. It has a number of nearly equal steps in each cell of a timeline.
 #[derive(Clone)]
 pub(super) struct FirstGrid {
-    cuts: Vec<f64>,
+    pub(super) cuts: Vec<f64>,
     pub(super) steps: Vec<usize>,
     /// See `GRID_SKEW`.
     skew: f64,
@@ -26,6 +26,40 @@ impl FirstGrid {
     /// A grid of the same fineness, whose times are all different inside the cells.
     pub(super) fn mirrored(self) -> Self {
         Self { skew: -self.skew, ..self }
+    }
+
+    /// The same with equal steps in each cell, so that one operator serves them all.
+    pub(super) fn even(self) -> Self {
+        Self { skew: 0.0, ..self }
+    }
+
+    /// The same with the `dates` among its cuts, and no longer steps.
+    pub(super) fn through(&self, dates: &[f64]) -> Self {
+        let cuts = merge(self.span(), &[&self.cuts, dates].concat(), &[]);
+        let steps = |ends: &[f64]| {
+            let cell =
+                self.cuts.partition_point(|&cut| cut <= ends[0].midpoint(ends[1])).clamp(1, self.steps.len())
+                    - 1;
+            let share = (ends[1] - ends[0]) / (self.cuts[cell + 1] - self.cuts[cell]);
+            (self.steps[cell] as f64 * share - 1e-6).ceil().max(1.0) as usize
+        };
+        Self { steps: cuts.windows(2).map(steps).collect(), cuts, skew: self.skew }
+    }
+
+    pub(super) fn span(&self) -> Span {
+        Span::new(self.cuts[0], self.cuts[self.cuts.len() - 1])
+    }
+
+    /// The share of the span that each cell takes.
+    pub(super) fn shares(&self) -> impl Iterator<Item = f64> {
+        self.cuts.windows(2).map(|ends| (ends[1] - ends[0]) / self.span().duration())
+    }
+
+    /// The same with at least so many steps in the whole span, and its share of them in each cell.
+    pub(super) fn with_at_least(&self, fewest: f64) -> Self {
+        let steps =
+            |(share, &steps): (f64, &usize)| steps.max((fewest * share - 1e-6).ceil().min(1e12) as usize);
+        Self { steps: self.shares().zip(&self.steps).map(steps).collect(), ..self.clone() }
     }
 
     /// Equal fractions give equal bits, so that the grids of different refinements nest exactly.

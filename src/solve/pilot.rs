@@ -13,6 +13,7 @@ use crate::model::inspection::{Kind, Timeline};
 use crate::model::{Boundary, Calculus};
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
 use crate::scalar::Block;
+use crate::scheme::Plan;
 
 /// A block of paths for each. The later ones are run only if there is a switch for them to find.
 const PUSHES: [f64; 11] = [0.0, 0.0, 0.0, 0.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0];
@@ -166,6 +167,11 @@ impl Pilot {
             }
         }
         Ok(())
+    }
+
+    /// The first grid for steps of the model's own state under `plan`.
+    pub(super) fn grid_for(&self, plan: &Plan) -> FirstGrid {
+        if plan.ito_form { self.first_ito_grid() } else { self.first_grid() }
     }
 
     /// The first grid for a scheme of flows.

@@ -134,12 +134,21 @@ pub(super) const MOST_GRID_POINTS: usize = 1_000_000;
 /// Its value must lie within this many times the bound of the first randomised points.
 pub(super) const CROSS_CHECK: f64 = 2.0;
 
+// The mesh, for payoffs that other routes serve too.
+
+/// Those may first spend this many path-steps, in one coordinate and in two: about what a mesh would take.
+pub(super) const HEAD_START: [u64; 2] = [2_000_000, 8_000_000];
+/// The mesh may then spend what they are forecast to need, and at least this many times as much.
+pub(super) const MESH_ALLOWANCE: u64 = 32;
+
 // Differences in the start or a parameter, as shares of its scale.
 
 /// For `estimate`, and for a payoff that stays rough.
 pub(super) const WIDE_BUMP: f64 = 0.15;
 /// Where preintegration has made the payoff smooth, or a tangent is followed through the underlying.
 pub(super) const NARROW_BUMP: f64 = 4e-3;
+/// A mesh takes this share of the wide bump, in a parameter and in the start.
+pub(super) const NARROWING: [f64; 2] = [0.25, 0.0625];
 /// A path that has touched a wall has forgotten its start, so only a share like the bump's tells two starts apart. A
 /// sample must be large enough to hold this many of those.
 pub(super) const PATHS_IN_A_BUMP: f64 = 32.0;

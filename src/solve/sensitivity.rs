@@ -2,6 +2,7 @@
 
 use elsa::sync::FrozenVec;
 
+use super::effort::Effort;
 use super::policy::*;
 use super::refinement::Ending;
 use super::sampling::Sampling;
@@ -113,6 +114,9 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         let mut scenarios = Vec::new();
         for (quantity, &sensitivity) in wanted.iter().enumerate() {
             match Stencil::new(&self.process, &pricer, sensitivity)? {
+                Some(stencil) if pipeline.runs_backwards() => {
+                    scenarios.extend(stencil.without_noise().scenarios(&pricer, quantity))
+                }
                 Some(stencil) => {
                     let stencil = if hides_from_tangents || pipeline.has_levers() {
                         stencil.by_differences()
@@ -141,10 +145,9 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
 
 /// Solves for each stencil in turn, or for the value where there is none, and holds some budget back for the rest.
 fn solve_each(mut solver: Solver, pricer: &Pricer, stencils: Vec<Option<Stencil>>) -> Result<Vec<Solution>> {
-    let (mut solutions, mut refusal, budget) = (Vec::new(), None, solver.effort.goal.budget);
+    let (mut solutions, mut refusal) = (Vec::new(), None);
     for (index, &stencil) in stencils.iter().enumerate() {
-        let later = (stencils.len() - index - 1) as u64;
-        solver.effort.ceiling = budget - budget.saturating_sub(solver.effort.spent) / (later + 8) * later;
+        solver.effort.hold_back_for(stencils.len() - index - 1);
         let ending = match stencil {
             Some(stencil) => solve_derivative(&mut solver, pricer, stencil),
             None => solver.solve(pricer, &Quantity::expectation(&pricer.start)),
@@ -158,10 +161,7 @@ fn solve_each(mut solver: Solver, pricer: &Pricer, stencils: Vec<Option<Stencil>
             break;
         }
     }
-    if let Some(Error::ToleranceNotReached { all, .. }) = &mut refusal {
-        *all = solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect();
-    }
-    refusal.map_or(Ok(solutions), Err)
+    Effort::conclude(solutions, refusal)
 }
 
 /// Tries each way of taking the derivative until a route accepts one, and narrows its bump until that fits.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::assessment::Assessment;
 use super::policy::SCRAMBLINGS;
+use crate::engine::Pricer;
 use crate::pipeline::Rounded;
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
@@ -21,6 +22,18 @@ pub struct Solution {
     pub(super) set: InstructionSet,
     pub(super) warnings: Vec<Warning>,
     pub(super) findings: Vec<String>,
+    pub(super) boundary: Vec<ExerciseBoundary>,
+}
+
+/// Where exercising is worth just as much as waiting, at one time.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ExerciseBoundary {
+    /// The time.
+    pub time: f64,
+    /// States on the boundary, each with all its coordinates. In one coordinate these are all such states within the
+    /// mesh, in increasing order. In two, they are where the boundary crosses the mesh's lines.
+    pub states: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +50,17 @@ pub(super) enum Integration {
     SparseGrid {
         points: usize,
     },
+    /// The nodes along each axis.
+    Mesh {
+        nodes: [usize; 2],
+    },
+    /// A fitted rule of so many `terms`, and the `bounds` that it gives on so many `paths`, each with `inner` points on each date.
+    Regression {
+        terms: usize,
+        paths: u64,
+        inner: usize,
+        bounds: [f64; 2],
+    },
 }
 
 impl Solution {
@@ -51,7 +75,18 @@ impl Solution {
             set,
             warnings: Vec::new(),
             findings: Vec::new(),
+            boundary: Vec::new(),
         }
+    }
+
+    /// What a run of `pricer` on so many `steps` has found.
+    pub(super) fn of(
+        pricer: &Pricer,
+        steps: Vec<usize>,
+        integration: Integration,
+        assessment: Assessment,
+    ) -> Self {
+        Self { assessment, scheme: pricer.plan.name, steps, integration, ..Self::zero(pricer.set, "") }
     }
 
     /// The value and its bound.
@@ -69,12 +104,13 @@ impl Solution {
         self.assessment.bound()
     }
 
-    /// The part of the bound for the time steps, and for the bump of a sensitivity by differences.
+    /// The part of the bound for the time steps, a mesh's nodes, the gap that a fitted exercise rule leaves, and the bump
+    /// of a sensitivity by differences.
     pub fn bias_bound(&self) -> f64 {
         self.assessment.bias
     }
 
-    /// The part of the bound for the sampling or the quadrature.
+    /// The part of the bound for the sampling, the quadrature, or what lies outside a mesh.
     pub fn integration_bound(&self) -> f64 {
         self.assessment.integration
     }
@@ -91,7 +127,20 @@ impl Solution {
 
     /// Whether the value came from randomised points, so that another seed would change it.
     pub fn is_random(&self) -> bool {
-        matches!(self.integration, Integration::Sampled { .. })
+        matches!(self.integration, Integration::Sampled { .. } | Integration::Regression { .. })
+    }
+
+    /// For an [`Exercise`](crate::payoff::Exercise) that a mesh has solved, its boundary at each date of the finest run
+    /// after the start, in time order. The last date is left out, since nothing is left to wait for. It is empty for
+    /// any other solution. The error bound is for the value, and says nothing of the boundary.
+    pub fn exercise_boundary(&self) -> &[ExerciseBoundary] {
+        &self.boundary
+    }
+
+    /// For an [`Exercise`](crate::payoff::Exercise) that regression has solved, the estimates of the lower and the upper
+    /// bound. The value lies halfway between them, and the error bound covers half their gap and their own errors.
+    pub fn exercise_bounds(&self) -> Option<[f64; 2]> {
+        if let Integration::Regression { bounds, .. } = self.integration { Some(bounds) } else { None }
     }
 
     /// What was run, in words.
@@ -108,6 +157,11 @@ impl Solution {
             }
             Integration::Exact(reason) => return format!("no simulation, since {reason}"),
             Integration::SparseGrid { points } => format!("a sparse grid of {points} points"),
+            Integration::Mesh { nodes: [along, 1] } => format!("a mesh of {along} nodes"),
+            Integration::Mesh { nodes: [along, across] } => format!("a mesh of {along} × {across} nodes"),
+            Integration::Regression { terms, paths, inner, .. } => format!(
+                "a rule fitted on {terms} terms, and its bounds from {paths} paths with {inner} inner points"
+            ),
         };
         format!("{} on {steps} steps{extrapolated}; {integration}", self.scheme)
     }

@@ -3,27 +3,26 @@
 use super::assessment::Assessment;
 use super::barriers::{drop_levels_out_of_reach, early_cuts, order_at_barriers, pay_at_start, settle};
 use super::effort::Effort;
+use super::itinerary::Itinerary;
 use super::pilot::Pilot;
-use super::policy::WITNESS_PARTS;
 use super::refinement::Ending;
-use super::routes::{self, Route};
+use super::routes::Routes;
 use super::solution::Solution;
 use super::task::{Quantity, Task};
 use super::team::Team;
 use super::tolerance::Goal;
-use super::witness::{Testimony, hear};
+
 use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::model::inspection::Timeline;
 use crate::model::{Process, VectorFieldSystem};
 use crate::payoff::Contract;
 use crate::pilot::{Inspect, Inspected};
-use crate::warning::Warning;
 
 pub(super) struct Solver<'a> {
     process: &'a dyn Inspect,
     team: Option<&'a dyn Team>,
-    routes: Vec<Box<dyn Route + 'a>>,
+    routes: Routes<'a>,
     rough_directions: Vec<Vec<f64>>,
     pub(super) effort: Effort,
     /// What has been found and decided, in words.
@@ -46,7 +45,7 @@ impl<'a> Solver<'a> {
         Ok(Self {
             process,
             team,
-            routes: routes::all(process),
+            routes: Routes::new(process),
             rough_directions: (0..M::STRUCTURE.square_root_factors).map(direction).collect(),
             effort: Effort::new(goal),
             findings: Vec::new(),
@@ -55,10 +54,47 @@ impl<'a> Solver<'a> {
         })
     }
 
+    /// The value of each payoff of `pricer`. Each `Exercise` is solved on its own, and the others together.
+    pub(super) fn solve_values(&mut self, pricer: &Pricer) -> Result<Vec<Solution>> {
+        let (alone, together): (Vec<_>, Vec<_>) =
+            (0..pricer.contracts.len()).partition(|&index| pricer.contracts[index].exercise.is_some());
+        let groups: Vec<_> =
+            [&together[..]].into_iter().filter(|group| !group.is_empty()).chain(alone.chunks(1)).collect();
+        let unknown = Assessment { bias: f64::INFINITY, ..Assessment::default() };
+        let mut solutions =
+            vec![
+                Solution { assessment: unknown, ..Solution::zero(pricer.set, "the run was cancelled") };
+                pricer.contracts.len()
+            ];
+        let mut stop = None;
+        for (number, &group) in groups.iter().enumerate() {
+            self.effort.hold_back_for(groups.len() - number - 1);
+            let own = Pricer {
+                contracts: group.iter().map(|&index| pricer.contracts[index].clone()).collect(),
+                ..pricer.clone()
+            };
+            match self.solve(&own, &Quantity::expectation(&pricer.start)) {
+                Err(Error::Cancelled) if number > 0 => self.effort.limited_by = Limit::Cancelled,
+                Err(Error::NonFinitePayoff { index, value, state }) => {
+                    return Err(Error::NonFinitePayoff { index: group[index], value, state });
+                }
+                ending => group
+                    .iter()
+                    .zip(self.take_solutions(&own, ending?)?)
+                    .for_each(|(&index, found)| solutions[index] = found),
+            }
+            stop = stop.or_else(|| group.iter().find_map(|&index| self.effort.refusal(&solutions, index)));
+            if self.effort.limited_by == Limit::Cancelled {
+                break;
+            }
+        }
+        Effort::conclude(solutions, stop)
+    }
+
     /// Works out `quantity` for each payoff of `pricer`, as well as the budget allows.
     pub(super) fn solve(&mut self, pricer: &Pricer, quantity: &Quantity) -> Result<Ending> {
         (self.findings, self.positions) = (Vec::new(), (0..pricer.contracts.len()).collect());
-        self.settled = vec![0.0; pricer.contracts.len()];
+        (self.settled, self.effort.exhibit) = (vec![0.0; pricer.contracts.len()], None);
         match self.inspect_and_run(pricer.clone(), quantity) {
             Err(Error::Cancelled) if !self.effort.best.is_empty() => {
                 self.effort.limited_by = Limit::Cancelled;
@@ -112,7 +148,11 @@ impl<'a> Solver<'a> {
             return Ok(Ending::Finished);
         }
 
-        let changes = quantity.scenarios.iter().chain(&quantity.for_witness).map(|scenario| scenario.change);
+        let narrow = quantity.by_narrow_differences(&start);
+        let changes = [&quantity.scenarios, &quantity.for_witness, &narrow.scenarios]
+            .into_iter()
+            .flatten()
+            .map(|scenario| scenario.change);
         let inspected = &Inspected::new(self.process, changes);
         let versions: Vec<_> = inspected.versions.iter().map(|version| &version.equations).collect();
         let timeline =
@@ -142,54 +182,12 @@ impl<'a> Solver<'a> {
             features: &pilot.found.features,
             team: self.team,
         };
-        first_sound_route(&self.routes, &task, &mut self.effort, &mut self.findings)
+        Itinerary { effort: &mut self.effort, findings: &mut self.findings }.follow(
+            &self.routes,
+            &task,
+            &narrow,
+        )
     }
-}
-
-/// Tries the routes in turn, until one gives an answer that the witness does not contradict.
-fn first_sound_route(
-    routes: &[Box<dyn Route + '_>],
-    task: &Task,
-    effort: &mut Effort,
-    findings: &mut Vec<String>,
-) -> Result<Ending> {
-    let mut ending = Ending::Finished;
-    for route in routes {
-        let (before, ceiling) = (effort.spent, effort.ceiling);
-        let ignored = task.nearest(|feature| route.cannot_handle(task, feature));
-        effort.ceiling -= effort.left() / WITNESS_PARTS;
-        let ran = match ignored {
-            Some(feature) if feature.distance == 0.0 => Ok(Ending::Declined(feature.to_string())),
-            _ => route.run(task, ignored, effort),
-        };
-        effort.ceiling = ceiling;
-        ending = match ran {
-            Err(Error::TooLarge { .. }) if !effort.best.is_empty() => Ending::Finished,
-            other => other?,
-        };
-        if ending == Ending::Finished && effort.best.iter().any(|answer| answer.error_bound().is_finite()) {
-            match hear(task, effort, effort.spent - before)? {
-                Testimony::Agrees(result) => {
-                    findings.push(format!("An independent run agrees, with {result}."))
-                }
-                Testimony::Silent => {
-                    effort.best.iter_mut().for_each(|answer| answer.warnings.push(Warning::Unwitnessed))
-                }
-                Testimony::Contradicts([answer, result]) => {
-                    ending =
-                        Ending::Declined(format!("it gave {answer}, and an independent run gave {result}"));
-                    effort.best.iter_mut().for_each(|answer| answer.assessment.bias = f64::INFINITY);
-                    effort.limited_by = Limit::Witness;
-                }
-            }
-        }
-        match &ending {
-            Ending::Declined(reason) => findings.push(format!("Passed over {}: {reason}.", route.name())),
-            Ending::NotTried => {}
-            Ending::Finished | Ending::BumpTooWide => break,
-        }
-    }
-    Ok(ending)
 }
 
 /// What the inspection and the pilot have found.

@@ -339,8 +339,14 @@ impl Stencil {
             } else {
                 PATHS_IN_A_BUMP / (self.share() * narrowed)
             },
+            order: if self.follows_tangents() { 1 } else { order },
             magnification: num_traits::pow(2.0 / self.share(), order),
         }
+    }
+
+    /// The same derivative by differences that suit a reducer with no sampling noise.
+    pub(super) fn without_noise(self) -> Self {
+        Self { smoothed: true, ..self.by_differences() }
     }
 
     pub(super) fn narrower(self) -> Self {

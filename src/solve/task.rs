@@ -30,6 +30,8 @@ pub(super) struct Quantity {
     pub(super) fewest_paths: f64,
     /// The derivative in the start that the sum stands for, if it is one.
     pub(super) start_derivative: Option<StartDerivative>,
+    /// The order of the derivative, which is 0 for the value.
+    pub(super) order: usize,
 }
 
 impl Quantity {
@@ -43,7 +45,32 @@ impl Quantity {
             magnification: 1.0,
             fewest_paths: 0.0,
             start_derivative: None,
+            order: 0,
         }
+    }
+
+    /// The same by differences so narrow that only a method with no sampling noise can take them. `start` is the problem's.
+    pub(super) fn by_narrow_differences(&self, start: &[f64]) -> Self {
+        let moves_start = self.for_witness.iter().all(|scenario| scenario.change.parameter.is_none());
+        let share = NARROWING[usize::from(moves_start)];
+        let mut scenarios = self.for_witness.clone();
+        for Scenario { start: moved, change, terms, .. } in &mut scenarios {
+            moved.iter_mut().zip(start).for_each(|(moved, start)| *moved = start + share * (*moved - start));
+            change.bump *= share;
+            change.second.iter_mut().for_each(|(_, bump)| *bump *= share);
+            terms.iter_mut().for_each(|(_, factor)| *factor /= num_traits::pow(share, self.order));
+        }
+        Self { scenarios, preintegrated: false, separated: false, ..self.clone() }
+    }
+
+    /// How much an error in the values that changes over an input's whole scale may count for in it.
+    pub(super) fn amplification(&self) -> f64 {
+        self.for_witness
+            .iter()
+            .flat_map(|scenario| &scenario.terms)
+            .filter(|(sum, _)| *sum == 0)
+            .map(|(_, factor)| factor.abs())
+            .sum()
     }
 
     pub(super) fn follows_tangents(&self) -> bool {

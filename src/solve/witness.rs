@@ -7,7 +7,8 @@ use super::effort::Effort;
 use super::policy::*;
 use super::refinement::Refinement;
 use super::solution::Solution;
-use super::task::Task;
+use super::task::{Quantity, Task};
+use crate::engine::Pricer;
 use crate::error::{Error, Result};
 use crate::noise::mix;
 
@@ -33,6 +34,24 @@ fn gap([answer, result]: [&Solution; 2]) -> f64 {
 
 /// Checks the best answers so far, which took `work` path-steps.
 pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testimony> {
+    let (Some(rights), exhibit) = (task.pricer.rights(), effort.exhibit.take()) else {
+        return check(task, &effort.best.clone(), effort, work);
+    };
+    // Paths that run forwards cannot find the best rule, but they can tell what a given one is worth.
+    let Some(exhibit) = exhibit else { return Ok(Testimony::Silent) };
+    let pricer = Pricer { contracts: vec![exhibit.contract(rights)], ..task.pricer.clone() };
+    let quantity = &Quantity::expectation(&pricer.start);
+    let task = Task { pricer, quantity, barrier_order: task.barrier_order.clone(), ..*task };
+    Ok(match check(&task, std::slice::from_ref(&exhibit.worth), effort, work)? {
+        Testimony::Agrees(result) => Testimony::Agrees(format!(
+            "{result} for an exercise rule that was found to be worth {}",
+            exhibit.worth.brief()
+        )),
+        other => other,
+    })
+}
+
+fn check(task: &Task, answers: &[Solution], effort: &mut Effort, work: u64) -> Result<Testimony> {
     if task.barrier_order.is_err() {
         return Ok(Testimony::Silent);
     }
@@ -43,7 +62,7 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
         first_points: TRIAL_POINTS,
         ..Refinement::new(task, pricer, None)
     };
-    refinement.grid = refinement.grid.mirrored();
+    refinement.grid = refinement.grid.through(&refinement.pricer.dates()).mirrored();
     let first_estimate = ((refinement.grid.total() * ((1 << FEWEST_LEVELS) - 1)
         + FEWEST_LEVELS * task.pricer.jumps.seen.count as usize)
         * task.quantity.for_witness.len()
@@ -61,8 +80,8 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
         }
         let is_bounded =
             !own.best.is_empty() && own.best.iter().all(|result| result.error_bound().is_finite());
-        let least_gap = disputes(&effort.best, &own.best).map(gap).reduce(f64::min);
-        match (disputes(&effort.best, &own.best).next(), refinement.thorough) {
+        let least_gap = disputes(answers, &own.best).map(gap).reduce(f64::min);
+        match (disputes(answers, &own.best).next(), refinement.thorough) {
             (None, _) if is_bounded => return Ok(Testimony::Agrees(own.best[0].brief())),
             (None, true) => return Ok(Testimony::Silent),
             (Some(pair), true) => return Ok(Testimony::Contradicts(pair.map(Solution::brief))),

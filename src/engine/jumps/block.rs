@@ -273,23 +273,38 @@ impl Walk<'_> {
             }
             let is_free = chart != Chart::Own || domain.is_free(k);
             for (slot, path) in Block::slots(firing.paths).enumerate() {
-                let (before, effect) = (paths.rows[k][path], effects[k][slot]);
-                let after =
-                    if is_free { Some(before + effect) } else { domain.landing(k, before, before + effect) };
-                paths.rows[k][path] = after.filter(|after| after.is_finite()).ok_or_else(|| {
-                    let rule = match after {
-                        Some(_) => "must stay finite; check the law of its marks",
-                        None => "must not be negative; limit the jump, or give the coordinate a wall",
-                    };
-                    let name = self.simulation.process.coordinate_name(k);
-                    failure(
-                        jump,
-                        firing.times[path],
-                        format!("it takes {name} from {before} to {}, but {name} {rule}", before + effect),
-                    )
-                })?;
+                paths.rows[k][path] = self.landing(
+                    firing.source,
+                    firing.times[path],
+                    (k, is_free),
+                    paths.rows[k][path],
+                    effects[k][slot],
+                )?;
             }
         }
         if self.simulation.watches { self.watch_jump(paths, firing.step, firing.times) } else { Ok(()) }
+    }
+
+    /// Where the `effect` of a jump takes coordinate `k` from `before`. Its walls count unless it `is_free`.
+    #[inline]
+    pub(super) fn landing(
+        self,
+        source: usize,
+        time: f64,
+        (k, is_free): (usize, bool),
+        before: f64,
+        effect: f64,
+    ) -> Result<f64> {
+        let after =
+            if is_free { Some(before + effect) } else { self.domain().landing(k, before, before + effect) };
+        after.filter(|after| after.is_finite()).ok_or_else(|| {
+            let rule = match after {
+                Some(_) => "must stay finite; check the law of its marks",
+                None => "must not be negative; limit the jump, or give the coordinate a wall",
+            };
+            let name = self.simulation.process.coordinate_name(k);
+            let problem = format!("it takes {name} from {before} to {}, but {name} {rule}", before + effect);
+            failure(&self.simulation.jumps.sources[source].1, time, problem)
+        })
     }
 }

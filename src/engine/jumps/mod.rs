@@ -6,15 +6,18 @@
 
 mod block;
 mod kernel;
+mod single;
 mod timetable;
 
 pub(super) use block::Clocks;
 pub(crate) use kernel::JumpKernel;
 pub(super) use kernel::jump_kernel;
+pub(crate) use single::Occasion;
 pub(super) use timetable::Timetable;
 
 use std::collections::BTreeMap;
 
+use crate::grid::Span;
 use crate::model::Jump;
 use crate::scheme::Plan;
 
@@ -80,7 +83,16 @@ impl Jumps {
         self.sources.iter().map(|(_, jump)| jump).find(|jump| jump.is_random() || jump.marks > 0)
     }
 
-    pub(super) fn dates(&self) -> impl Iterator<Item = f64> {
+    /// Those that fall after the start of `span`, and no later than its end.
+    pub(crate) fn within(&self, span: Span) -> Self {
+        let (mut jumps, gap) = (self.clone(), span.resolution());
+        for dates in jumps.sources.iter_mut().filter_map(|(_, jump)| jump.dates.as_mut()) {
+            dates.retain(|&date| span.start() + gap < date && date <= span.end() + gap);
+        }
+        jumps
+    }
+
+    pub(crate) fn dates(&self) -> impl Iterator<Item = f64> {
         self.sources.iter().flat_map(|(_, jump)| jump.dates.iter().flatten().copied())
     }
 

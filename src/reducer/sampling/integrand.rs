@@ -178,6 +178,34 @@ impl Runner<'_> {
         )
     }
 
+    /// Runs a whole block of paths from `starts` under one `variant` of the scheme, and shows `visit` where each grid
+    /// takes them.
+    pub(crate) fn run_from(
+        &mut self,
+        starts: &[Block],
+        inputs: &[Block],
+        variant: usize,
+        mut visit: impl FnMut(&[Block]) -> Result<()>,
+    ) -> Result<()> {
+        let PathIntegrand { simulation, paths: shared, .. } = self.integrand;
+        let Some(paths) = &mut self.paths else { return Ok(()) };
+        shared.build(simulation.set, inputs, &mut self.fine);
+        paths.draws.load(&inputs[shared.normals()..][..simulation.jump_noise.inputs()]);
+        for walk in
+            simulation.walks().skip(variant % simulation.plan.variants).step_by(simulation.plan.variants)
+        {
+            walk.restart(paths, Block::LEN);
+            paths.rows[..starts.len()].copy_from_slice(starts);
+            walk.advance(
+                paths,
+                0..walk.steps(),
+                shared.on_grid(simulation.set, walk.grid(), &self.fine, &mut self.coarse),
+            )?;
+            visit(paths.state())?;
+        }
+        Ok(())
+    }
+
     /// Where a simulation on one grid takes a whole block of paths.
     pub(crate) fn final_state(&mut self, inputs: &[Block]) -> Result<Vec<Block>> {
         let (simulation, mut state) = (self.integrand.simulation, Vec::new());

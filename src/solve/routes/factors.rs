@@ -1,17 +1,17 @@
-//! Sampling at order 2 where paths come to the edge of a square root that the model has not declared as a factor,
+//! Steps of order 2 where paths come to the edge of a square root that the model has not declared as a factor,
 //! such as `sqrt(r + 0.01)`, `pow(r, g)` with g = 0.5, or a guarded root written by hand.
 
-use super::Route;
-use crate::engine::{Compiler, Kernel, Recorded, trace_step};
+use super::Steps;
+use crate::engine::{Compiler, Kernel, Pricer, Recorded, trace_step};
 use crate::error::Result;
 use crate::model::inspection::{FoundFactor, Kind, Point};
-use crate::model::{Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Factor, Parametric, Perturbation, Process, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
 use crate::scalar::Block;
 use crate::scalar::trace::Traced;
 use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
-use crate::solve::effort::Effort;
-use crate::solve::refinement::{Ending, Refinement};
+
+use crate::solve::refinement::Ending;
 use crate::solve::task::Task;
 
 pub(super) struct FoundFactors<'a, M, const N: usize, const D: usize>(pub(super) &'a Process<'a, M, N, D>);
@@ -41,7 +41,7 @@ fn factors(task: &Task) -> Option<Vec<Vec<FoundFactor>>> {
     (are_alike && !is_opaque && !versions[0].is_empty()).then_some(versions)
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Route for FoundFactors<'_, M, N, D> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Steps for FoundFactors<'_, M, N, D> {
     fn name(&self) -> &'static str {
         "the step for square-root factors"
     }
@@ -56,17 +56,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Route for Found
         }
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
+    fn with_pricer(&self, task: &Task, work: &mut dyn FnMut(Pricer) -> Result<Ending>) -> Result<Ending> {
         let Some(factors) = factors(task).filter(|_| !task.quantity.needs_smooth_steps()) else {
             return Ok(Ending::Declined("no square-root factor was found".into()));
         };
         let compiler = WithFactors::<M, N, D> { model: self.0.model(), inspected: task.inspected, factors };
-        Refinement::new(
-            task,
-            task.pricer.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler),
-            ignored,
-        )
-        .run(effort)
+        work(task.pricer.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler))
     }
 }
 
@@ -94,5 +89,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for Wi
                 trace_step::<N>(&step, state, noise, context.shape);
             };
         Box::new(Recorded::new(contexts, N, step, Some(self.inspected.kernel(contexts, change, false))))
+    }
+
+    fn factors(&self, change: Perturbation, t: f64) -> Option<Vec<Factor>> {
+        let version = self.inspected.version_index(change);
+        let equations = &self.inspected.versions[version].equations;
+        Some(self.factors[version].iter().map(|factor| factor.at::<D>(equations, t).into()).collect())
     }
 }

@@ -1,16 +1,16 @@
-//! Sampling under the step in Itô form, which converges wherever the equation has a meaning.
+//! The step in Itô form, which converges wherever the equation has a meaning.
 
-use super::Route;
+use super::Steps;
+use crate::engine::Pricer;
 use crate::error::Result;
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::effort::Effort;
-use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::refinement::Ending;
 use crate::solve::task::Task;
 
 pub(super) struct ItoForm;
 
-impl Route for ItoForm {
+impl Steps for ItoForm {
     fn name(&self) -> &'static str {
         "the step in Itô form"
     }
@@ -19,10 +19,10 @@ impl Route for ItoForm {
         matches!(feature.shape, Shape::Drift(Kind::Pole) | Shape::Noise(Kind::Pole))
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
+    fn with_pricer(&self, task: &Task, work: &mut dyn FnMut(Pricer) -> Result<Ending>) -> Result<Ending> {
         if task.quantity.needs_smooth_steps() {
             return Ok(Ending::Declined("it takes derivatives by plain differences only".into()));
         }
-        Refinement::new(task, task.inspected.in_ito_form(&task.pricer), ignored).run(effort)
+        work(task.inspected.in_ito_form(&task.pricer))
     }
 }

@@ -21,8 +21,8 @@ pub(super) struct Conditioning {
 pub(super) struct ExactSteps;
 
 impl Route for Conditioning {
-    fn name(&self) -> &'static str {
-        "conditioning"
+    fn name(&self) -> String {
+        "conditioning".into()
     }
 
     /// What it cannot handle depends on the steps that it comes to take.
@@ -49,8 +49,8 @@ impl Route for Conditioning {
 }
 
 impl Route for ExactSteps {
-    fn name(&self) -> &'static str {
-        "exact steps"
+    fn name(&self) -> String {
+        "exact steps".into()
     }
 
     fn cannot_handle(&self, _: &Task, _: &Feature) -> bool {

@@ -7,15 +7,18 @@ mod quadrature;
 mod scheme;
 
 use super::effort::Effort;
-use super::refinement::Ending;
+use super::exercise::{one_path, regression};
+use super::mesh;
+use super::refinement::{Ending, Refinement};
 use super::task::Task;
+use crate::engine::Pricer;
 use crate::error::Result;
 use crate::model::{Process, VectorFieldSystem};
 use crate::pilot::Feature;
 
 pub(super) trait Route {
     /// What the findings call it.
-    fn name(&self) -> &'static str;
+    fn name(&self) -> String;
 
     /// Whether the route's answer may be wrong on the paths that come to `feature`.
     fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool;
@@ -25,17 +28,74 @@ pub(super) trait Route {
     fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending>;
 }
 
-/// Every route, in the order in which they are tried: the fastest first, and the one that assumes least last.
-pub(super) fn all<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
-    process: &'a Process<M, N, D>,
-) -> Vec<Box<dyn Route + 'a>> {
-    vec![
-        Box::new(levers::Conditioning { is_driven: true }),
-        Box::new(quadrature::Quadrature),
-        Box::new(levers::Conditioning { is_driven: false }),
-        Box::new(levers::ExactSteps),
-        Box::new(scheme::ChosenScheme),
-        Box::new(factors::FoundFactors(process)),
-        Box::new(ito::ItoForm),
-    ]
+/// A way to step the model's own state.
+trait Steps {
+    fn name(&self) -> &'static str;
+
+    fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool;
+
+    /// Hands `work` the problem of `task` under these steps.
+    fn with_pricer(&self, task: &Task, work: &mut dyn FnMut(Pricer) -> Result<Ending>) -> Result<Ending>;
+}
+
+/// A way to average over the noise of any steps. It has the words that lead up to their name.
+type Method = (&'static str, fn(&Task, Pricer, Option<&Feature>, &mut Effort) -> Result<Ending>);
+
+const SAMPLING: Method =
+    ("", |task, pricer, ignored, effort| Refinement::new(task, pricer, ignored).run(effort));
+const ONE_PATH: Method = ("one path under ", one_path::run);
+const MESH: Method = ("the mesh under ", mesh::run);
+const REGRESSION: Method = ("regression under ", regression::run);
+
+impl<S: Steps> Route for (Method, S) {
+    fn name(&self) -> String {
+        let ((words, _), steps) = self;
+        format!("{words}{}", steps.name())
+    }
+
+    fn cannot_handle(&self, task: &Task, feature: &Feature) -> bool {
+        self.1.cannot_handle(task, feature)
+    }
+
+    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
+        let ((_, method), steps) = self;
+        steps.with_pricer(task, &mut |pricer| method(task, pricer, ignored, effort))
+    }
+}
+
+/// Every route. Each list is in the order in which they are tried: the fastest first, and the one that assumes least last.
+pub(super) struct Routes<'a> {
+    /// Those that run paths forwards, and so serve any payoff but an `Exercise`.
+    pub(super) forwards: Vec<Box<dyn Route + 'a>>,
+    /// Those that serve an `Exercise` without noise, on a mesh, and past a mesh's reach. The mesh serves other payoffs too.
+    pub(super) one_path: Vec<Box<dyn Route + 'a>>,
+    pub(super) mesh: Vec<Box<dyn Route + 'a>>,
+    pub(super) regression: Vec<Box<dyn Route + 'a>>,
+}
+
+impl<'a> Routes<'a> {
+    pub(super) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
+        process: &'a Process<M, N, D>,
+    ) -> Self {
+        let under_all_steps = |method: Method| -> Vec<Box<dyn Route + 'a>> {
+            vec![
+                Box::new((method, scheme::ChosenScheme)),
+                Box::new((method, factors::FoundFactors(process))),
+                Box::new((method, ito::ItoForm)),
+            ]
+        };
+        let mut forwards: Vec<Box<dyn Route>> = vec![
+            Box::new(levers::Conditioning { is_driven: true }),
+            Box::new(quadrature::Quadrature),
+            Box::new(levers::Conditioning { is_driven: false }),
+            Box::new(levers::ExactSteps),
+        ];
+        forwards.extend(under_all_steps(SAMPLING));
+        Self {
+            forwards,
+            one_path: under_all_steps(ONE_PATH),
+            mesh: under_all_steps(MESH),
+            regression: under_all_steps(REGRESSION),
+        }
+    }
 }

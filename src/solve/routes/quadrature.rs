@@ -24,8 +24,8 @@ use crate::solve::task::Task;
 pub(in crate::solve) struct Quadrature;
 
 impl Route for Quadrature {
-    fn name(&self) -> &'static str {
-        "the sparse grid"
+    fn name(&self) -> String {
+        "the sparse grid".into()
     }
 
     /// The probes measure what absorption and declared factors do to the integrand.

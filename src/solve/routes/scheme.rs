@@ -1,16 +1,16 @@
-//! Sampling under the scheme that the user has named, or else under [`Automatic`](crate::Automatic).
+//! The scheme that the user has named, or else [`Automatic`](crate::Automatic).
 
-use super::Route;
+use super::Steps;
+use crate::engine::Pricer;
 use crate::error::Result;
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::effort::Effort;
-use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::refinement::Ending;
 use crate::solve::task::Task;
 
 pub(super) struct ChosenScheme;
 
-impl Route for ChosenScheme {
+impl Steps for ChosenScheme {
     fn name(&self) -> &'static str {
         "the first choice of scheme"
     }
@@ -24,7 +24,7 @@ impl Route for ChosenScheme {
             || is_slow && !task.scheme_given
     }
 
-    fn run(&self, task: &Task, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
-        Refinement::new(task, task.pricer.clone(), ignored).run(effort)
+    fn with_pricer(&self, task: &Task, work: &mut dyn FnMut(Pricer) -> Result<Ending>) -> Result<Ending> {
+        work(task.pricer.clone())
     }
 }

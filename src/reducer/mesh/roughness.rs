@@ -1,0 +1,48 @@
+//! Finds where a function is not smooth, from its values at evenly spaced points.
+
+use std::ops::Range;
+
+/// A fourth difference is compared with one over this many times the distance.
+const STRIDE: usize = 8;
+/// On a smooth function that is 4,096 times as large, at a kink about 8 times, and at a jump about the same.
+const LEAST_RATIO: f64 = 150.0;
+/// The fewest values that can be judged.
+pub(crate) const FEWEST_VALUES: usize = 8 * STRIDE;
+
+/// Whether the function is rough within each five neighbours of its `values`.
+pub(crate) fn rough_places(values: &[f64]) -> Vec<bool> {
+    let fourth = |first: usize, stride: usize| {
+        let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|k| values[first + k * stride]);
+        (a + e - 4.0 * (b + d) + 6.0 * c).abs()
+    };
+    let rounding = 1e-15
+        * values.iter().filter(|value| value.is_finite()).fold(0.0, |most, value| value.abs().max(most));
+    let is_rough = |first: usize| {
+        let wide =
+            |back: usize| fourth(first.saturating_sub(back).min(values.len() - 1 - 4 * STRIDE), STRIDE);
+        let fine = fourth(first, 1);
+        fine > 1e-12 * values[first + 2].abs() + 100.0 * rounding
+            && [1, 2, 3].iter().all(|k| LEAST_RATIO * fine > wide(k * STRIDE - 2))
+    };
+    (0..values.len() - 4).map(is_rough).collect()
+}
+
+/// The runs of `places` that are rough, as ranges of the values that they read. One kink or jump spans at most 8.
+pub(crate) fn stretches(places: &[bool]) -> Vec<Range<usize>> {
+    let mut stretches = Vec::<Range<usize>>::new();
+    for first in (0..places.len()).filter(|&first| places[first]) {
+        match stretches.last_mut() {
+            Some(last) if last.end > first + 2 => last.end = first + 5,
+            _ => stretches.push(first..first + 5),
+        }
+    }
+    stretches
+}
+
+/// The width of the narrowest feature, in spacings of the `values`: a spike, or the gap between two kinks or jumps.
+pub(super) fn narrowest(values: &[f64]) -> f64 {
+    let stretches = stretches(&rough_places(values));
+    let spikes = stretches.iter().filter(|stretch| stretch.len() > 8).map(|stretch| stretch.len() - 8);
+    let gaps = stretches.windows(2).map(|pair| pair[1].start - pair[0].start);
+    spikes.chain(gaps).min().map_or(f64::INFINITY, |width| width as f64)
+}

@@ -1,0 +1,40 @@
+//! What the routes for an `Exercise` share, and those of them that need no mesh.
+
+mod basis;
+mod calendar;
+mod legs;
+pub(super) mod one_path;
+pub(super) mod regression;
+mod rule;
+
+pub(super) use calendar::Calendar;
+
+use std::sync::Arc;
+
+use super::solution::Solution;
+use crate::payoff::{Contract, Rights};
+use crate::scalar::Block;
+
+/// From the rights, the number of a date, and the state of so many paths, gives what waiting is taken to be worth.
+type Waiting = dyn Fn(&Rights, usize, &[Block], usize) -> Block + Send + Sync;
+
+/// A rule for when to exercise, and what a route has found it to be worth.
+pub(super) struct Exhibit {
+    /// Sorted, and all after the start.
+    pub(super) dates: Vec<f64>,
+    pub(super) waiting: Box<Waiting>,
+    pub(super) worth: Solution,
+}
+
+impl Exhibit {
+    /// The payoff of a holder of `rights` who exercises on the first date on which that beats waiting.
+    pub(super) fn contract<'a>(&'a self, rights: &'a Rights) -> Contract<'a> {
+        let fold = |index: usize, state: &[Block], memory: &mut [Block], count: usize| {
+            let (offers, waiting) =
+                (rights.values(self.dates[index], state, count), (self.waiting)(rights, index, state, count));
+            let takes = |path: usize| memory[0][path] == 0.0 && offers[path] > waiting[path].max(0.0);
+            memory[0] = Block::from_fn(|path| if takes(path) { offers[path] } else { memory[0][path] });
+        };
+        Contract::folding(&self.dates, &[0.0], Arc::new(fold))
+    }
+}

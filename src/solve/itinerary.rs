@@ -1,0 +1,132 @@
+//! Which routes are tried, in what order, and with how much of the budget.
+
+use super::effort::Effort;
+use super::mesh;
+use super::policy::*;
+use super::refinement::Ending;
+use super::routes::{Route, Routes};
+use super::task::{Quantity, Task};
+use super::witness::{Testimony, hear};
+use crate::error::{Error, Limit, Result};
+use crate::reducer::Mesh;
+use crate::warning::Warning;
+
+pub(super) struct Itinerary<'a> {
+    pub(super) effort: &'a mut Effort,
+    /// What has been found and decided, in words.
+    pub(super) findings: &'a mut Vec<String>,
+}
+
+impl Itinerary<'_> {
+    /// Solves `task`. Routes with no sampling noise take the `narrow` form of its quantity.
+    pub(super) fn follow(mut self, routes: &Routes, task: &Task, narrow: &Quantity) -> Result<Ending> {
+        let mut pricer = task.pricer.clone().with_scenarios(&narrow.scenarios);
+        pricer.choose_plan(false);
+        let fits_mesh = Mesh::admit(pricer.start.len(), &pricer.walls, &pricer.contracts).is_ok();
+        let backwards =
+            &Task { pricer, quantity: narrow, barrier_order: task.barrier_order.clone(), ..*task };
+        if task.pricer.rights().is_some() {
+            let lists = [
+                (&routes.one_path, !task.pilot.is_noisy),
+                (&routes.mesh, fits_mesh),
+                (&routes.regression, true),
+            ];
+            let suitable = lists.into_iter().filter(|&(_, suits)| suits).flat_map(|(routes, _)| routes);
+            return self.first_sound_route(suitable, backwards, u64::MAX);
+        }
+        if fits_mesh
+            && mesh::is_a_rival(backwards)
+            && let Some(ending) = self.race(routes, task, backwards)?
+        {
+            return Ok(ending);
+        }
+        self.first_sound_route(&routes.forwards, task, u64::MAX)
+    }
+
+    /// Gives the routes that run forwards about the work that a mesh would take, and then the mesh its turn. It is `None`
+    /// if neither has settled the matter.
+    fn race(&mut self, routes: &Routes, task: &Task, backwards: &Task) -> Result<Option<Ending>> {
+        let (head_start, known) = (HEAD_START[task.pricer.start.len() - 1], self.findings.len());
+        if self.effort.left() < 4 * head_start {
+            return Ok(None);
+        }
+        let first = self.first_sound_route(&routes.forwards, task, head_start);
+        let is_met = self.effort.shortfall_of(&self.effort.best) <= 1.0;
+        match first {
+            Ok(ending @ Ending::BumpTooWide) => return Ok(Some(ending)),
+            Ok(ending @ Ending::Finished) if is_met => return Ok(Some(ending)),
+            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            _ => self.findings.truncate(known),
+        }
+        // Any other failure may be for want of budget too, but a mesh would hide it if it is not.
+        let lacks_work = matches!(self.effort.limited_by, Limit::Bias | Limit::Integration);
+        if !(lacks_work && matches!(first, Ok(_) | Err(Error::TooLarge { .. }))) {
+            self.effort.best.clear();
+            return Ok(None);
+        }
+        let needed = self.effort.budget_needed.take().map_or(0, |needed| needed as u64);
+        let allowance = needed.max(MESH_ALLOWANCE * head_start).min(self.effort.left() / 2);
+        match self.first_sound_route(&routes.mesh[..2], backwards, allowance) {
+            Ok(ending @ Ending::Finished) if self.effort.shortfall_of(&self.effort.best) <= 1.0 => {
+                Ok(Some(ending))
+            }
+            Ok(_) | Err(Error::TooLarge { .. }) => {
+                self.findings.truncate(known);
+                self.findings.push(
+                    "A mesh did not reach the tolerance for less than sampling was forecast to take.".into(),
+                );
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Tries the routes in turn, until one gives an answer that the witness does not contradict. They may spend this
+    /// `allowance` of path-steps.
+    fn first_sound_route<'r>(
+        &mut self,
+        routes: impl IntoIterator<Item = &'r Box<dyn Route + 'r>>,
+        task: &Task,
+        allowance: u64,
+    ) -> Result<Ending> {
+        let Self { effort, findings } = self;
+        let (mut ending, ceiling) = (Ending::Finished, effort.spent.saturating_add(allowance));
+        for route in routes {
+            let before = effort.spent;
+            let ignored = task.nearest(|feature| route.cannot_handle(task, feature));
+            let own = ceiling.saturating_sub(before).min(effort.left() - effort.left() / WITNESS_PARTS);
+            let ran = match ignored {
+                Some(feature) if feature.distance == 0.0 => Ok(Ending::Declined(feature.to_string())),
+                _ => effort.with_at_most(own, |effort| route.run(task, ignored, effort)),
+            };
+            ending = match ran {
+                Err(Error::TooLarge { .. }) if !effort.best.is_empty() => Ending::Finished,
+                other => other?,
+            };
+            if ending == Ending::Finished && effort.best.iter().any(|answer| answer.error_bound().is_finite())
+            {
+                match hear(task, effort, effort.spent - before)? {
+                    Testimony::Agrees(result) => {
+                        findings.push(format!("An independent run agrees, with {result}."))
+                    }
+                    Testimony::Silent => {
+                        effort.best.iter_mut().for_each(|answer| answer.warnings.push(Warning::Unwitnessed))
+                    }
+                    Testimony::Contradicts([answer, result]) => {
+                        ending = Ending::Declined(format!(
+                            "it gave {answer}, and an independent run gave {result}"
+                        ));
+                        effort.best.iter_mut().for_each(|answer| answer.assessment.bias = f64::INFINITY);
+                        effort.limited_by = Limit::Witness;
+                    }
+                }
+            }
+            match &ending {
+                Ending::Declined(reason) => findings.push(format!("Passed over {}: {reason}.", route.name())),
+                Ending::NotTried => {}
+                Ending::Finished | Ending::BumpTooWide => break,
+            }
+        }
+        Ok(ending)
+    }
+}
