@@ -1,12 +1,14 @@
 //! How often the bound of `solve` covers the true error, on generated problems with exact answers.
 //!
 //! Arguments: the number of problems, the relative precision, the budget and the first seed. With `volatility` before
-//! them, the problems are those of stochastic volatility, with `touches` those of touches, extremes and walls, and
-//! with `jumps` those of jumps. Each problem that is refused or not covered is listed.
+//! them, the problems are those of stochastic volatility, with `touches` those of touches, extremes and walls,
+//! with `jumps` those of jumps, and with `exercise` those of early exercise. Each problem that is refused or not covered
+//! is listed.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
 
+use common::generated::exercised::{self, Exercised};
 use common::generated::jumping::{Jumping, KINDS};
 use common::generated::stopped::{CONTRACTS, Stopped};
 use common::generated::volatility::{MODELS, QUANTITIES, Volatile};
@@ -16,6 +18,9 @@ use weak_sde::{Error, Limit, Solution};
 
 /// Nothing has been tuned on the seeds from here on.
 const PUBLISHED_SEEDS: f64 = 1e6;
+
+/// The row of the answers that came from a mesh, whatever their kind.
+const ON_A_MESH: &str = "answered on a mesh";
 
 struct Run {
     /// The rows of the table that it counts in.
@@ -31,7 +36,7 @@ struct Run {
 fn run(
     seed: u64,
     problem: &dyn std::fmt::Debug,
-    rows: Vec<String>,
+    mut rows: Vec<String>,
     result: Result<Solution, Error>,
     share: Option<f64>,
 ) -> Run {
@@ -40,6 +45,9 @@ fn run(
         Ok(_) => {}
         Err(error) => eprintln!("seed {seed} is refused: {problem:?}\n{error}\n"),
     }
+    rows.extend(
+        result.as_ref().is_ok_and(|found| found.method().contains("a mesh")).then(|| ON_A_MESH.into()),
+    );
     let lacks_budget = matches!(
         result,
         Err(Error::TooLarge { .. }
@@ -81,6 +89,13 @@ fn jumping(seed: u64, precision: f64, budget: u64) -> Run {
     run(seed, &problem, vec![problem.kind.into()], result, share)
 }
 
+fn exercised(seed: u64, precision: f64, budget: u64) -> Run {
+    let problem = Exercised::new(seed);
+    let result = problem.solve(precision, budget, seed);
+    let share = problem.share_of_bound(&result);
+    run(seed, &problem, vec![problem.kind.into()], result, share)
+}
+
 /// A kind of problem: how one is solved, the rows of its table, and its count, precision and budget.
 struct Family {
     solve: fn(u64, f64, u64) -> Run,
@@ -98,6 +113,11 @@ fn family(name: Option<&str>) -> Family {
         Some("jumps") => {
             Family { solve: jumping, rows: KINDS.map(String::from).into(), defaults: [400.0, 1e-2, 3e7] }
         }
+        Some("exercise") => Family {
+            solve: exercised,
+            rows: exercised::KINDS.map(String::from).into(),
+            defaults: [450.0, 1e-4, 3e8],
+        },
         Some("touches") => {
             Family { solve: stopped, rows: CONTRACTS.map(String::from).into(), defaults: [240.0, 5e-3, 3e7] }
         }
@@ -130,7 +150,9 @@ fn print_row(name: &str, runs: &[&Run]) {
 fn main() {
     let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
     let Family { solve, rows, defaults: [count, precision, budget] } = family(
-        arguments.next_if(|argument| ["volatility", "touches", "jumps"].contains(&&argument[..])).as_deref(),
+        arguments
+            .next_if(|argument| ["volatility", "touches", "jumps", "exercise"].contains(&&argument[..]))
+            .as_deref(),
     );
     let [count, precision, budget, first] = [count, precision, budget, PUBLISHED_SEEDS]
         .map(|default| arguments.next().map_or(default, |number| number.parse().expect("a number")));
@@ -139,7 +161,7 @@ fn main() {
     println!(
         "| Kind | Problems | Answered | Short of budget | Bounds that hold | Worst error / bound | Median path-steps |\n|---|---|---|---|---|---|---|"
     );
-    for row in rows {
+    for row in rows.into_iter().chain([ON_A_MESH.into()]) {
         print_row(&row, &runs.iter().filter(|run| run.rows.contains(&row)).collect::<Vec<_>>());
     }
     print_row("**all**", &runs.iter().collect::<Vec<_>>());

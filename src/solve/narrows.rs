@@ -123,7 +123,8 @@ fn unresolved(stretches: &[Stretch], steps: f64) -> impl Iterator<Item = &[Stret
         .filter(move |run| run[0].steps > steps)
 }
 
-/// The largest share of a field's integral that unresolved runs hold outside the range of the values beside them.
+/// What unresolved runs hold of a field's integral outside the range of the values beside them, against the rest. It is
+/// infinite if there is no rest, since what steps see then says nothing of what they miss.
 fn bump_share(stretches: &[Stretch], steps: f64) -> f64 {
     let width = |stretch: &Stretch| stretch.ends[1] - stretch.ends[0];
     let share = |field: usize| {
@@ -137,8 +138,8 @@ fn bump_share(stretches: &[Stretch], steps: f64) -> f64 {
             bumps += run.iter().map(|stretch| width(stretch) * excess(stretch.fields[1][field])).sum::<f64>();
         }
         // Paths spend their time in about a quarter of the range that they reach.
-        4.0 * bumps
-            / stretches.iter().map(|stretch| width(stretch) * stretch.fields[1][field].abs()).sum::<f64>()
+        let all: f64 = stretches.iter().map(|stretch| width(stretch) * stretch.fields[1][field].abs()).sum();
+        4.0 * bumps / (all - bumps).max(0.0)
     };
     (0..stretches.first().map_or(0, |stretch| stretch.fields[0].len())).map(share).fold(0.0, f64::max)
 }

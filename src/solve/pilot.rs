@@ -34,7 +34,7 @@ pub(super) struct Pilot {
     pub(super) found: Exploration,
     pace: Pace,
     /// The share of the fields that no grid will see, in time or in the state.
-    pub(super) lost_share: f64,
+    lost_share: f64,
     /// Whether any noise acts on the paths.
     pub(super) is_noisy: bool,
 }
@@ -167,6 +167,12 @@ impl Pilot {
             }
         }
         Ok(())
+    }
+
+    /// What the unseen share of the fields may add to a payoff of this `size`. One that is 0 on every path may owe all
+    /// its value to that.
+    pub(super) fn unresolved(&self, size: f64) -> f64 {
+        self.lost_share * if size > 0.0 { size } else { 1.0 }
     }
 
     /// The first grid for steps of the model's own state under `plan`.

@@ -76,8 +76,7 @@ impl Stage<'_> {
         Allowance {
             shared_bias: self.checks.as_ref().map_or(0.0, |checks| checks.shared_bias[payoff]),
             erratic: self.checks.as_ref().map_or(0.0, |checks| checks.erratic[payoff]),
-            // A payoff that is 0 on every path may owe all its value to what the grids miss.
-            unresolved: self.refinement.task.pilot.lost_share * if size > 0.0 { size } else { 1.0 },
+            unresolved: self.refinement.task.pilot.unresolved(size),
             ignored: self.refinement.ignored.map_or(0.0, |feature| self.beyond(payoff, feature.distance))
                 + self.paths.simulation.plan.inexactness * size,
         }

@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod calibrated;
+pub mod exercise;
 pub mod generated;
 pub mod jumps;
 pub mod references;

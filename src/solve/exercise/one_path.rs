@@ -83,7 +83,7 @@ pub(in crate::solve) fn run(
             task.truncation_share() * sums[1].abs(),
             NEAR_ROUNDING * task.quantity.amplification() * last[0],
         );
-        let bias = change + between + truncation + rounding + task.pilot.lost_share * sums[0].abs();
+        let bias = change + between + truncation + rounding + task.pilot.unresolved(sums[0].abs());
         let one = Integration::Sampled { sobol: false, points: 1, shifts: 0, preintegrated: false };
         let solution = |value, bias| {
             Solution::of(

@@ -120,7 +120,7 @@ impl Search<'_> {
             sampling: sampling[0].max(sampling[1])
                 + far.above(0, 2.0 * highest_offer)
                 + NEAR_ROUNDING * upper.mean.abs(),
-            steps: bias(1.0) + self.task.pilot.lost_share * upper.mean.abs(),
+            steps: bias(1.0) + self.task.pilot.unresolved(upper.mean.abs()),
             ignored: far.at_stake(0, upper.mean, self.ignored),
             solution: Solution { warnings, ..solution },
         };

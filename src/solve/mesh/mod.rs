@@ -96,7 +96,7 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
         let assess = |payoff: usize| {
             let (found, Unseen { outside, ignored }) = (&rung.found[payoff], unseen[payoff]);
             let (truncation, unresolved) =
-                (task.truncation_share() * found.truncation.abs(), task.pilot.lost_share * found.size);
+                (task.truncation_share() * found.truncation.abs(), task.pilot.unresolved(found.size));
             let bias = changes[payoff] + found.doubt + truncation + unresolved + ignored + NOISE * found.size;
             let sure_bump_bias = if truncation > changes[payoff] { truncation } else { 0.0 };
             Assessment {

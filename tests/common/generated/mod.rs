@@ -5,6 +5,7 @@
 //! dA = −Lu dt for a smooth u and the generator L. Then E[u + A] is u at the start, whatever the fields, and so
 //! these problems get an extra drift with a kink or a jump of its own.
 
+pub mod exercised;
 pub mod fourier;
 pub mod jumping;
 mod laws;
