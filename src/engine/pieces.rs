@@ -33,11 +33,11 @@ impl<'a> Walk<'a> {
         found.unwrap_or_else(|| simulation.process.factors(self.change(), span))
     }
 
-    /// Takes `step` of the scheme under atoms, with no jumps and no new touch of a wall. The state that it began at is
+    /// Takes `step` of the scheme, with no jumps and no new touch of a wall. The state that it began at is
     /// kept for [`clear_chances`](Self::clear_chances).
     pub(crate) fn diffuse(self, step: usize, paths: &mut Paths, noise: &[Block]) -> Result<()> {
         let plan = &self.simulation.plan;
-        let noise = Noise { rows: noise, shape: plan.shape, at: 0, discrete: true };
+        let noise = Noise { rows: noise, shape: plan.shape, at: 0, discrete: false };
         paths.save_state();
         let block = PathRows { rows: &mut paths.rows, count: paths.count, weighted: plan.weighted };
         self.kernel.advance(self.simulation.set, step..step + 1, block, noise)?;
@@ -72,7 +72,7 @@ impl<'a> Walk<'a> {
                 set,
                 step..step + 1,
                 block,
-                Noise { rows: &noise, shape, at: 0, discrete: true },
+                Noise { rows: &noise, shape, at: 0, discrete: false },
             )?;
             Result::<u64>::Ok(rows[k].bits_where(|x| x <= 0.0) & Block::first_bits(paths.count))
         };

@@ -4,6 +4,7 @@
 //! few problems take, but which every user's build must hold.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::kernel::{Kernel, PathRows};
 use super::slowness::Stretch;
@@ -13,33 +14,42 @@ use crate::scalar::trace::{Program, Traced, record};
 use crate::scalar::{Block, InstructionSet};
 use crate::scheme::{Path, Step, StepContext};
 
+/// Moves the coordinates through one step, and reads its noise from the rows that it is given.
+type Move<'a> = dyn Fn(StepContext, &mut [Traced], &[Block]) + Sync + 'a;
+
 pub(crate) struct Recorded<'a> {
-    /// For each step, its program and the time at which it ends.
-    steps: Vec<(Program, f64)>,
+    /// A step is recorded when it is first taken, since a mesh takes few of them.
+    steps: Vec<(StepContext, OnceLock<Program>)>,
+    step: Box<Move<'a>>,
     coordinates: usize,
     /// Any kernel of the same model on the same steps, if there may be barriers.
     crossings: Option<Box<dyn Kernel + 'a>>,
 }
 
 impl<'a> Recorded<'a> {
-    /// `step` moves so many `coordinates`, and reads its noise from the rows that it is given.
     pub(crate) fn new(
         contexts: &[StepContext],
         coordinates: usize,
-        step: impl Fn(StepContext, &mut [Traced], &[Block]),
+        step: Box<Move<'a>>,
         crossings: Option<Box<dyn Kernel + 'a>>,
     ) -> Self {
-        let program = |&context: &StepContext| {
-            let noise: Vec<_> =
-                (0..context.shape.rows()).map(|row| Traced::block_for_input(1 + coordinates + row)).collect();
-            let graph = record(None, || {
-                let mut state: Vec<_> = (1..=coordinates).map(Traced::input).collect();
-                step(context, &mut state, &noise);
-                state
-            });
-            (Program::new(graph), context.span.end())
-        };
-        Self { steps: contexts.iter().map(program).collect(), coordinates, crossings }
+        Self {
+            steps: contexts.iter().map(|&context| (context, OnceLock::new())).collect(),
+            step,
+            coordinates,
+            crossings,
+        }
+    }
+
+    fn program(&self, context: StepContext) -> Program {
+        let noise: Vec<_> = (0..context.shape.rows())
+            .map(|row| Traced::block_for_input(1 + self.coordinates + row))
+            .collect();
+        Program::new(record(None, || {
+            let mut state: Vec<_> = (1..=self.coordinates).map(Traced::input).collect();
+            (self.step)(context, &mut state, &noise);
+            state
+        }))
     }
 }
 
@@ -64,15 +74,15 @@ impl Kernel for Recorded<'_> {
         noise: Noise,
     ) -> Result<u64> {
         let mut registers = Vec::new();
-        for (index, (program, time)) in self.steps[steps].iter().enumerate() {
+        for (index, (context, program)) in self.steps[steps].iter().enumerate() {
             let noise = &noise.rows[index * noise.shape.rows()..];
             let state = &mut paths.rows[..self.coordinates];
             let input =
                 |number: usize| state.get(number - 1).unwrap_or_else(|| &noise[number - 1 - state.len()]);
-            let outputs = program.run(set, &input, &mut registers);
+            let outputs = program.get_or_init(|| self.program(*context)).run(set, &input, &mut registers);
             state.iter_mut().zip(outputs).for_each(|(row, output)| *row = *output);
             if !state.iter().all(|row| row.is_finite(paths.count)) {
-                return Err(Error::NonFiniteState { time: *time });
+                return Err(Error::NonFiniteState { time: context.span.end() });
             }
         }
         Ok(0)

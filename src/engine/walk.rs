@@ -197,7 +197,12 @@ impl<'a> Walk<'a> {
             self.discretisation().fixings.get(due).filter(|fixing| fixing.after_steps == steps)
         {
             let (state, memory) = paths.rows.split_at_mut(self.memory(fixing.payoff));
-            self.simulation.contracts[fixing.payoff].observe(fixing.index, state, memory, paths.count);
+            self.simulation.contracts[fixing.payoff].observe(
+                fixing.index,
+                &state[..self.simulation.coordinates],
+                memory,
+                paths.count,
+            );
             due += 1;
         }
         due

@@ -155,9 +155,9 @@ impl<'a> ProjectedSteps<'a> {
 
 impl Compiler for ProjectedSteps<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        let step = |context: StepContext, rows: &mut [Traced], noise: &[Block]| {
+        let step = move |context: StepContext, rows: &mut [Traced], noise: &[Block]| {
             self.record_step(change, context, rows, noise)
         };
-        Box::new(Recorded::new(contexts, self.layout.rows(), step, None))
+        Box::new(Recorded::new(contexts, self.layout.rows(), Box::new(step), None))
     }
 }

@@ -9,8 +9,8 @@ use super::flow::{Stretch, integrate_unsolved, with_solved};
 use crate::error::{Result, require, require_finite};
 use crate::integrator::Integrator;
 use crate::model::{Prepared, Process, SquareRootFactor, VectorFieldSystem, all};
-use crate::noise::{Noise, normal_cdf};
-use crate::scalar::{Mask, Scalar};
+use crate::noise::{Noise, invert_normal, normal_cdf};
+use crate::scalar::{Block, InstructionSet, Mask, Scalar, on_lanes};
 
 /// The ratio of variance to squared mean at which the laws switch. Both exist from 1 to 2.
 pub(super) const SWITCH: f64 = 1.5;
@@ -96,16 +96,30 @@ impl<const D: usize> FactorStep<D> {
         Self { factor, mean, variance, martingale: 1.0 - Scalar::tanh(rate / 2.0) }
     }
 
-    /// The atom that takes the factor from `v` to `next`. It inverts the square in `advance`.
-    pub(crate) fn score(&self, v: f64, next: f64) -> f64 {
-        let (mean, xi) = ((v * self.mean[0] + self.mean[1]).max(LEAST_MEAN), self.factor.volatility);
-        let ratio = ((v * self.variance[0] + self.variance[1]) / mean / mean * xi * xi).min(SWITCH);
-        let scale_squared = mean * ratio / 2.0 / ((1.0 - ratio / 2.0).sqrt() + 1.0);
-        if scale_squared > 0.0 {
-            (next.sqrt() - (mean - scale_squared).sqrt()) / scale_squared.sqrt()
-        } else {
-            0.0
+    /// The mean after a step from `v`, the variance over ξ² and that mean, and the variance over the mean's square.
+    #[inline(always)]
+    fn moments<S: Scalar>(&self, v: S) -> [S; 3] {
+        let (xi, mean) =
+            (self.factor.volatility, (v * self.mean[0] + self.mean[1]).max(S::from_f64(LEAST_MEAN)));
+        let inverse_mean = S::one() / mean;
+        let spread = (v * self.variance[0] + self.variance[1]) * inverse_mean;
+        [mean, spread, spread * inverse_mean * (xi * xi)]
+    }
+
+    /// The normal scores that take the factor from `v` to each of the values `next`, under either law.
+    pub(crate) fn scores(&self, set: InstructionSet, v: f64, next: &Block) -> Block {
+        let [mean, _, ratio] = self.moments(v);
+        if SWITCH < ratio {
+            let stretch = (ratio + 1.0) * 0.5;
+            let mut tails = [
+                on_lanes!(set, [next = next; mean, stretch] => ((-next / (mean * stretch)).exp() / stretch).max(V::from_f64(1e-300))),
+            ];
+            invert_normal(set, &mut tails);
+            return tails[0].scaled(-1.0);
         }
+        let scale_squared = mean * ratio / 2.0 / ((1.0 - ratio / 2.0).sqrt() + 1.0);
+        let score = |path: usize| (next[path].sqrt() - (mean - scale_squared).sqrt()) / scale_squared.sqrt();
+        if scale_squared > 0.0 { Block::from_fn(score) } else { Block::ZERO }
     }
 
     /// Moves the factor, and the other coordinates with it along their carrier.
@@ -129,10 +143,7 @@ impl<const D: usize> FactorStep<D> {
                 v = self.factor.value(path.state[k]);
             }
         }
-        let mean = (v * self.mean[0] + self.mean[1]).max(S::from_f64(LEAST_MEAN));
-        let inverse_mean = S::one() / mean;
-        let mut spread = (v * self.variance[0] + self.variance[1]) * inverse_mean;
-        let ratio = spread * inverse_mean * (xi * xi);
+        let [mean, mut spread, ratio] = self.moments(v);
         let near_zero = S::from_f64(SWITCH).less_than(ratio);
         if noise.discrete {
             // Atoms cannot stand in for a tail probability, so they keep the square and lose variance.

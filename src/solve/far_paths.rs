@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::assessment::Layout;
+use super::pilot::Pilot;
 use super::rays::Rays;
 use super::tails::Tails;
 use super::task::Task;
@@ -31,7 +32,7 @@ impl FarPaths<'_> {
         dates: &[f64],
         losses: &[Loss],
         spent: &mut u64,
-        read: impl FnOnce(FarPaths) -> T,
+        mut read: impl FnMut(FarPaths) -> T,
     ) -> Result<T> {
         let mut dates: Vec<_> =
             dates.iter().rev().copied().step_by(dates.len().div_ceil(MOST_DATES).max(1)).collect();
@@ -49,16 +50,18 @@ impl FarPaths<'_> {
         };
         let pricer = Pricer { contracts: losses.iter().map(contract).collect(), ..pricer.clone() }
             .with_scenarios(&[Scenario::base(&pricer.start)]);
-        let grid = task.pilot.grid_for(&pricer.plan).through(dates);
+        let grid = task.pilot.grid_through(&pricer.plan, &pricer.dates());
         let layout = Layout { refinements: &[1, 2], quantities: 1, payoffs: losses.len() };
-        let simulation = pricer.simulation_on(
-            &|refinement| grid.times(refinement),
-            &Level::apart(layout.refinements),
-            ReducerNeeds::default(),
-        )?;
-        let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
-        let rays = Rays::new(&paths, spent)?;
-        Ok(read(FarPaths(Tails::new(&paths, &rays, layout, spent)?)))
+        Pilot::stably(|finer| {
+            let simulation = pricer.simulation_on(
+                &|refinement| grid.times(finer * refinement),
+                &Level::apart(layout.refinements),
+                ReducerNeeds::default(),
+            )?;
+            let paths = PathIntegrand::new(&simulation, PathConstruction::BrownianBridge)?;
+            let rays = Rays::new(&paths, spent)?;
+            Ok(read(FarPaths(Tails::new(&paths, &rays, layout, spent)?)))
+        })
     }
 
     /// The mean of the part of loss number `index` that is above `seen`. It allows for the dates in between.

@@ -11,6 +11,9 @@ pub(super) enum Regularity {
     Rough,
 }
 
+/// A change is taken to be no more than this share of the one before.
+const SLOWEST_FALL: f64 = 0.85;
+
 #[derive(Clone, Default)]
 pub(super) struct Ladder(Vec<f64>);
 
@@ -29,6 +32,10 @@ impl Ladder {
         let largest = changes
             .map(|(age, pair)| (pair[1] - pair[0]).abs() / num_traits::pow(gain, age))
             .fold(0.0, f64::max);
-        (self.0.len() > fewest_changes).then_some(safety * largest)
+        let [.., first, second, third] = self.0[..] else { return None };
+        // Changes that keep their sign and fall slowly have a long tail.
+        let ratio = ((third - second) / (second - first)).clamp(0.0, SLOWEST_FALL);
+        (self.0.len() > fewest_changes)
+            .then_some((safety * largest).max(2.0 * ratio / (1.0 - ratio) * (third - second).abs()))
     }
 }

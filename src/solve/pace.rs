@@ -124,6 +124,17 @@ impl Pace {
         }
     }
 
+    /// The same with these `times` in place of its cuts.
+    pub(super) fn only_through(&self, times: &[f64]) -> Self {
+        let cuts = merge(Span::new(self.cuts[0], self.cuts[self.cuts.len() - 1]), times, &[]);
+        let fastest = |ends: &[f64]| {
+            let overlapping =
+                self.cuts.windows(2).zip(&self.rates).filter(|(own, _)| own[0] < ends[1] && ends[0] < own[1]);
+            overlapping.fold([0.0f64; 2], |most, (_, rates)| [most[0].max(rates[0]), most[1].max(rates[1])])
+        };
+        Self { rates: cuts.windows(2).map(fastest).collect(), cuts, fewest_steps: self.fewest_steps }
+    }
+
     /// A model that does not move.
     pub(super) fn still(cuts: &[f64]) -> Self {
         Self { cuts: cuts.to_vec(), rates: vec![[0.0; 2]; cuts.len() - 1], fewest_steps: 0.0 }

@@ -175,23 +175,39 @@ impl Pilot {
         self.lost_share * if size > 0.0 { size } else { 1.0 }
     }
 
+    /// Calls `run` with a refinement of 1, and with higher ones for as long as its paths blow up.
+    pub(super) fn stably<T>(mut run: impl FnMut(usize) -> Result<T>) -> Result<T> {
+        [1, 4, 16]
+            .into_iter()
+            .map(&mut run)
+            .find(|ran| !ran.as_ref().is_err_and(Error::is_blow_up))
+            .unwrap_or_else(|| run(64))
+    }
+
     /// The first grid for steps of the model's own state under `plan`.
     pub(super) fn grid_for(&self, plan: &Plan) -> FirstGrid {
-        if plan.ito_form { self.first_ito_grid() } else { self.first_grid() }
+        self.grid_at(&self.pace, plan.ito_form)
+    }
+
+    /// The same through these `times` alone, which must hold those at which the fields switch.
+    pub(super) fn grid_through(&self, plan: &Plan, times: &[f64]) -> FirstGrid {
+        self.grid_at(&self.pace.only_through(times), plan.ito_form)
+    }
+
+    fn grid_at(&self, pace: &Pace, in_ito_form: bool) -> FirstGrid {
+        match in_ito_form {
+            true => pace.grid(LONGEST_ITO_STEP, most_steps_for_noise(&self.found.features), FEWEST_ITO_STEPS),
+            false => pace.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0),
+        }
     }
 
     /// The first grid for a scheme of flows.
     pub(super) fn first_grid(&self) -> FirstGrid {
-        self.pace.grid(LONGEST_STEP, MOST_STEPS_FOR_NOISE, 1.0)
+        self.grid_at(&self.pace, false)
     }
 
     /// The first grid for steps that follow the noise exactly.
     pub(super) fn first_exact_grid(&self, fewest: f64) -> FirstGrid {
         self.pace.grid(LONGEST_STEP, 0.0, fewest)
-    }
-
-    /// The first grid for the step in Itô form.
-    pub(super) fn first_ito_grid(&self) -> FirstGrid {
-        self.pace.grid(LONGEST_ITO_STEP, most_steps_for_noise(&self.found.features), FEWEST_ITO_STEPS)
     }
 }

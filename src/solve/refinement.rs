@@ -101,7 +101,7 @@ impl<'a> Refinement<'a> {
             (task.pilot.first_exact_grid(pricer.plan.fewest_steps), ceiling.min(of_jumps))
         } else if pricer.plan.ito_form {
             let ceiling = if task.features.is_empty() { f64::INFINITY } else { 1.0 };
-            (task.pilot.first_ito_grid(), task.order_ceiling().min(ceiling))
+            (task.pilot.grid_for(&pricer.plan), task.order_ceiling().min(ceiling))
         } else {
             (task.pilot.first_grid(), task.order_ceiling())
         };

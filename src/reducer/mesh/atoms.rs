@@ -151,11 +151,14 @@ impl StepAtoms {
             let (axis, h) =
                 (usize::from(nodes.axes[1].coordinate == law.coordinate), walk.span(step).duration());
             let rule = |&x: &f64| {
-                let (v, step) = (law.value(x).max(0.0), FactorStep::new(law, h));
-                Ok(transition_rule(&law, h, v)?
-                    .into_iter()
-                    .map(|(next, weight)| (step.score(v, next), weight))
-                    .collect())
+                let v = law.value(x).max(0.0);
+                let rule = transition_rule(&law, h, v)?;
+                let scores = FactorStep::new(law, h).scores(
+                    simulation.set,
+                    v,
+                    &Block::from_fn(|path| rule[path % rule.len()].0),
+                );
+                Ok(scores.iter().zip(rule).map(|(&score, (_, weight))| (score, weight)).collect())
             };
             basis.push(direction.clone());
             factors.push(FactorAtoms {

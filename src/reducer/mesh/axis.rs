@@ -1,45 +1,15 @@
 //! One coordinate's nodes, and the weights that interpolate between them.
 //!
-//! Nodes are evenly spaced in u = asinh((y − centre)/scale), where y is the coordinate or its logarithm. They are
-//! therefore closest where paths are thickest, and reach far with few. A *place* is a value of u, counted in cells from
-//! the first node.
+//! Nodes are evenly spaced in the variable u of a `Chart`. A *place* is a value of u, counted in cells from the first node.
 
+use super::chart::Chart;
 use crate::payoff::Knock;
-use crate::scalar::{Block, InstructionSet, Scalar, on_lanes};
+use crate::scalar::{Block, InstructionSet};
 
 /// The most nodes that one interpolation reads along an axis.
 pub(super) const WIDEST: usize = 8;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Chart {
-    /// If y is a logarithm, the level that it is the distance above.
-    pub(super) floor: Option<f64>,
-    pub(super) centre: f64,
-    pub(super) scale: f64,
-}
-
-#[inline(always)]
-fn asinh<S: Scalar>(z: S) -> S {
-    let size = z.abs().min(S::from_f64(1e150));
-    let value = (size + size.mul_add(size, S::one()).sqrt()).ln();
-    S::select(z.less_than(S::zero()), -value, value)
-}
-
-impl Chart {
-    pub(super) fn y(self, x: f64) -> f64 {
-        self.floor.map_or(x, |floor| libm::log((x - floor).max(f64::MIN_POSITIVE)))
-    }
-
-    pub(super) fn u(self, x: f64) -> f64 {
-        asinh((self.y(x) - self.centre) / self.scale)
-    }
-
-    pub(super) fn x(self, u: f64) -> f64 {
-        let growth = libm::exp(u);
-        let y = self.centre + self.scale * (growth - growth.recip()) / 2.0;
-        self.floor.map_or(y, |floor| floor + libm::exp(y))
-    }
-}
+/// The share of a cell by which a stencil may miss the coordinate itself.
+const MOST_TILT: f64 = 0.01;
 
 /// What a level does to the paths that come to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,24 +76,24 @@ impl Stencil {
 #[derive(Clone, Debug)]
 pub(super) struct Axis {
     pub(super) coordinate: usize,
-    pub(super) chart: Chart,
+    chart: Chart,
     low: f64,
     /// The distance in u between two nodes.
     pub(super) spacing: f64,
     pub(super) nodes: Vec<f64>,
     pub(super) ends: [End; 2],
-    width: usize,
+    /// That of the stencil in each cell.
+    widths: Vec<usize>,
 }
 
 impl Axis {
-    /// So many nodes between two values of u, with stencils of up to this `width`.
+    /// So many nodes between two values of u.
     pub(super) fn new(
         coordinate: usize,
         chart: Chart,
         [low, high]: [f64; 2],
         ends: [End; 2],
         count: usize,
-        width: usize,
     ) -> Self {
         let spacing = (high - low) / (count - 1) as f64;
         let mut nodes: Vec<_> = (0..count).map(|k| chart.x(low + k as f64 * spacing)).collect();
@@ -132,13 +102,23 @@ impl Axis {
                 nodes[node] = level;
             }
         }
-        Self { coordinate, chart, low, spacing, nodes, ends, width: width.min(count / 2 * 2) }
+        let mut axis = Self { coordinate, chart, low, spacing, nodes, ends, widths: vec![0; count - 1] };
+        (0..count - 1).for_each(|cell| axis.narrow(cell));
+        axis
     }
 
     /// One node, for a coordinate that never moves.
     pub(super) fn point(coordinate: usize, x: f64) -> Self {
-        let chart = Chart { floor: None, centre: x, scale: 1.0 };
-        Self { coordinate, chart, low: 0.0, spacing: 1.0, nodes: vec![x], ends: [End::Flat; 2], width: 1 }
+        let chart = Chart { asymptotes: [None; 2], centre: x, scale: 1.0 };
+        Self {
+            coordinate,
+            chart,
+            low: 0.0,
+            spacing: 1.0,
+            nodes: vec![x],
+            ends: [End::Flat; 2],
+            widths: Vec::new(),
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -168,27 +148,53 @@ impl Axis {
     }
 
     pub(super) fn places(&self, set: InstructionSet, x: &Block) -> Block {
-        let (Chart { floor, centre, scale }, low, spacing) = (self.chart, self.low, self.spacing);
-        let y = floor.map_or(
-            *x,
-            |floor| on_lanes!(set, [x = x; floor] => (x - floor).max(V::from_f64(f64::MIN_POSITIVE)).ln()),
-        );
-        on_lanes!(set, [y = &y; centre, scale, low, spacing] => (asinh((y - centre) / scale) - low) / spacing)
+        let (us, cells) = (self.chart.us(set, x), self.spacing.recip());
+        Block::from_fn(|path| (us[path] - self.low) * cells)
     }
 
-    /// The first node and the width of the stencil in a `cell`. It stays centred, and so narrows, towards an end that
-    /// paths only pass through, since a one-sided one can be unstable there.
+    /// The first node and the width of the stencil in a `cell`.
     #[inline]
     pub(super) fn window(&self, cell: usize) -> (usize, usize) {
-        let room = |end: End, nodes: usize| if matches!(end, End::Hard(..)) { WIDEST } else { 2 * nodes };
-        let width =
-            self.width.min(room(self.ends[0], cell + 1)).min(room(self.ends[1], self.len() - 1 - cell));
+        let width = self.widths[cell];
         ((cell + 1).saturating_sub(width / 2).min(self.len() - width), width)
+    }
+
+    /// Gives a `cell` the widest stencil that is stable there.
+    ///
+    /// It stays centred, and so narrows, towards an end that paths only pass through. It also narrows where the nodes
+    /// spread so fast that a polynomial cannot follow the coordinate itself.
+    fn narrow(&mut self, cell: usize) {
+        let room = |end: End, nodes: usize| if matches!(end, End::Hard(..)) { WIDEST } else { 2 * nodes };
+        self.widths[cell] =
+            WIDEST.min(room(self.ends[0], cell + 1)).min(room(self.ends[1], self.len() - 1 - cell));
+        let (place, x) = (cell as f64 + 0.5, self.at(cell as f64 + 0.5));
+        while self.widths[cell] > 2 && self.untilted(cell, x, place).1.abs() > MOST_TILT {
+            self.widths[cell] -= 2;
+        }
+    }
+
+    /// Lagrange's stencil of a `cell` for the value `x` at `place`, and the share of the cell by which it misses `x`.
+    #[inline]
+    fn untilted(&self, cell: usize, x: f64, place: f64) -> (Stencil, f64) {
+        let (first, width) = self.window(cell);
+        let stencil = Stencil::lagrange(first, width, place);
+        let missed: f64 = stencil.terms().map(|(node, weight)| weight * (x - self.nodes[node])).sum();
+        (stencil, missed / (self.nodes[cell + 1] - self.nodes[cell]).max(f64::MIN_POSITIVE))
     }
 
     /// The cells whose stencils have the full width.
     pub(super) fn inner_cells(&self) -> impl Iterator<Item = usize> {
-        (0..self.len() - 1).filter(|&cell| self.window(cell).1 == self.width)
+        (0..self.len() - 1).filter(|&cell| self.window(cell).1 == WIDEST)
+    }
+
+    /// The stencil of a `cell` for the value `x`, which is at `place`. It is tilted to be exact for the coordinate itself,
+    /// which is what most payoffs look like far out, where cells are wide and stencils narrow.
+    #[inline]
+    pub(super) fn in_cell(&self, cell: usize, x: f64, place: f64) -> Stencil {
+        let (mut stencil, tilt) = self.untilted(cell, x, place);
+        stencil.weights[cell - stencil.first] -= tilt;
+        stencil.weights[cell + 1 - stencil.first] += tilt;
+        stencil
     }
 
     /// The stencil for the value `x` of the coordinate, which is at `place`.
@@ -197,11 +203,10 @@ impl Axis {
         let last = self.len() - 1;
         if last > 0 && (0.0..last as f64).contains(&place) {
             let nearest = (place + 0.5) as usize;
-            let (first, width) = self.window(place as usize);
             return if x == self.nodes[nearest] {
                 Stencil::node(nearest)
             } else {
-                Stencil::lagrange(first, width, place)
+                self.in_cell(place as usize, x, place)
             };
         }
         let is_high = place > 0.0;
@@ -229,7 +234,6 @@ impl Axis {
         if (place - home).abs() > 0.5 || !(0.0..(self.len() - 1) as f64).contains(&home) {
             return self.stencil(x, place);
         }
-        let (first, width) = self.window(home as usize);
-        Stencil::lagrange(first, width, place)
+        self.in_cell(home as usize, x, place)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::claim::Claim;
 use super::jumps::{Generator, dated_operator};
-use super::kinks::{Choice, Crossing, node_masses};
+use super::kinks::{Chooser, Crossing};
 use super::nodes::Nodes;
 use super::operator::{MAX_WEIGHTS, Operator};
 use super::step::step_operator;
@@ -13,8 +13,6 @@ use crate::grid::Span;
 use crate::payoff::require_finite_payoff;
 use crate::scalar::Block;
 
-/// Reading a payoff between the nodes takes as long as this many path-steps.
-const STEPS_IN_A_READ: usize = 5;
 /// Dates that are a month apart have steps of four lengths, so a few operators are kept.
 const MOST_KEPT: usize = 6;
 
@@ -99,19 +97,17 @@ impl Sweep<'_> {
     /// The values at the nodes at the start, for each of the `claims`.
     fn run(&mut self, claims: &[Claim], visit: &mut dyn FnMut(Decision)) -> Result<Vec<Vec<f64>>> {
         let (simulation, walk, nodes) = (self.simulation, self.variants[0], self.nodes);
-        let (times, masses) = (walk.times(), nodes.axes.each_ref().map(node_masses));
+        let (times, chooser) = (walk.times(), Chooser::new(nodes));
         let mut all = vec![vec![0.0; nodes.len()]; claims.len()];
         for step in (0..walk.steps()).rev() {
             let time = times[step + 1];
             for (&claim, values) in
                 claims.iter().zip(&mut all).filter(|(claim, _)| claim.is_due(times, step + 1))
             {
-                let (rights, waiting) = (claim.contract.exercise.as_ref(), std::mem::take(values));
-                let mut choice = Choice::new(claim, time, nodes, &waiting)?;
-                let crossings;
-                (*values, crossings) = choice.mended(&masses)?;
-                simulation.spend((STEPS_IN_A_READ * choice.reads()) as u64)?;
-                rights.inspect(|_| visit(Decision { payoff: claim.index, time, waiting, crossings }));
+                let (waiting, crossings) = (std::mem::take(values), Vec::new());
+                let mut decision = Decision { payoff: claim.index, time, waiting, crossings };
+                (*values, decision.crossings) = chooser.choose(simulation, claim, time, &decision.waiting)?;
+                claim.contract.exercise.as_ref().inspect(|_| visit(decision));
             }
             for jump in walk.dated_jumps(step).into_iter().rev() {
                 let operator = dated_operator(simulation, walk, jump, nodes)?;

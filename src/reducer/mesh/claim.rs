@@ -84,13 +84,30 @@ impl Claim<'_> {
         values
     }
 
+    /// Whether it is paid whatever its sign.
+    #[inline]
+    pub(super) fn is_plain(self) -> bool {
+        self.contract.shape == Shape::Plain && self.contract.exercise.is_none()
+    }
+
     /// What it adds to the value of waiting, if its smooth part is above that by `margin`.
     #[inline]
     pub(super) fn gain(self, margin: f64) -> f64 {
+        self.gain_if(margin > 0.0 || self.is_plain(), margin)
+    }
+
+    /// The same, continued smoothly from where it `is_taken` or from where it is not.
+    #[inline]
+    pub(super) fn gain_if(self, is_taken: bool, margin: f64) -> f64 {
         match self.contract.shape {
-            Shape::Kinked { digital: true, .. } => f64::from(margin > 0.0),
-            Shape::Plain if self.contract.exercise.is_none() => margin,
-            _ => margin.max(0.0),
+            Shape::Kinked { digital: true, .. } => f64::from(is_taken),
+            _ => {
+                if is_taken {
+                    margin
+                } else {
+                    0.0
+                }
+            }
         }
     }
 

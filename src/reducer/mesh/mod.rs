@@ -6,9 +6,11 @@
 mod atoms;
 mod axis;
 mod backward;
+mod chart;
 mod claim;
 mod jumps;
 mod kinks;
+mod line;
 mod nodes;
 mod operator;
 pub(crate) mod roughness;

@@ -20,6 +20,10 @@ impl Nodes {
         self.axes[0].len() * self.axes[1].len()
     }
 
+    pub(crate) fn is_second_read(&self) -> bool {
+        self.is_second_read
+    }
+
     pub(crate) fn counts(&self) -> [usize; 2] {
         self.axes.each_ref().map(Axis::len)
     }

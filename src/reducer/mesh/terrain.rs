@@ -14,8 +14,6 @@ use crate::scalar::trace::Graph;
 pub(super) struct Terrain {
     /// For each coordinate, the one below and the one above.
     pub(super) levels: Vec<[Option<(f64, Effect)>; 2]>,
-    /// For each coordinate, the level above which it is like a lognormal one, if there is one.
-    pub(super) floors: Vec<Option<f64>>,
 }
 
 impl Terrain {
@@ -38,7 +36,7 @@ impl Terrain {
 
     fn of(equations: &Equations, walk: Walk, barriers: &[Knock]) -> Self {
         let count = equations.start.len();
-        let mut terrain = Self { levels: vec![[None; 2]; count], floors: vec![None; count] };
+        let mut terrain = Self { levels: vec![[None; 2]; count] };
         let mut add = |k: usize, level: f64, side: f64, effect: Effect| {
             let known = &mut terrain.levels[k][usize::from(side < 0.0)];
             if known.is_none_or(|(known, _)| side * (level - known) >= 0.0) {
@@ -47,9 +45,6 @@ impl Terrain {
         };
         for edge in Edge::all(equations) {
             add(edge.coordinate, edge.level, edge.side, Effect::Repels);
-            if edge.lognormal_variance() > 0.0 && edge.side > 0.0 {
-                terrain.floors[edge.coordinate] = Some(edge.level);
-            }
         }
         for (k, boundary) in equations.boundaries.iter().enumerate() {
             match boundary {
@@ -64,6 +59,36 @@ impl Terrain {
             .for_each(|barrier| add(barrier.coordinate, barrier.level, barrier.side, Effect::Cancels));
         terrain
     }
+}
+
+/// The level past `end` of coordinate `k` towards which its noise fades like the distance, if there is one. That is a
+/// simple zero of the volatility, which the secant method finds in a few rounds.
+pub(super) fn asymptote(equations: &Equations, k: usize, end: f64) -> Option<f64> {
+    let (start, point) = (equations.start[k], equations.near_start_at(equations.span.at(0.43)));
+    let volatility = |x: f64| {
+        let mut point = point.clone();
+        point[k + 1] = x;
+        equations.piece(point[0]).motion(&point, k)[1].sqrt()
+    };
+    let (mut inner, mut outer) = (end + (start - end) * 1e-3, end);
+    for _ in 0..40 {
+        let level = outer - volatility(outer) * (outer - inner) / (volatility(outer) - volatility(inner));
+        if !((level - outer) * (end - start) >= 0.0 && level.is_finite()) {
+            return None;
+        }
+        let closer = outer + 0.9 * (level - outer);
+        if (level - closer).abs() < 1e-7 * (level - start).abs() {
+            // Under a root or another power the slope does not settle.
+            let slope = |x: f64| volatility(x) / (x - level).abs();
+            ((slope(closer) / slope(level + 10.0 * (closer - level)) - 1.0).abs() < 0.01
+                && (slope(closer) / slope(inner) - 1.0).abs() < 0.01)
+                .then_some(())?;
+            // Rounding would leave a level of 0 a little off, where nodes far below the start would feel it.
+            return Some(if level.abs() < 1e-9 * start.abs() { 0.0 } else { level });
+        }
+        (inner, outer) = (outer, closer);
+    }
+    None
 }
 
 /// The spans in which the fields do not change with the time, and those in which the random jumps do not.

@@ -14,6 +14,7 @@ use crate::scalar::Block;
 use crate::scalar::trace::Interval;
 use crate::solve::effort::Effort;
 use crate::solve::pace::FirstGrid;
+use crate::solve::pilot::Pilot;
 use crate::solve::task::Task;
 
 /// A date this share of the span from an abrupt change stands for the last moment before it, or the first after.
@@ -103,11 +104,18 @@ fn moments(task: &Task, rights: &Rights) -> Vec<f64> {
 
 /// The fewest dates that keep enough of what a holder who saw the future would gain over exercising at once. Where the
 /// drift soon outruns the noise, all of that is gained before sparse dates begin, and they would agree on too little.
-fn fewest_dates(pricer: &Pricer, rights: &Rights, grid: &FirstGrid, effort: &mut Effort) -> Result<f64> {
+fn fewest_dates(
+    pricer: &Pricer,
+    rights: &Rights,
+    grid: &FirstGrid,
+    refinement: usize,
+    effort: &mut Effort,
+) -> Result<f64> {
     let span = pricer.span;
     let early = (1..=HALVINGS).map(|halvings| span.at(libm::scalbn(1.0 / STEPS as f64, -halvings)));
     let even = (1..STEPS).map(|step| span.at(step as f64 / STEPS as f64));
-    let times = merge(span, &Vec::from_iter(grid.times(1)?.into_iter().chain(early).chain(even)), &[]);
+    let times =
+        merge(span, &Vec::from_iter(grid.times(refinement)?.into_iter().chain(early).chain(even)), &[]);
     effort.charge("the pilot", (2 * Block::LEN * times.len()) as u64)?;
     let pricer =
         Pricer { contracts: Vec::new(), ..pricer.clone() }.with_scenarios(&[Scenario::base(&pricer.start)]);
@@ -143,7 +151,7 @@ impl Calendar {
         effort: &mut Effort,
     ) -> Result<Self> {
         let steps = task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even();
-        let fewest = fewest_dates(pricer, rights, &steps, effort)?;
+        let fewest = Pilot::stably(|refinement| fewest_dates(pricer, rights, &steps, refinement, effort))?;
         let mut grid =
             task.pilot.first_exact_grid(1.0).through(&steps.cuts).even().with_at_least(fewest / 4.0);
         let lasting: Vec<_> =

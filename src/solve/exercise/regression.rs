@@ -142,9 +142,14 @@ impl Search<'_> {
         });
         let found = FarPaths::with(self.task, &self.pricer.clone(), dates, &[size], &mut spent, |far| {
             loop {
-                let (bounds, is_done) = self.try_rule(dates, &far, effort, judge)?;
-                if is_done {
-                    return Ok(bounds);
+                match self.try_rule(dates, &far, effort, judge) {
+                    Ok((bounds, true)) => return Ok(bounds),
+                    Ok(_) => {}
+                    // Long steps can blow up where short ones do not.
+                    Err(error) if error.is_blow_up() && self.refinement < 2 * SURE_RESCUE => {
+                        self.refinement *= 2
+                    }
+                    Err(error) => return Err(error),
                 }
             }
         });
@@ -201,6 +206,18 @@ impl Search<'_> {
                     );
                     if !(bounds.lower + bounds.upper).is_finite() || bounds.doubt().is_nan() {
                         return Err(Error::Overflow);
+                    }
+                    if crate::knob("P", 0.0) > 0.0 {
+                        eprintln!(
+                            "   {:?} {:?} {:.5} {:.5} samp {:.1e} steps {:.1e} spent {}",
+                            integration,
+                            steps,
+                            bounds.lower,
+                            bounds.upper,
+                            bounds.sampling,
+                            bounds.steps,
+                            effort.spent
+                        );
                     }
                     let Some(wanted) = judge(&bounds, effort) else { return Ok((rule, bounds, true)) };
                     let half_gap = (bounds.upper - bounds.lower) / 2.0;

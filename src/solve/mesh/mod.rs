@@ -24,6 +24,8 @@ const WIDENING: f64 = 0.3;
 const MOST_WIDENINGS: f64 = 8.0;
 /// The share of a value that mending kinks and rounding leave in doubt.
 const NOISE: f64 = 2e-11;
+/// A rung of fewer path-steps than this costs about as much as looking outside the box, so that can wait.
+const CHEAP: u64 = 4_000_000;
 /// No rung is hoped to gain more than this, or than the last one did.
 const HOPED_GAIN: f64 = 4.0;
 
@@ -78,6 +80,16 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
             }
             other => other?,
         };
+        if crate::knob("P", 0.0) > 0.0 {
+            eprintln!(
+                "   {:?} {:?} {:?} {:.11} spent {}",
+                rung.integration(),
+                rung.steps,
+                rung.regularity,
+                rung.found[0].value,
+                effort.spent
+            );
+        }
         let changes: Vec<_> = ladders
             .iter_mut()
             .zip(&rung.found)
@@ -88,6 +100,10 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
         let exceeds = |parts: &mut dyn Iterator<Item = f64>, share: f64| {
             parts.zip(&allowed).any(|(part, allowed)| part > share * allowed)
         };
+        let is_met = !exceeds(&mut changes.iter().copied(), 1.0);
+        if !is_met && setup.cost < CHEAP.min(effort.left() / 4) {
+            continue;
+        }
         // Later boxes are wider, so what was found outside an earlier one still bounds them.
         if unseen.is_empty() || exceeds(&mut unseen.iter().map(|unseen| unseen.outside), MINOR_SHARE) {
             unseen = rung.unseen(&setup, ignored, effort)?;
@@ -144,6 +160,9 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
                 return Ok(Ending::Finished);
             }
         } else {
+            // A doubt vanishes all at once, when the nodes come to resolve it.
+            let shortfall =
+                changes.iter().zip(&allowed).map(|(change, allowed)| change / allowed).fold(1.0, f64::max);
             let gain = (std::mem::replace(&mut last_shortfall, shortfall) / shortfall).max(HOPED_GAIN);
             let rungs = (libm::log(shortfall) / libm::log(gain)).ceil().max(1.0);
             let needed = cost as f64 * libm::pow(setup.growth(), rungs - 1.0);

@@ -31,7 +31,7 @@ pub(super) struct Found {
     pub(super) value: f64,
     /// For a difference, its distance from one with twice the bump.
     pub(super) truncation: f64,
-    /// For a derivative from a start beside the boundary, how far the two sides differ.
+    /// What may be wrong because the start is too close to the exercise boundary, or a kink to a level.
     pub(super) doubt: f64,
     /// The size of the numbers that make it up.
     pub(super) size: f64,
@@ -110,6 +110,18 @@ impl Rung {
                 .map(|worths| add_up(&pricer, amplification, |scenario| worths[scenario].best()))
                 .collect(),
         };
+        let last = setup
+            .pricer
+            .rights()
+            .and_then(|rights| rights.dates.as_ref()?.last().copied())
+            .unwrap_or(pricer.span.end());
+        for ((chamber, spread), nodes) in setup.chambers.iter().zip(&rung.nodes) {
+            for &(index, _) in &chamber.parts {
+                let claim = Claim { contract: &setup.pricer.contracts[index], index };
+                rung.found[index].doubt +=
+                    amplification * spread.hidden_at_levels(nodes, claim, last, &pricer.start);
+            }
+        }
         Ok(rung)
     }
 
@@ -147,7 +159,7 @@ impl Rung {
         let amplification = task.quantity.amplification();
         FarPaths::with(task, pricer, &dates, &losses, &mut effort.spent, |far| {
             let mut all = vec![Unseen { outside: 0.0, ignored: 0.0 }; self.found.len()];
-            for (payoff, loss) in owners {
+            for &(payoff, loss) in &owners {
                 all[payoff].outside += amplification * far.above(loss, 0.0);
                 if ignored.is_some() {
                     all[payoff].ignored += amplification

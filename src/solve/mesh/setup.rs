@@ -10,6 +10,7 @@ use crate::solve::effort::Effort;
 use crate::solve::exercise::Calendar;
 use crate::solve::ladder::Regularity;
 use crate::solve::pace::FirstGrid;
+use crate::solve::pilot::Pilot;
 use crate::solve::task::Task;
 
 /// The nodes of rung 0 along a coordinate that a payoff reads. Each rung has √2 times as many.
@@ -21,6 +22,8 @@ const PILOT_STEPS: f64 = 16.0;
 const CELLS_IN_CLOUD: f64 = 4.0;
 /// A feature that is no more deviations away than this makes the error erratic.
 const NEAR: f64 = 4.0;
+/// Between two dates of exercise at any time, the nodes call for this many steps.
+const STEPS_FOR_A_DATE: f64 = 2.0;
 /// Exercise at any time is extrapolated from these multiples of a rung's dates.
 pub(super) const DATE_REFINEMENTS: [usize; 4] = [1, 2, 4, 8];
 
@@ -80,35 +83,36 @@ impl<'a> Setup<'a> {
         let calendar = any_time.map(|rights| Calendar::new(task, &pricer, rights, effort)).transpose()?;
         let grid =
             task.pilot.grid_for(&pricer.plan).through(calendar.as_ref().map_or(&[], Calendar::cuts)).even();
-        let chambers = {
+        let (chambers, grid) = Pilot::stably(|refinement| {
+            let mut grid = grid.clone();
+            grid.steps.iter_mut().for_each(|steps| *steps *= refinement);
             let times = grid.with_at_least(PILOT_STEPS).times(1)?;
             let simulation =
                 pricer.simulation_on(&|_| Ok(times.clone()), &Level::apart(&[1]), ReducerNeeds::BACKWARDS)?;
+            effort.charge("the pilot", (Spread::PATHS * times.len()) as u64)?;
             let with_spread = |chamber: Chamber| {
                 Spread::new(&simulation, &chamber.claims(&simulation), &chamber.barriers)
                     .map(|spread| (chamber, spread))
             };
-            let chambers = Chamber::all(&pricer.contracts, &pricer.start)
-                .into_iter()
-                .map(with_spread)
-                .collect::<Result<_>>();
-            effort.spent += simulation.diagnostics().path_steps;
-            chambers?
-        };
+            Ok((
+                Chamber::all(&pricer.contracts, &pricer.start)
+                    .into_iter()
+                    .map(with_spread)
+                    .collect::<Result<_>>()?,
+                grid,
+            ))
+        })?;
         let calendar = calendar.map(|calendar| (calendar, 1));
         let mut setup = Self { task, pricer, chambers, calendar, grid, rung: 0, cost: 0, widening: 0.0 };
         // A mesh whose cells are wider than the noise between two dates would only waste a rung.
-        let dates = match &setup.calendar {
-            Some((calendar, _)) => calendar.counts(DATE_REFINEMENTS[3]).sum::<usize>() as f64,
-            None => setup
-                .pricer
-                .rights()
-                .and_then(|rights| rights.dates.as_ref())
-                .map_or(0.0, |dates| dates.len() as f64 / 2.0),
-        };
+        let dates = setup
+            .pricer
+            .rights()
+            .and_then(|rights| rights.dates.as_ref())
+            .map_or(0.0, |dates| dates.len() as f64);
         while setup.rung < HIGHEST_START[setup.pricer.start.len() - 1] && {
             let nodes = setup.nodes()?;
-            setup.steps_wanted(&nodes) < 0.7 * dates || setup.cells_in_cloud(&nodes) < CELLS_IN_CLOUD / 2.0
+            3.0 * setup.steps_wanted(&nodes) < dates || setup.cells_in_cloud(&nodes) < CELLS_IN_CLOUD / 2.0
         } {
             setup.rung += 1;
         }
@@ -116,17 +120,23 @@ impl<'a> Setup<'a> {
         let sweeps =
             setup.pricer.contracts.len() * if setup.calendar.is_some() { DATE_REFINEMENTS.len() } else { 1 };
         let steps = setup.steps_wanted(&nodes).max(dates).max(setup.grid.total() as f64);
-        setup.cost = (3.0
-            * steps
-            * (nodes.iter().map(Nodes::len).sum::<usize>() * nodes.len().min(1) * sweeps) as f64)
-            as u64;
+        setup.cost = (3.0 * steps * (nodes.iter().map(Nodes::len).sum::<usize>() * sweeps) as f64) as u64;
         Ok(setup)
     }
 
-    /// Those of the next rung, for each chamber.
+    /// Those of the next rung, for each chamber. For exercise at any time, the noise between two dates must span more than a cell.
     pub(super) fn nodes(&self) -> Result<Vec<Nodes>> {
-        let mesh = Mesh::new((FIRST_NODES * libm::exp2(f64::from(self.rung) / 2.0)).round() as usize);
-        self.chambers.iter().map(|(_, spread)| mesh.nodes(spread, self.widening)).collect()
+        let of_count = |count: f64| -> Result<Vec<_>> {
+            self.chambers
+                .iter()
+                .map(|(_, spread)| Mesh::new(count.round() as usize).nodes(spread, self.widening))
+                .collect()
+        };
+        let count = FIRST_NODES * libm::exp2(f64::from(self.rung) / 2.0);
+        let nodes = of_count(count)?;
+        let Some((calendar, refinement)) = &self.calendar else { return Ok(nodes) };
+        let dates = calendar.counts(refinement * DATE_REFINEMENTS[3]).sum::<usize>() as f64;
+        of_count(count * (STEPS_FOR_A_DATE * dates / self.steps_wanted(&nodes)).sqrt().max(1.0))
     }
 
     fn steps_wanted(&self, nodes: &[Nodes]) -> f64 {
@@ -151,7 +161,9 @@ impl<'a> Setup<'a> {
             dates.find(|&&date| date > span.start() + span.resolution()).map_or(span.end(), |&date| date);
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
-        if is_smoothed { regularity(self.task, &self.pricer) } else { Regularity::Rough }
+        let least =
+            if nodes.iter().any(Nodes::is_second_read) { Regularity::Uneven } else { Regularity::Smooth };
+        if is_smoothed { regularity(self.task, &self.pricer).max(least) } else { Regularity::Rough }
     }
 
     /// The grid of the next rung, which has these `nodes`. The rung after it is then the next.

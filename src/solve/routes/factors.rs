@@ -75,9 +75,9 @@ struct WithFactors<'a, M, const N: usize, const D: usize> {
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for WithFactors<'_, M, N, D> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         let version = self.inspected.version_index(change);
-        let prepared = |span| self.model.__parametric().prepared::<f64>(span, change);
+        let prepared = move |span| self.model.__parametric().prepared::<f64>(span, change);
         let step =
-            |context @ StepContext { span, .. }: StepContext, state: &mut [Traced], noise: &[Block]| {
+            move |context @ StepContext { span, .. }: StepContext, state: &mut [Traced], noise: &[Block]| {
                 let equations = &self.inspected.versions[version].equations;
                 let factors =
                     self.factors[version].iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
@@ -88,7 +88,12 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for Wi
                 };
                 trace_step::<N>(&step, state, noise, context.shape);
             };
-        Box::new(Recorded::new(contexts, N, step, Some(self.inspected.kernel(contexts, change, false))))
+        Box::new(Recorded::new(
+            contexts,
+            N,
+            Box::new(step),
+            Some(self.inspected.kernel(contexts, change, false)),
+        ))
     }
 
     fn factors(&self, change: Perturbation, t: f64) -> Option<Vec<Factor>> {

@@ -51,10 +51,6 @@ pub struct Exercised {
     order: i32,
 }
 
-fn gaussian(gap: f64, variance: f64) -> f64 {
-    (-gap * gap / (2.0 * variance)).exp() / (std::f64::consts::TAU * variance).sqrt()
-}
-
 impl Exercised {
     pub fn new(seed: u64) -> Self {
         let mut random = Random(seed.wrapping_mul(0x2545_f491_4f6c_dd1d) ^ 0xe8e7);
@@ -66,7 +62,7 @@ impl Exercised {
         let mut jumps = [0.0; 3];
         match &mut law {
             Law::Mapped { map, reversion, sigma, .. } if kind.contains("jumps") => {
-                (*map, *reversion, *sigma, start) = (Map::Exp, 0.0, *sigma / 2.0, 1.0);
+                (*map, *reversion, *sigma, start) = (Map::Exp, 0.0, *sigma / 1.5, 1.0);
                 jumps =
                     [random.scale(0.05, 5.0) / horizon, random.between(-0.3, 0.1), random.between(0.03, 0.3)];
             }
@@ -87,7 +83,8 @@ impl Exercised {
         let model =
             Model { law, origin, unit, mix: f64::from(is_askew) * random.between(0.2, 1.0), extra: [0.0; 3] };
 
-        let (count, unevenness) = (random.scale(2.0, 30.0) as usize, random.pick(&[0.0, 0.8]));
+        let (count, unevenness) =
+            (random.scale(2.0, if is_plain { 12.0 } else { 30.0 }) as usize, random.pick(&[0.0, 0.7]));
         let date = |k: usize| horizon * (k as f64 - unevenness * random.between(0.0, 1.0)) / count as f64;
         let dates = (1..=count).filter(|_| !is_american).map(date).collect();
         let mean = law.expectation(start, horizon, None, &|x| x);
@@ -142,50 +139,47 @@ impl Exercised {
         if let Law::Mapped { map, .. } = self.model.law { map.at(y) } else { y * y }
     }
 
-    /// That of Y at `to`, a time `h` after it was at `from`.
-    fn density(&self, from: f64, h: f64, to: f64) -> f64 {
+    /// The mean of a function a time `h` after Y was at `from`. Its quadrature has these `terms`: points, and values
+    /// times weights.
+    fn mean(&self, terms: &[[f64; 2]], from: f64, h: f64) -> f64 {
         let memory = |rate: f64| if rate == 0.0 { h } else { -(-rate * h).exp_m1() / rate };
-        let poisson =
-            |mean: f64, count: f64| (count * mean.max(1e-300).ln() - mean - libm::lgamma(count + 1.0)).exp();
+        let near = |centre: f64, reach: f64| terms.iter().filter(move |[to, _]| (to - centre).abs() < reach);
         match self.model.law {
             Law::Mapped { inflow, reversion, sigma, .. } => {
-                let (gap, variance) = (
-                    to - from * (-reversion * h).exp() - inflow * memory(reversion),
-                    sigma * sigma * memory(2.0 * reversion),
-                );
-                let [rate, mean, deviation] = self.jumps;
-                let given = |count: f64| {
-                    poisson(rate * h, count)
-                        * gaussian(gap - count * mean, variance + count * deviation * deviation)
-                };
-                if rate == 0.0 {
-                    gaussian(gap, variance)
-                } else {
-                    (0..(12.0 + 5.0 * rate * h) as i32).map(f64::from).map(given).sum()
+                let ([rate, shift, deviation], mut count, mut sum) = (self.jumps, 0.0, 0.0);
+                let mut chance = (-rate * h).exp();
+                while chance > 1e-11 {
+                    let centre = from * (-reversion * h).exp() + inflow * memory(reversion) + count * shift;
+                    let width =
+                        (sigma * sigma * memory(2.0 * reversion) + count * deviation * deviation).sqrt();
+                    let weighed = near(centre, 8.0 * width)
+                        .map(|[to, term]| term * (-((to - centre) / width).powi(2) / 2.0).exp());
+                    sum += chance * weighed.sum::<f64>() / (width * std::f64::consts::TAU.sqrt());
+                    (count, chance) = (count + 1.0, chance * rate * h / (count + 1.0));
                 }
+                sum
             }
-            // A Poisson mixture of gamma laws.
+            // X has a Poisson mixture of gamma laws.
             Law::SquareRoot { inflow, reversion, xi, .. } => {
                 let (unit, shape) = (xi * xi * memory(reversion) / 2.0, 2.0 * inflow / (xi * xi));
-                let (mean, size) = (from * from * (-reversion * h).exp() / unit, to * to / unit);
-                if (mean.sqrt() - size.sqrt()).abs() > 9.0 {
-                    return 0.0;
-                }
-                let peak = (mean * size).sqrt();
-                let first = (peak - 7.0 * peak.sqrt() - 5.0).max(0.0).floor();
-                let (mut term, mut sum) = (poisson(mean, first) * poisson(size, first + shape - 1.0), 0.0);
-                for count in (1..(14.0 * peak.sqrt() + 25.0) as i32).map(|k| first + f64::from(k)) {
-                    (sum, term) = (sum + term, term * mean * size / (count * (count + shape - 1.0)));
-                }
-                2.0 * to / unit * sum
+                let mean = from * from * (-reversion * h).exp() / unit;
+                let poisson = |mean: f64, count: f64| {
+                    (count * mean.max(1e-300).ln() - mean - libm::lgamma(count + 1.0)).exp()
+                };
+                let weighed = |&[to, value]: &[f64; 2]| {
+                    let (size, mut sum) = (to * to / unit, 0.0);
+                    let peak = (mean * size).sqrt();
+                    let first = (peak - 5.5 * peak.sqrt() - 5.0).max(0.0).floor();
+                    let mut term = poisson(mean, first) * poisson(size, first + shape - 1.0);
+                    for count in (1..(11.0 * peak.sqrt() + 20.0) as i32).map(|k| first + f64::from(k)) {
+                        (sum, term) = (sum + term, term * mean * size / (count * (count + shape - 1.0)));
+                    }
+                    value * 2.0 * to / unit * sum
+                };
+                near((mean * unit).sqrt(), 6.5 * unit.sqrt()).map(weighed).sum()
             }
             _ => unreachable!("no other law is drawn"),
         }
-    }
-
-    /// The mean after a time `h` of the function whose quadrature has these `terms`: points, and values times weights.
-    fn mean(&self, terms: &[[f64; 2]], from: f64, h: f64) -> f64 {
-        terms.iter().map(|&[to, term]| term * self.density(from, h, to)).sum()
     }
 
     /// The quadrature of the value on the first date.
@@ -198,7 +192,7 @@ impl Exercised {
                 let lasting = |time: f64| time.min(0.5 / reversion);
                 let [rate, mean, deviation] = self.jumps;
                 let of_jumps = if rate > 0.0 {
-                    (mean.abs() + 2.0 * deviation) * (5.0 + rate * self.horizon)
+                    (mean.abs() + deviation) * (6.0 + 2.0 * rate * self.horizon)
                 } else {
                     0.0
                 };
@@ -222,12 +216,14 @@ impl Exercised {
             Pay::Wave(_) => Vec::new(),
         };
         fixed.extend(kinks.into_iter().map(|x| self.y(x)).filter(|y| (ends[0]..ends[1]).contains(y)));
-        // The density of a square root has a power at zero, and the fields of a kinked map have their kink there.
+        // The density of a square root has a power at zero.
         fixed.extend(
-            (0..30)
-                .map(|k| width * 0.5f64.powi(k) * f64::from(ends[0] == 0.0))
+            (0..12)
+                .map(|k| width * 0.3f64.powi(k) * f64::from(ends[0] == 0.0))
                 .filter(|y| (ends[0]..ends[1]).contains(y)),
         );
+        // A kinked map bends at zero.
+        fixed.extend((ends[0] < 0.0 && 0.0 < ends[1]).then_some(0.0));
         fixed.sort_by(f64::total_cmp);
         let mut terms = Vec::new();
         for (index, &date) in self.dates.iter().enumerate().rev() {
@@ -241,7 +237,7 @@ impl Exercised {
             let mut cuts = fixed.clone();
             let looks: Vec<_> = fixed
                 .windows(2)
-                .flat_map(|ends| (0..6).map(|k| ends[0] + (ends[1] - ends[0]) * f64::from(k) / 6.0))
+                .flat_map(|ends| (0..5).map(|k| ends[0] + (ends[1] - ends[0]) * f64::from(k) / 5.0))
                 .map(|y| (y, takes(y)))
                 .collect();
             for pair in looks.windows(2).filter(|pair| pair[0].1 != pair[1].1) {
