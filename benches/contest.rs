@@ -78,6 +78,11 @@ fn run(job: &str, problem: &str, setting: &str, seed: u64) -> Result<(f64, f64),
         (_, "h-euro") => {
             price(Problem::new(&H_EURO, [1.0, 0.09], 1.0)?, call(0, 1.05), job, setting, seed)? - reference
         }
+        ("exercise", _) => {
+            let (case, _) =
+                exercise::references().into_iter().find(|(case, _)| case.name == problem).unwrap();
+            (case.solve)(Tolerance::absolute(setting.parse().unwrap()))?.value() - case.value
+        }
         (_, "merton") => {
             price(Problem::new(&MERTON, [1.0], 1.0)?, call(0, 1.05), job, setting, seed)?
                 - MERTON_CALL * MERTON.mu.exp()

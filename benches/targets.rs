@@ -1,7 +1,8 @@
 //! The hard targets, on one thread and with all set-up counted. Each row is over eight seeds.
 //!
 //! An argument picks the rows whose names hold it. With `levers`, it shows what each lever gains, with `touches` the
-//! contracts that watch the path, with `orders` how those converge under Heston, and with `jumps` the models that jump.
+//! contracts that watch the path, with `orders` how those converge under Heston, with `jumps` the models that jump,
+//! with `exercise` early exercise, and with `bounds` the dual bounds on the five-asset max-call.
 
 #[path = "../tests/common/mod.rs"]
 mod common;
@@ -63,6 +64,29 @@ fn levers() {
     );
 }
 
+fn dual_bounds() {
+    let model = exercise::independent::<5>();
+    let generic = Exercise::on(exercise::dates(9, 3.0), exercise::best_of);
+    let sorted = generic.clone().features(|_, x: &[f64; 5]| {
+        let mut spots = *x;
+        spots.sort_by(f64::total_cmp);
+        spots
+    });
+    for (name, payoff) in [("generic", &generic as &dyn Payoff<5>), ("sorted spots", &sorted)] {
+        let clock = ProcessTime::now();
+        let found = Problem::new(&model, [100.0; 5], 3.0)
+            .unwrap()
+            .solve(&payoff, Tolerance::absolute(0.025))
+            .unwrap();
+        println!(
+            "{name}: {found}, between {:.4?}, in {:.1?}; {}",
+            found.exercise_bounds(),
+            clock.elapsed(),
+            found.method()
+        );
+    }
+}
+
 fn orders() {
     let (problem, call) = (Problem::new(&H_EURO, [1.0, 0.09], 1.0).unwrap(), call(0, 1.0));
     let discounted = |stop: &Stop<2>| f64::from(stop.touched) * (-0.05 * stop.time).exp();
@@ -88,6 +112,8 @@ fn main() {
     on_threads(1, || {
         if filter == "levers" {
             return levers();
+        } else if filter == "bounds" {
+            return dual_bounds();
         } else if filter == "orders" {
             return orders();
         }
@@ -96,6 +122,8 @@ fn main() {
         );
         if filter == "touches" {
             return touches::targets().into_iter().for_each(row);
+        } else if filter == "exercise" {
+            return exercise::references().into_iter().for_each(|(target, _)| row(target));
         } else if filter == "jumps" {
             return jumps::targets().into_iter().for_each(row);
         }

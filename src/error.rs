@@ -176,6 +176,8 @@ pub enum Limit {
     Witness,
     /// No exercise rule that could be fitted brings the lower and the upper bound close enough.
     Gap,
+    /// A finer mesh would be past the limit on its nodes, its weights or its steps.
+    Size,
 }
 
 impl std::fmt::Display for Limit {
@@ -197,6 +199,7 @@ impl std::fmt::Display for Limit {
                  `convergence_study`, or smooth the fields and the payoff"
             }
             Self::Gap => { "no fitted exercise rule brings the lower and the upper bound closer; give the `Exercise` `features`, or raise the tolerance" }
+Self::Size => "a finer mesh would be past the limit on its size; raise the tolerance",
 Self::Rounding => "rounding allows no better; raise the tolerance",
         })
     }

@@ -74,9 +74,5 @@ mod manual {
             mod $name {}
         )*};
     }
-    pages!(models: "models", jumps: "jumps", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
+    pages!(models: "models", jumps: "jumps", exercise: "exercise", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
 }
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |x| x.parse().unwrap())
-} // KNOB

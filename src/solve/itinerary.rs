@@ -29,8 +29,14 @@ impl Itinerary<'_> {
             let lists = [
                 (&routes.one_path, !task.pilot.is_noisy),
                 (&routes.mesh, fits_mesh),
-                (&routes.regression, true),
+                (&routes.regression, narrow.order == 0),
             ];
+            if !lists.iter().any(|&(_, suits)| suits) {
+                return Err(Error::unsupported(
+                    "the sensitivities of an `Exercise` need a mesh, which takes at most two coordinates and no reflecting wall",
+                    "solve for the value from nearby starts",
+                ));
+            }
             let suitable = lists.into_iter().filter(|&(_, suits)| suits).flat_map(|(routes, _)| routes);
             return self.first_sound_route(suitable, backwards, u64::MAX);
         }

@@ -197,6 +197,11 @@ impl Spread {
             .fold(0.0, f64::max)
     }
 
+    /// The fewest cells of `nodes` that a feature of a payoff spans.
+    pub(crate) fn cells_in_feature(&self, nodes: &Nodes) -> f64 {
+        self.read(nodes).map(|(range, axis)| range.narrowest / axis.spacing).fold(f64::INFINITY, f64::min)
+    }
+
     /// The fewest cells of `nodes` that the cloud of paths spans, along an axis that a payoff reads.
     pub(crate) fn cells_in_cloud(&self, nodes: &Nodes) -> f64 {
         self.read(nodes).map(|(range, axis)| range.cloud / axis.spacing).fold(f64::INFINITY, f64::min)

@@ -64,7 +64,7 @@ pub(in crate::solve) fn run(
         for walk in simulation.walks() {
             let Run { states, .. } = Run::new(&simulation, walk, 0, 1.0)?;
             if states.iter().flatten().any(|row| row.iter().any(|&x| x != row[0])) {
-                return Ok(Ending::NotTried);
+                return Ok(Ending::Declined("some noise does act on the paths".into()));
             }
             let offer = |&date: &f64| {
                 let state = &states[nearest(&times, date)];

@@ -207,18 +207,7 @@ impl Search<'_> {
                     if !(bounds.lower + bounds.upper).is_finite() || bounds.doubt().is_nan() {
                         return Err(Error::Overflow);
                     }
-                    if crate::knob("P", 0.0) > 0.0 {
-                        eprintln!(
-                            "   {:?} {:?} {:.5} {:.5} samp {:.1e} steps {:.1e} spent {}",
-                            integration,
-                            steps,
-                            bounds.lower,
-                            bounds.upper,
-                            bounds.sampling,
-                            bounds.steps,
-                            effort.spent
-                        );
-                    }
+
                     let Some(wanted) = judge(&bounds, effort) else { return Ok((rule, bounds, true)) };
                     let half_gap = (bounds.upper - bounds.lower) / 2.0;
                     let is_wide = half_gap > (GAP_SHARE * wanted).max(bounds.sampling / 4.0)
@@ -277,12 +266,8 @@ pub(in crate::solve) fn run(
     effort: &mut Effort,
 ) -> Result<Ending> {
     let (Some(rights), span) = (task.pricer.rights(), pricer.span) else { return Ok(Ending::NotTried) };
-    if task.quantity.order > 0 || pricer.plan.weighted {
-        let what = if task.quantity.order > 0 { "sensitivities" } else { "a scheme with weights" };
-        return Err(Error::unsupported(
-            format!("this `Exercise` is past a mesh's reach, and regression cannot serve {what}"),
-            "solve for values, under the default scheme",
-        ));
+    if pricer.plan.weighted {
+        return Ok(Ending::Declined("a rule cannot be fitted to paths that have weights".into()));
     }
     let is_later = |date: &f64| *date > span.start() + span.resolution();
     let mut at_once = 0.0;

@@ -49,9 +49,7 @@ pub(super) fn run(
     match climb(task, pricer, ignored, effort) {
         Err(Error::Unsupported { reason, .. }) => Ok(Ending::Declined(reason)),
         Err(error) if error.is_blow_up() => Ok(Ending::Declined(format!("on its nodes {error}"))),
-        Err(Error::TooLarge { what, size, .. }) if effort.best.is_empty() && !what.contains("path-steps") => {
-            Ok(Ending::Declined(format!("{what} would be {size}")))
-        }
+
         other => other,
     }
 }
@@ -78,18 +76,17 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
                 (ladders, failures) = (vec![Ladder::default(); payoffs], failures + 1);
                 continue;
             }
+            Err(Error::TooLarge { what, size, .. }) => {
+                effort.limited_by = Limit::Size;
+                return Ok(if effort.best.is_empty() {
+                    Ending::Declined(format!("{what} would be {size}"))
+                } else {
+                    Ending::Finished
+                });
+            }
             other => other?,
         };
-        if crate::knob("P", 0.0) > 0.0 {
-            eprintln!(
-                "   {:?} {:?} {:?} {:.11} spent {}",
-                rung.integration(),
-                rung.steps,
-                rung.regularity,
-                rung.found[0].value,
-                effort.spent
-            );
-        }
+
         let changes: Vec<_> = ladders
             .iter_mut()
             .zip(&rung.found)

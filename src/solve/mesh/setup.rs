@@ -20,6 +20,8 @@ const HIGHEST_START: [u32; 2] = [12, 5];
 const PILOT_STEPS: f64 = 16.0;
 /// Steps smooth a kink out only if the paths' cloud spans this many cells.
 const CELLS_IN_CLOUD: f64 = 4.0;
+/// Mending a narrower spike than this leaves ripples, which steps leak into the value now more and now less.
+const CELLS_IN_FEATURE: f64 = 16.0;
 /// A feature that is no more deviations away than this makes the error erratic.
 const NEAR: f64 = 4.0;
 /// Between two dates of exercise at any time, the nodes call for this many steps.
@@ -62,9 +64,12 @@ pub(super) fn regularity(task: &Task, pricer: &Pricer) -> Regularity {
         _ => Regularity::Rough,
     };
     let any_time = pricer.rights().is_some_and(|rights| rights.dates.is_none());
+    let may_jump =
+        pricer.contracts.iter().any(|contract| contract.exercise.is_none() && !contract.is_continuous());
     let own = if has_awkward_levels || (0..pricer.start.len()).any(is_quiet) {
         Regularity::Rough
     } else if any_time
+        || may_jump
         || pricer.watches()
         || pricer.jumps.any()
         || pricer.plan.order < 2
