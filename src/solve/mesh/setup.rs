@@ -166,9 +166,18 @@ impl<'a> Setup<'a> {
             dates.find(|&&date| date > span.start() + span.resolution()).map_or(span.end(), |&date| date);
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
+        let is_narrow = self
+            .chambers
+            .iter()
+            .zip(nodes)
+            .any(|((_, spread), nodes)| spread.cells_in_feature(nodes) < CELLS_IN_FEATURE);
         let least =
             if nodes.iter().any(Nodes::is_second_read) { Regularity::Uneven } else { Regularity::Smooth };
-        if is_smoothed { regularity(self.task, &self.pricer).max(least) } else { Regularity::Rough }
+        if is_smoothed && !is_narrow {
+            regularity(self.task, &self.pricer).max(least)
+        } else {
+            Regularity::Rough
+        }
     }
 
     /// The grid of the next rung, which has these `nodes`. The rung after it is then the next.
