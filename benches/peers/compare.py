@@ -32,6 +32,13 @@ PEER_SETTINGS = {
 }
 # The same for the peer with jumps, at 1e-5.
 JUMP_SETTINGS = {"merton": (1, 16), "bates": (32, 20)}
+# Our tolerance, the peer's steps and nodes for that error, and the coarser of its two grids under extrapolation.
+MESH_SETTINGS = {
+    "bs-bermudan-put": ("1e-6", (1000, 4500), (500, 1200)),
+    "heston-bermudan-put": ("1e-5", (96, 400), (24, 100)),
+    "h-euro": ("1e-6", (80, 560), (25, 100)),
+    "bs-american-put": ("1e-5", (1, 1), None),
+}
 # Our tuned pipelines for 1e-5: the reducer, then the steps of each level and the points.
 OUR_SETTINGS = {
     "h-asian": ("sparse-grid", "2,4:200"),
@@ -94,11 +101,10 @@ def prices() -> None:
         job, setting = OUR_SETTINGS[problem]
         tuned = ours(job, problem, setting)
         row(f"{problem}, tuned pipeline", tuned, fastest)
-        tolerances = ["1e-3", "1e-4", "1e-5"] + ([] if problem == "h-euro" else ["1e-6", "1e-7"])
+        tolerances = ["1e-3", "1e-4", "1e-5", "1e-6", "1e-7"]
         solved = {tolerance: ours("solve", problem, tolerance) for tolerance in tolerances}
         for tolerance in ("1e-5", "1e-7"):
-            if tolerance in solved:
-                row(f"{problem}, solve to {tolerance}", solved[tolerance], fastest)
+            row(f"{problem}, solve to {tolerance}", solved[tolerance], fastest)
         if problem == "sabr":
             curves["quantlib-fd"] = [peer("quantlib-fd", problem, *grid, 3) for grid in ((10, 128), (40, 400))]
             row("sabr, against quantlib-fd", tuned, curves["quantlib-fd"][-1])
@@ -146,8 +152,21 @@ def jumps() -> None:
         row(f"{problem}, solve to 1e-5", ours("solve", problem, "1e-5"), peer("numba-jumps", problem, steps, 2**bits))
 
 
+def exercise() -> None:
+    """The extrapolated peer runs its grid and one twice as fine, and takes their error to be of order 2."""
+    for problem, (tolerance, grid, coarse) in MESH_SETTINGS.items():
+        our = ours("solve" if problem == "h-euro" else "exercise", problem, tolerance, 5)
+        row(f"{problem}, solve to {tolerance}", our, peer("quantlib-exercise", problem, *grid, 3))
+        if coarse:
+            start = time.process_time()
+            rough, fine = (peers.quantlib_exercise_peer(problem, k * coarse[0])(k * coarse[1], 0)[0] for k in (1, 2))
+            error = (4 * fine - rough) / 3 - peers.REFERENCE[problem]
+            row(f"{problem}, against extrapolation", our, Timing(time.process_time() - start, abs(error)))
+    
+
+
 if __name__ == "__main__":
     print("| Job | weak-sde: time, RMS error | Peer: time, RMS error | Ratio of times |\n|---|---|---|---|")
-    for section in (steps, recombination, feller_violated, jumps, prices):
+    for section in (steps, recombination, feller_violated, jumps, exercise, prices):
         if len(sys.argv) < 4 or section.__name__ in sys.argv[3:]:
             section()

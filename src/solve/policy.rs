@@ -137,9 +137,9 @@ pub(super) const CROSS_CHECK: f64 = 2.0;
 // The mesh, for payoffs that other routes serve too.
 
 /// Those may first spend this many path-steps, in one coordinate and in two: about what a mesh would take.
-pub(super) const HEAD_START: [u64; 2] = [2_000_000, 8_000_000];
+pub(super) const HEAD_START: [u64; 2] = [500_000, 2_000_000];
 /// The mesh may then spend what they are forecast to need, and at least this many times as much.
-pub(super) const MESH_ALLOWANCE: u64 = 32;
+pub(super) const MESH_ALLOWANCE: u64 = 16;
 
 // Differences in the start or a parameter, as shares of its scale.
 

@@ -8,6 +8,7 @@ mod bad_input;
 mod boundaries;
 mod contracts;
 mod derive;
+mod exercise;
 mod extending;
 mod grammar;
 mod heston_asian;
