@@ -227,6 +227,19 @@ impl Axis {
         }
     }
 
+    /// Two values of the coordinate, each with a weight, that stand for `x`. Within the box it stands for itself.
+    pub(super) fn continuation(&self, x: f64) -> [[f64; 2]; 2] {
+        if self.covers(x) {
+            return [[x, 1.0], [x, 0.0]];
+        }
+        let Stencil { first, width, weights } =
+            self.stencil(x, if x < self.nodes[0] { -1.0 } else { self.len() as f64 });
+        [
+            [self.nodes[first], weights[0]],
+            [self.nodes[first + width - 1], if width > 1 { weights[1] } else { 0.0 }],
+        ]
+    }
+
     /// The stencil for `x`, on the nodes that serve `anchor` if that is near. Differences of such values are those of
     /// one polynomial.
     pub(super) fn stencil_beside(&self, x: f64, anchor: f64) -> Stencil {

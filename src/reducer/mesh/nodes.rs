@@ -98,43 +98,32 @@ impl Nodes {
         self.interpolate(values, &self.axes.each_ref().map(stencil))
     }
 
-    /// How far `function` is, on the paths of `state` that are outside the box, from what the mesh takes it to be there.
+    /// How far `function` is, on the first `count` paths of `state`, from what the mesh takes it to be outside its box.
     pub(crate) fn misfit_outside(
         &self,
-        set: InstructionSet,
-        function: &dyn Fn(&[Block], usize) -> Block,
+        function: &dyn Fn(&[Block]) -> Block,
         state: &[Block],
         count: usize,
     ) -> Block {
-        let is_outside = |path: usize| {
-            self.axes[..self.coordinates].iter().any(|axis| !axis.covers(state[axis.coordinate][path]))
-        };
-        let mut misfits = Block::ZERO;
-        if !(0..count).any(is_outside) {
-            return misfits;
-        }
-        let (values, mut near) = (function(state, count), state.to_vec());
-        for (path, stencils) in
-            self.stencils(set, state, count).enumerate().filter(|&(path, _)| is_outside(path))
-        {
-            // Along an axis that holds the path, its own value stands for the nodes, which would add their own error.
-            let terms = |axis: usize| -> Vec<(f64, f64)> {
-                let Axis { coordinate, nodes, .. } = &self.axes[axis];
-                match state.get(*coordinate).map(|row| row[path]).filter(|&x| self.axes[axis].covers(x)) {
-                    Some(x) => vec![(x, 1.0)],
-                    None => stencils[axis].terms().map(|(node, weight)| (nodes[node], weight)).collect(),
-                }
+        let is_left = |axis: &&Axis| state[axis.coordinate][..count].iter().any(|&x| !axis.covers(x));
+        let mut terms = vec![(state.to_vec(), Block::splat(1.0))];
+        for axis in self.axes[..self.coordinates].iter().filter(is_left) {
+            let continued: Vec<_> = state[axis.coordinate].iter().map(|&x| axis.continuation(x)).collect();
+            let term = |(state, weights): &(Vec<Block>, Block), index: usize| {
+                let mut state = state.clone();
+                state[axis.coordinate] = Block::from_fn(|path| continued[path][index][0]);
+                (state, Block::from_fn(|path| weights[path] * continued[path][index][1]))
             };
-            let (across, mut weights) = (terms(1), Vec::new());
-            for ((x, weight), &(y, other)) in
-                terms(0).into_iter().flat_map(|term| across.iter().map(move |other| (term, other)))
-            {
-                self.put([x, y], &mut near, weights.len());
-                weights.push(weight * other);
-            }
-            misfits[path] =
-                (values[path] - crate::noise::dot(&weights, &function(&near, weights.len())[..])).abs();
+            terms = terms.iter().flat_map(|known| [0, 1].map(|index| term(known, index))).collect();
         }
-        misfits
+        if terms.len() == 1 {
+            return Block::ZERO;
+        }
+        let less = |rest: Block, (state, weights): &(Vec<Block>, Block)| {
+            let values = function(state);
+            Block::from_fn(|path| rest[path] - weights[path] * values[path])
+        };
+        let misfits = terms.iter().fold(function(state), less);
+        Block::from_fn(|path| misfits[path].abs())
     }
 }

@@ -28,10 +28,21 @@ const STEPS: usize = 128;
 const HALVINGS: i32 = 10;
 /// Dates are close enough if they keep this share of what foresight gains.
 const KEPT: f64 = 0.5;
+/// No fewer of them than this come before they thin out.
+const EARLY_DATES: f64 = 16.0;
 
 pub(in crate::solve) struct Calendar {
     /// Each step ends on a date, unless it is in a cell of one moment.
     grid: FirstGrid,
+    density: f64,
+}
+
+/// What a holder who saw the future would gain over exercising at once.
+struct Foresight {
+    /// The fewest evenly spaced dates that keep enough of it.
+    dates: f64,
+    /// The share of the span within which all of it is gained. Later dates may thin out.
+    lasts: f64,
 }
 
 /// Adds the times within `part` at which the payoff is rough in two or more of the `states`. A kink that one state
@@ -102,15 +113,14 @@ fn moments(task: &Task, rights: &Rights) -> Vec<f64> {
     around.chain(task.pricer.jumps.dates().map(|date| date - moment(span))).collect()
 }
 
-/// The fewest dates that keep enough of what a holder who saw the future would gain over exercising at once. Where the
-/// drift soon outruns the noise, all of that is gained before sparse dates begin, and they would agree on too little.
-fn fewest_dates(
+/// Where the drift soon outruns the noise, all is gained before sparse dates begin, and they would agree on too little.
+fn foresight(
     pricer: &Pricer,
     rights: &Rights,
     grid: &FirstGrid,
     refinement: usize,
     effort: &mut Effort,
-) -> Result<f64> {
+) -> Result<Foresight> {
     let span = pricer.span;
     let early = (1..=HALVINGS).map(|halvings| span.at(libm::scalbn(1.0 / STEPS as f64, -halvings)));
     let even = (1..STEPS).map(|step| span.at(step as f64 / STEPS as f64));
@@ -121,13 +131,13 @@ fn fewest_dates(
         Pricer { contracts: Vec::new(), ..pricer.clone() }.with_scenarios(&[Scenario::base(&pricer.start)]);
     let needs = ReducerNeeds { equal_weights: true, ..ReducerNeeds::STATES };
     let simulation = pricer.simulation_on(&|_| Ok(times.clone()), &Level::apart(&[1]), needs)?;
-    let Some(walk) = simulation.walks().next() else { return Ok(1.0) };
+    let Some(walk) = simulation.walks().next() else { return Ok(Foresight { dates: 1.0, lasts: 1.0 }) };
     let Run { states, .. } = Run::new(&simulation, walk, 0, 1.0)?;
     let offers: Vec<_> =
         times.iter().zip(&states).map(|(&t, state)| rights.values(t, state, Block::LEN)).collect();
-    let gain = |dates: f64| {
+    let gain = |dates: f64, until: f64| {
         let mut best = Block::splat(offers[0][0].max(0.0));
-        for (&t, offers) in times.iter().zip(&offers) {
+        for (&t, offers) in times.iter().zip(&offers).take_while(|(t, _)| **t <= until) {
             let position = (t - span.start()) / span.duration() * dates;
             if (position - position.round()).abs() < 1e-6 || grid.cuts.contains(&t) || dates.is_infinite() {
                 best = Block::from_fn(|path| best[path].max(offers[path]));
@@ -135,29 +145,43 @@ fn fewest_dates(
         }
         best.iter().map(|best| best - offers[0][0].max(0.0)).sum::<f64>()
     };
-    let (all, mut dates) = (gain(f64::INFINITY), 1.0);
-    while gain(dates) < KEPT * all && dates < libm::scalbn(STEPS as f64, HALVINGS) {
+    let (all, mut dates, mut lasts) = (gain(f64::INFINITY, span.end()), 1.0, 1.0);
+    while gain(dates, span.end()) < KEPT * all && dates < libm::scalbn(STEPS as f64, HALVINGS) {
         dates *= 2.0;
     }
-    Ok(dates)
+    while dates * lasts > EARLY_DATES && gain(f64::INFINITY, span.at(lasts / 2.0)) == all {
+        lasts /= 2.0;
+    }
+    Ok(Foresight { dates, lasts })
 }
 
 impl Calendar {
-    /// The sparsest dates that are worth trying for `rights` under `pricer`, if each may be followed by three halvings.
+    /// The sparsest dates that are worth trying for `rights` under `pricer`, if they are to be halved three times.
     pub(in crate::solve) fn new(
         task: &Task,
         pricer: &Pricer,
         rights: &Rights,
         effort: &mut Effort,
     ) -> Result<Self> {
-        let steps = task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even();
-        let fewest = Pilot::stably(|refinement| fewest_dates(pricer, rights, &steps, refinement, effort))?;
-        let mut grid =
-            task.pilot.first_exact_grid(1.0).through(&steps.cuts).even().with_at_least(fewest / 4.0);
-        let lasting: Vec<_> =
-            grid.cuts.windows(2).map(|ends| ends[1] - ends[0] > 8.0 * moment(pricer.span)).collect();
-        grid.steps.iter_mut().zip(lasting).filter(|(_, lasts)| !lasts).for_each(|(steps, _)| *steps = 0);
-        Ok(Self { grid })
+        let (span, steps) =
+            (pricer.span, task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even());
+        let Foresight { dates, lasts } =
+            Pilot::stably(|refinement| foresight(pricer, rights, &steps, refinement, effort))?;
+        let doublings =
+            std::iter::successors(Some(lasts), |share| Some(2.0 * share)).take_while(|&share| share < 1.0);
+        let cuts: Vec<_> = doublings.map(|share| span.at(share)).chain(steps.cuts).collect();
+        let mut grid = task.pilot.first_exact_grid(1.0).through(&cuts).even();
+        for (ends, steps) in grid.cuts.windows(2).zip(&mut grid.steps) {
+            let [from, to] = [0, 1].map(|end| (ends[end] - span.start()) / span.duration());
+            let wanted = (dates / 4.0 * (to - from) * (lasts / to).min(1.0) - 1e-6).ceil() as usize;
+            *steps = if ends[1] - ends[0] > 8.0 * moment(span) { wanted.max(*steps) } else { 0 };
+        }
+        Ok(Self { density: (dates / 4.0).max(grid.total() as f64), grid })
+    }
+
+    /// How many dates the whole span would have at a `refinement`, if they were everywhere as close as where they matter.
+    pub(in crate::solve) fn density(&self, refinement: usize) -> f64 {
+        self.density * refinement as f64
     }
 
     /// The ends of the cells within which the dates are evenly spaced.

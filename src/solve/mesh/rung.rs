@@ -140,13 +140,13 @@ impl Rung {
         let mut dates: Vec<_> =
             self.decisions.last().into_iter().flatten().rev().map(|decision| decision.time).collect();
         dates.extend(dates.is_empty().then_some(pricer.span.end()));
-        let (set, mut losses, mut owners) = (pricer.set, Vec::<Loss>::new(), Vec::new());
+        let (mut losses, mut owners) = (Vec::<Loss>::new(), Vec::new());
         for ((chamber, _), nodes) in chambers.iter().zip(&self.nodes) {
             for &(index, _) in &chamber.parts {
                 let claim = Claim { contract: &pricer.contracts[index], index };
                 owners.push((index, losses.len()));
                 losses.push(Box::new(move |t, state, count| {
-                    nodes.misfit_outside(set, &|state, count| claim.pays(t, state, count), state, count)
+                    nodes.misfit_outside(&|state| claim.pays(t, state, count), state, count)
                 }));
                 if ignored.is_some() {
                     losses.push(Box::new(move |t, state, count| {

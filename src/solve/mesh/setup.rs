@@ -140,7 +140,7 @@ impl<'a> Setup<'a> {
         let count = FIRST_NODES * libm::exp2(f64::from(self.rung) / 2.0);
         let nodes = of_count(count)?;
         let Some((calendar, refinement)) = &self.calendar else { return Ok(nodes) };
-        let dates = calendar.counts(refinement * DATE_REFINEMENTS[3]).sum::<usize>() as f64;
+        let dates = calendar.density(refinement * DATE_REFINEMENTS[3]);
         of_count(count * (STEPS_FOR_A_DATE * dates / self.steps_wanted(&nodes)).sqrt().max(1.0))
     }
 
@@ -182,12 +182,14 @@ impl<'a> Setup<'a> {
 
     /// The grid of the next rung, which has these `nodes`. The rung after it is then the next.
     pub(super) fn take_grid(&mut self, nodes: &[Nodes]) -> FirstGrid {
-        let mut grid = self.grid.with_at_least(self.steps_wanted(nodes));
+        let wanted = self.steps_wanted(nodes);
+        let mut grid = self.grid.with_at_least(if self.calendar.is_some() { 0.0 } else { wanted });
         if let Some((calendar, refinement)) = &mut self.calendar {
-            let to_dates = |(steps, dates): (&mut usize, usize)| {
-                *steps = if dates > 1 { (*steps + dates / 2).max(dates) / dates * dates } else { 1 }
-            };
-            grid.steps.iter_mut().zip(calendar.counts(*refinement * DATE_REFINEMENTS[3])).for_each(to_dates);
+            let finest = *refinement * DATE_REFINEMENTS[3];
+            let for_each = (wanted / calendar.density(finest)).round().max(1.0) as usize;
+            for (steps, dates) in grid.steps.iter_mut().zip(calendar.counts(finest)) {
+                *steps = if dates > 1 { for_each.max(steps.div_ceil(dates)) * dates } else { 1 };
+            }
             *refinement *= 2;
         }
         // The steps must shrink in every cell, or the rungs would share its error.

@@ -41,7 +41,7 @@ fn absorption_jumps_and_coefficients_that_change_with_time_are_served() {
     let bachelier =
         |gap: f64| gap * normal_cdf(gap) + (-gap * gap / 2.0).exp() / std::f64::consts::TAU.sqrt();
     assert_near(
-        &stopped.estimate(&call(0, 0.5), &pipeline(96)).unwrap(),
+        &stopped.estimate(&call(0, 0.5), &pipeline(160)).unwrap(),
         bachelier(0.5) - bachelier(-1.5),
         1e-6,
     );
