@@ -4,9 +4,13 @@ use std::sync::Arc;
 
 use super::contract::gather;
 use super::{Contract, Payoff, Shape, ToContract};
-use crate::error::{Result, require_at_least};
+use crate::error::{Result, require_at_least, require_within};
 use crate::grid::{Span, require_inside};
 use crate::scalar::Block;
+
+/// An offer that is lower than this is as bad, and differences of it do not overflow.
+const LOWEST: f64 = -1e90;
+const MAX_DATES: f64 = 65_536.0;
 
 /// A payoff that its holder may take once, on one of some dates or at any time. Its value is that of the best rule for
 /// when to take it.
@@ -104,7 +108,8 @@ impl<'a> Rights<'a> {
         let value = move |t: f64, state: &[Block], values: &mut [f64]| {
             let state = &state[..N];
             for path in 0..values.len().min(Block::LEN) {
-                values[path] = function(t, &gather(state, path));
+                let value = function(t, &gather(state, path));
+                values[path] = if (f64::MIN..LOWEST).contains(&value) { LOWEST } else { value };
             }
         };
         Self {
@@ -145,6 +150,12 @@ impl<'a> Rights<'a> {
     pub(super) fn validate(&self, span: Span) -> Result<()> {
         let Some(dates) = &self.dates else { return Ok(()) };
         require_at_least("the number of exercise dates", dates.len(), 1)?;
+        require_within(
+            "the number of exercise dates",
+            dates.len() as f64,
+            MAX_DATES,
+            "use `Exercise::any_time`",
+        )?;
         dates.iter().try_for_each(|&date| require_inside("exercise date", date, span))
     }
 }

@@ -5,6 +5,7 @@ use super::mesh;
 use super::policy::*;
 use super::refinement::Ending;
 use super::routes::{Route, Routes};
+use super::solution::Solution;
 use super::task::{Quantity, Task};
 use super::witness::{Testimony, hear};
 use crate::error::{Error, Limit, Result};
@@ -72,7 +73,15 @@ impl Itinerary<'_> {
         }
         let needed = self.effort.budget_needed.take().map_or(0, |needed| needed as u64);
         let allowance = needed.max(MESH_ALLOWANCE * head_start).min(self.effort.left() / 2);
-        match self.first_sound_route(&routes.mesh[..2], backwards, allowance) {
+        let sampled = self.effort.best.clone();
+        let second = self.first_sound_route(&routes.mesh[..2], backwards, allowance);
+        let differs = |(one, other): (&Solution, &Solution)| {
+            (one.value() - other.value()).abs() > WITNESS_SLACK * (one.error_bound() + other.error_bound())
+        };
+        if sampled.iter().zip(&self.effort.best).any(differs) {
+            self.effort.best = sampled;
+        }
+        match second {
             Ok(ending @ Ending::Finished) if self.effort.shortfall_of(&self.effort.best) <= 1.0 => {
                 Ok(Some(ending))
             }

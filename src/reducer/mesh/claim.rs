@@ -84,6 +84,11 @@ impl Claim<'_> {
         values
     }
 
+    /// Whether it has not declared its smooth part to be so.
+    pub(super) fn is_closure(self) -> bool {
+        self.contract.shape == Shape::Plain
+    }
+
     /// Whether it is paid whatever its sign.
     #[inline]
     pub(super) fn is_plain(self) -> bool {
@@ -126,15 +131,15 @@ impl Claim<'_> {
         }
     }
 
-    /// A few of the numbers of steps after which it is due, the last among them.
-    pub(super) fn telling_steps(self, times: &[f64]) -> Vec<usize> {
+    /// Up to `most` of the numbers of steps after which it is due, the last among them.
+    pub(super) fn telling_steps(self, times: &[f64], most: usize) -> Vec<usize> {
         let due: Vec<_> = (1..times.len()).rev().filter(|&steps| self.is_due(times, steps)).collect();
-        due.iter().copied().step_by(due.len().div_ceil(3).max(1)).collect()
+        due.iter().copied().step_by(due.len().div_ceil(most).max(1)).collect()
     }
 
     /// Whether it is seen to depend on coordinate `k`, on paths that have these `states` at these `times`.
     pub(super) fn reads(self, times: &[f64], states: &[Vec<Block>], k: usize) -> bool {
-        self.telling_steps(times).into_iter().any(|step| {
+        self.telling_steps(times, 3).into_iter().any(|step| {
             let mut shuffled = states[step].clone();
             shuffled[k].reverse();
             self.smooth_part(times[step], &states[step], Block::LEN)

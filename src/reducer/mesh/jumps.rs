@@ -13,6 +13,8 @@ use crate::scalar::{Block, lobatto};
 const REACH: i32 = 8;
 /// A panel of the quadrature, which has nine points, spans at most this many cells.
 const CELLS_IN_A_PANEL: f64 = 5.0;
+/// With this many nodes, no panel near the middle is wider than one deviation of the mark.
+const NODES_FOR_A_DEVIATION: f64 = 64.0;
 /// A panel is halved until that moves the mean landing by less than this many cells.
 const ACCURACY: f64 = 1e-10;
 const MAX_POINTS: f64 = 32_768.0;
@@ -22,7 +24,10 @@ const NEGLIGIBLE: f64 = 1e-14;
 /// Values of the marks of a jump, each as a block of normal scores for each mark and a block of weights.
 struct Marks(Vec<(Vec<Block>, Block, usize)>);
 
-/// Scores of one of the `marks` of a `jump`, each with its weight. They are fitted to a jump from the walk's start.
+/// Scores of one of the `marks` of a `jump`, each with its weight.
+///
+/// They are fitted to jumps from the start and from states around it. They also grow finer with the nodes wherever the
+/// jump lands, so that no error is shared by all meshes.
 fn scores(
     simulation: &Simulation,
     walk: Walk,
@@ -31,6 +36,15 @@ fn scores(
     nodes: &Nodes,
 ) -> Result<Vec<[f64; 2]>> {
     let rule = |ends: [f64; 2]| lobatto(ends).map(|[score, weight]| [score, weight * normal_density(score)]);
+    let around = [0.3, 0.7]
+        .map(|share| nodes.axes.each_ref().map(|axis| axis.nodes[(share * axis.len() as f64) as usize]));
+    let mut starts =
+        vec![Vec::from_iter(walk.start_state().iter().map(|&x| Block::splat(x))); 1 + around.len()];
+    starts
+        .iter_mut()
+        .zip(around)
+        .for_each(|(state, point)| (0..Block::LEN).for_each(|path| nodes.put(point, state, path)));
+    let widest = libm::pow(NODES_FOR_A_DEVIATION / nodes.axes[0].len() as f64, (marks as f64).recip());
     let mut pending: Vec<_> =
         (-REACH..REACH).step_by(2).map(|low| [f64::from(low), f64::from(low + 2)]).collect();
     let mut all = Vec::new();
@@ -38,32 +52,38 @@ fn scores(
         let halves = [[low.midpoint(high), high], [low, low.midpoint(high)]];
         let points = [rule(ends), rule(halves[0]), rule(halves[1])];
         let (points, mut scores) = (points.as_flattened(), vec![Block::splat(0.427); marks]);
-        let mut state: Vec<_> = walk.start_state().iter().map(|&x| Block::splat(x)).collect();
         scores[mark] = Block::from_fn(|path| points[path.min(points.len() - 1)][0]);
-        walk.land(jump, &mut state, &scores, points.len())?;
-        let is_simple = nodes.axes[..nodes.coordinates].iter().all(|axis| {
-            let places = axis.places(simulation.set, &state[axis.coordinate]);
-            let sum = |paths: Range<usize>| {
-                paths.map(|path| points[path][1] * (places[path] - places[4])).sum::<f64>()
-            };
-            let [first, last] = [0, 8].map(|path| places[path].clamp(0.0, axis.len() as f64));
-            (first - last).abs() <= CELLS_IN_A_PANEL && (sum(0..9) - sum(9..27)).abs() <= ACCURACY
-        });
-        let mass = (high - low) * normal_density(low.abs().min(high.abs()));
-        if is_simple || mass < ACCURACY {
+        let nearest = low.abs().min(high.abs());
+        let mut is_simple = high - low <= widest * (1.0 + nearest * nearest / 4.0);
+        for mut state in starts.iter().cloned() {
+            walk.land(jump, &mut state, &scores, points.len())?;
+            is_simple &= nodes.axes[..nodes.coordinates].iter().all(|axis| {
+                let places = axis.places(simulation.set, &state[axis.coordinate]);
+                let sum = |paths: Range<usize>| {
+                    paths.map(|path| points[path][1] * (places[path] - places[4])).sum::<f64>()
+                };
+                let [first, last] = [0, 8].map(|path| places[path].clamp(0.0, axis.len() as f64));
+                (first - last).abs() <= CELLS_IN_A_PANEL && (sum(0..9) - sum(9..27)).abs() <= ACCURACY
+            });
+        }
+        if is_simple || (high - low) * normal_density(nearest) < ACCURACY {
             all.extend_from_slice(&points[..9])
         } else {
             pending.extend(halves)
         }
-        require_within(
-            "the number of points in a jump's marks on a mesh",
-            all.len() as f64,
-            MAX_POINTS,
-            "use `Sobol`",
-        )?;
+        require_few(all.len())?;
     }
     let total: f64 = all.iter().map(|[_, weight]| weight).sum();
     Ok(all.into_iter().map(|[score, weight]| [score, weight / total]).collect())
+}
+
+fn require_few(points: usize) -> Result<()> {
+    require_within(
+        "the number of points in a jump's marks on a mesh",
+        points as f64,
+        MAX_POINTS,
+        "use `Sobol`",
+    )
 }
 
 impl Marks {
@@ -76,12 +96,7 @@ impl Marks {
             };
             let pairs = points.iter().flat_map(|known| own.iter().map(move |own| longer(known, own)));
             points = pairs.filter(|(_, weight)| mark == 0 || *weight > ACCURACY / MAX_POINTS).collect();
-            require_within(
-                "the number of points in a jump's marks on a mesh",
-                points.len() as f64,
-                MAX_POINTS,
-                "use `Sobol`",
-            )?;
+            require_few(points.len())?;
         }
         let block = |points: &[(Vec<f64>, f64)]| {
             let point = |path: usize| &points[path.min(points.len() - 1)];

@@ -198,11 +198,12 @@ impl Line<'_> {
         for (probes, values) in probes.chunks(*in_a_cell).zip(read(probed)?.chunks(*in_a_cell)) {
             let (cell, first) = (probes[0].0, probes[0].1.first);
             let taken = self.margins[first..first + WIDEST].iter().filter(|&&margin| margin > 0.0).count();
-            let (mut misfit, mut is_taken_inside) = (0.0f64, [false; 2]);
+            let (mut misfit, mut most_gained, mut is_taken_inside) = (0.0f64, 0.0f64, [false; 2]);
             for ((_, stencil), value) in probes.iter().zip(values) {
                 let margin = value - stencil.of(&self.waiting);
                 misfit = misfit.max((margin - stencil.of(&self.margins)).abs());
                 is_taken_inside[usize::from(margin > 0.0)] = true;
+                most_gained = most_gained.max(self.claim.gain(margin).abs());
             }
             let is_plain = self.claim.is_plain();
             if taken == 0 && !is_taken_inside[1] && !is_plain || !wanted(cell) {
@@ -218,9 +219,13 @@ impl Line<'_> {
             let [at_low, at_high] = [cell, cell + 1].map(|node| self.margins[node] > 0.0);
             let turns_twice = at_low == at_high && is_taken_inside[usize::from(!at_low)] && !is_plain;
             if misfit > ROUGH * bend + 1e-13 * size || turns_twice && bend > 1e-11 * size {
+                // A margin may be vastly negative where exercise is barred, which says nothing of what can be gained.
+                let gained = self.gains[first..first + WIDEST]
+                    .iter()
+                    .fold(most_gained, |most, gain| gain.abs().max(most));
                 mends.push(self.mend_rough(
                     cell,
-                    (ACCURACY * bend + 1e-13 * size).max(self.claim.gain(f64::MIN_POSITIVE) * ACCURACY),
+                    ACCURACY * gained.min(bend.max(self.claim.gain(f64::MIN_POSITIVE))) + 1e-13 * gained,
                     read,
                 )?);
             } else if taken < WIDEST && !is_plain {

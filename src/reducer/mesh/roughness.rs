@@ -39,10 +39,26 @@ pub(crate) fn stretches(places: &[bool]) -> Vec<Range<usize>> {
     stretches
 }
 
-/// The width of the narrowest feature, in spacings of the `values`: a spike, or the gap between two kinks or jumps.
-pub(super) fn narrowest(values: &[f64]) -> f64 {
+/// The width of the narrowest feature in spacings of the `values`, and where it is. That is a spike, or the gap between
+/// two kinks or jumps.
+pub(super) fn narrowest(values: &[f64]) -> Option<(usize, usize)> {
     let stretches = stretches(&rough_places(values));
-    let spikes = stretches.iter().filter(|stretch| stretch.len() > 8).map(|stretch| stretch.len() - 8);
-    let gaps = stretches.windows(2).map(|pair| pair[1].start - pair[0].start);
-    spikes.chain(gaps).min().map_or(f64::INFINITY, |width| width as f64)
+    let spikes = stretches
+        .iter()
+        .filter(|stretch| stretch.len() > 8)
+        .map(|stretch| (stretch.len() - 8, stretch.start + 4));
+    spikes.chain(stretches.windows(2).map(|pair| (pair[1].start - pair[0].start, pair[0].end))).min()
+}
+
+/// Whether each of the `values` is in a spike of a few points, which the values on either side give no hint of.
+pub(super) fn spikes(values: &[f64]) -> Vec<bool> {
+    let stands_out = |at: usize, stride: usize| {
+        let [a, b, own, c, d] = [0, 1, 2, 3, 4].map(|k| values[at + k * stride - 2 * stride]);
+        let hint = (b - a - (c - b) / 2.0).abs() + (d - c - (c - b) / 2.0).abs();
+        (own - b.midpoint(c)).abs() > 4.0 * hint + 1e-9 * (a.abs() + own.abs() + d.abs())
+    };
+    let fits = |at: usize, stride: usize| at >= 2 * stride && at + 2 * stride < values.len();
+    (0..values.len())
+        .map(|at| [1, 3, 7].into_iter().any(|stride| fits(at, stride) && stands_out(at, stride)))
+        .collect()
 }

@@ -20,7 +20,7 @@ use crate::solve::task::Task;
 /// A date this share of the span from an abrupt change stands for the last moment before it, or the first after.
 const MOMENT: f64 = 1e-10;
 /// The payoff is scanned in so many states, at each of these numbers of times. The coarser scan finds smooth pulses.
-const STATES: usize = 16;
+const STATES: usize = 2 * Block::LEN;
 const SCANS: [usize; 2] = [2048, 256];
 const MOST_CHANGES: usize = 1024;
 /// Foresight is measured on so many steps, and on some more that halve towards the start.
@@ -49,17 +49,20 @@ struct Foresight {
 /// passes on its own way is not tied to a time.
 fn find_changes(
     rights: &Rights,
-    states: &[Block],
+    states: &[Vec<Block>],
     [whole, part]: [Span; 2],
     count: usize,
     changes: &mut Vec<f64>,
 ) -> bool {
     let time = |index: usize| part.at(index as f64 / (count - 1) as f64);
-    let values: Vec<_> = (0..count).map(|index| rights.values(time(index), states, STATES)).collect();
+
     let mut votes = vec![0; count - 4];
-    for state in 0..STATES {
-        let places = rough_places(&Vec::from_iter(values.iter().map(|values| values[state])));
-        votes.iter_mut().zip(places).for_each(|(votes, is_rough)| *votes += usize::from(is_rough));
+    for states in states {
+        let values: Vec<_> = (0..count).map(|index| rights.values(time(index), states, Block::LEN)).collect();
+        for state in 0..Block::LEN {
+            let places = rough_places(&Vec::from_iter(values.iter().map(|values| values[state])));
+            votes.iter_mut().zip(places).for_each(|(votes, is_rough)| *votes += usize::from(is_rough));
+        }
     }
     let found = stretches(&Vec::from_iter(votes.iter().map(|&votes| votes > 1)));
     for stretch in &found {
@@ -91,18 +94,21 @@ fn moment(span: Span) -> f64 {
 /// The times just before and after each abrupt change of the payoff, and those just before each jump that has a date.
 fn moments(task: &Task, rights: &Rights) -> Vec<f64> {
     let (span, stream) = (task.pricer.span, CounterStream::new(0));
-    let in_range = |(k, range): (usize, &Interval)| {
-        let share = |state: usize| {
-            (stream.branch(k as u64).uniform(state as u64) + ((2 * k + 1) * state % STATES) as f64)
-                / STATES as f64
-        };
-        // Far states too, since a payoff may be 0 wherever ordinary paths go.
-        Block::from_fn(|state| {
-            range.low + range.width() * (3.0 * share(state) - 1.0).clamp(-0.02 * share(state + 1), 2.0)
-        })
+    let in_range = |k: usize, range: &Interval, state: usize| {
+        let place = (((32 * k * k + 18 * k + 1) * state % STATES) as f64
+            + stream.branch(k as u64).uniform(state as u64))
+            / STATES as f64;
+        // Most are near the middle. A few are far out, since a payoff may be 0 wherever ordinary paths go.
+        let (side, start) = (2.0 * place - 1.0, task.pricer.start[k]);
+        let far =
+            if side < 0.0 { range.low } else { range.high + 2.0 * range.width() * num_traits::pow(side, 16) };
+        start + (far - start) * side.abs() * side.abs().midpoint(1.0)
     };
-    let (states, mut changes) =
-        (Vec::from_iter(task.pilot.found.ranges.iter().enumerate().map(in_range)), Vec::new());
+    let block = |first: usize| {
+        let ranges = task.pilot.found.ranges.iter().enumerate();
+        ranges.map(|(k, range)| Block::from_fn(|slot| in_range(k, range, first + slot))).collect()
+    };
+    let (states, mut changes) = (Vec::from_iter((0..STATES).step_by(Block::LEN).map(block)), Vec::new());
     for count in SCANS {
         let mut found = Vec::new();
         find_changes(rights, &states, [span; 2], count, &mut found);

@@ -29,8 +29,9 @@ const TERMS_IN_A_STEP: usize = 24;
 /// The share of the tolerance from which the gap calls for a better rule, and the bias for finer steps.
 const GAP_SHARE: f64 = 0.6;
 const STEP_SHARE: f64 = 0.3;
-/// What dates lose against any time, as a multiple of the last gain from doubling them. It is 1 at order 1.
-const DATE_SAFETY: f64 = 1.5;
+/// What dates lose against any time, as a multiple of the last gain from doubling them. It is 1 at order 1,
+/// and 2.4 at the order ½ of an offer that has a peak or a jump.
+const DATE_SAFETY: f64 = 3.0;
 const FEWEST_DATES: usize = 4;
 
 /// What one rule has shown of the value on some dates.
@@ -321,7 +322,7 @@ fn at_any_time(search: &mut Search, at_once: f64, effort: &mut Effort) -> Result
             let own = (bounds.upper - bounds.lower) / 2.0 + bounds.doubt();
             let sure_gain = earlier.last().map_or(bounds.upper / 8.0, |coarse| bounds.lower - coarse.upper);
             if let [.., first, second] = &earlier[..] {
-                let more = DATE_SAFETY * gain(second, bounds).max(gain(first, second) / 2.5);
+                let more = DATE_SAFETY * gain(second, bounds).max(gain(first, second) / 2.0);
                 is_met = offer(bounds.solution(at_once, more), effort).is_none();
             }
             Some((effort.goal.allowed(bounds.upper) / 4.0).max(sure_gain / 8.0))

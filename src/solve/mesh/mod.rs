@@ -90,7 +90,9 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
         let changes: Vec<_> = ladders
             .iter_mut()
             .zip(&rung.found)
-            .map(|(ladder, found)| ladder.add(found.value, rung.regularity))
+            .map(|(ladder, found)| {
+                Some((ladder.add(found.compared, rung.regularity)? - found.clearance).max(0.0))
+            })
             .collect();
         let Some(changes) = changes.into_iter().collect::<Option<Vec<_>>>() else { continue };
         let allowed: Vec<_> = rung.found.iter().map(|found| effort.goal.allowed(found.value)).collect();

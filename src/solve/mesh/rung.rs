@@ -29,6 +29,10 @@ const MOST_KEPT: usize = 1 << 22;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Found {
     pub(super) value: f64,
+    /// What the rungs are compared by. For a value that is the worth of waiting, since they would all agree on exercise.
+    pub(super) compared: f64,
+    /// By how much exercise at the start beats that.
+    pub(super) clearance: f64,
     /// For a difference, its distance from one with twice the bump.
     pub(super) truncation: f64,
     /// What may be wrong because the start is too close to the exercise boundary, or a kink to a level.
@@ -104,11 +108,12 @@ impl Rung {
         setup.cost = (setup.growth() * simulation.diagnostics().path_steps as f64) as u64;
         let amplification = setup.task.quantity.amplification();
         rung.found = match setup.calendar {
-            Some(_) => vec![at_any_time(&pricer, &sums, amplification)],
-            None => sums
-                .iter()
-                .map(|worths| add_up(&pricer, amplification, |scenario| worths[scenario].best()))
-                .collect(),
+            Some(_) => {
+                let (found, is_clear) = at_any_time(&pricer, &sums, amplification);
+                rung.regularity = if is_clear { regularity } else { Regularity::Rough };
+                vec![found]
+            }
+            None => sums.iter().map(|worths| add_up(&pricer, amplification, worths)).collect(),
         };
         let last = setup
             .pricer
@@ -188,7 +193,8 @@ impl Rung {
         decisions.reverse();
         let [coarse, value] = self.witnessed;
         // The scenarios of a difference lie around the problem, and their mean misses it by the square of the bump.
-        let bias = change / task.quantity.amplification()
+        let bias = self.found[0].clearance
+            + change / task.quantity.amplification()
             + 3.0 * (value - coarse).abs()
             + f64::from(task.quantity.order > 0) * 1e-3 * value.abs();
         effort.exhibit = Some(Exhibit {
@@ -207,31 +213,56 @@ impl Rung {
 }
 
 /// The sums of the scenarios of `pricer`, each of which has a `value`.
-fn add_up(pricer: &Pricer, amplification: f64, value: impl Fn(usize) -> f64) -> Found {
+fn sums(pricer: &Pricer, value: impl Fn(usize) -> f64) -> [f64; 2] {
     let mut sums = [0.0; 2];
     for (number, scenario) in pricer.scenarios.iter().enumerate() {
         scenario.terms.iter().for_each(|&(sum, factor)| sums[sum] += factor * value(number));
     }
-    Found { value: sums[0], truncation: sums[1], doubt: 0.0, size: amplification * value(0).abs() }
+    sums
 }
 
-/// Exercise at any time, from the `worths` under each set of dates in each scenario.
+/// From the `worths` in each scenario.
+fn add_up(pricer: &Pricer, amplification: f64, worths: &[Worth]) -> Found {
+    let [value, truncation] = sums(pricer, |scenario| worths[scenario].best());
+    let compared = if let [only] = worths { only.waiting } else { value };
+    Found {
+        value,
+        compared,
+        clearance: value - compared,
+        truncation,
+        doubt: 0.0,
+        size: amplification * worths[0].best().abs(),
+    }
+}
+
+/// Exercise at any time, from the `worths` under each set of dates in each scenario, and whether the start is clear of
+/// the states in which to exercise.
 ///
 /// It is the value of waiting that is extrapolated, since its maximum with exercise has a kink in the gap between dates.
-fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> Found {
-    let weights = extrapolation_weights(&DATE_REFINEMENTS, DATE_POWERS.into_iter());
-    let waiting = |scenario: usize| {
-        worths.iter().zip(&weights).map(|(worths, weight)| weight * worths[scenario].waiting).sum::<f64>()
+fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> (Found, bool) {
+    let extrapolated = |first: usize, powers: &[f64]| -> Vec<_> {
+        let weights = extrapolation_weights(&DATE_REFINEMENTS[first..], powers.iter().copied());
+        let waiting = |scenario: usize| {
+            worths[first..]
+                .iter()
+                .zip(&weights)
+                .map(|(worths, weight)| weight * worths[scenario].waiting)
+                .sum()
+        };
+        (0..pricer.scenarios.len())
+            .map(|scenario| Worth { waiting: waiting(scenario), ..worths[0][scenario] })
+            .collect()
     };
-    let at_once = |scenario: usize| worths[0][scenario].at_once;
-    let found = add_up(pricer, amplification, |scenario| waiting(scenario).max(at_once(scenario)));
-    let is_clear = waiting(0) - at_once(0) > CLEAR * (waiting(0) - worths[worths.len() - 1][0].waiting).abs();
-    if pricer.scenarios.len() == 1 || is_clear || at_once(0) <= 0.0 {
-        return found;
+    let limits = extrapolated(0, &DATE_POWERS);
+    let (found, Worth { waiting, at_once }) = (add_up(pricer, amplification, &limits), limits[0]);
+    if at_once <= 0.0 || waiting - at_once > CLEAR * (waiting - worths[worths.len() - 1][0].waiting).abs() {
+        return (found, true);
     }
-    // The second derivative jumps at the boundary, and dates blur it over the noise between two of them.
-    Found {
-        doubt: 2.0 * add_up(pricer, 0.0, |scenario| waiting(scenario) - at_once(scenario)).value.abs(),
-        ..found
-    }
+    // Dates blur the boundary over the noise between two of them, and no powers describe that. Well inside it, what
+    // they lose has whole powers only, and the derivatives of waiting are those of exercise.
+    let blur = match &limits[..] {
+        [_] => waiting - extrapolated(1, &[1.0, 2.0])[0].waiting,
+        _ => sums(pricer, |scenario| limits[scenario].waiting - limits[scenario].at_once)[0],
+    };
+    (Found { doubt: 2.0 * blur.abs(), clearance: 0.0, ..found }, false)
 }

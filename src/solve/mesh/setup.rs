@@ -1,7 +1,7 @@
 //! What the rungs of a ladder of meshes share, and the sizes of the next one.
 
 use crate::engine::{Level, Pricer, ReducerNeeds};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
 use crate::reducer::Mesh;
@@ -117,11 +117,19 @@ impl<'a> Setup<'a> {
             .map_or(0.0, |dates| dates.len() as f64);
         while setup.rung < HIGHEST_START[setup.pricer.start.len() - 1] && {
             let nodes = setup.nodes()?;
-            3.0 * setup.steps_wanted(&nodes) < dates || setup.cells_in_cloud(&nodes) < CELLS_IN_CLOUD / 2.0
+            3.0 * setup.steps_wanted(&nodes) < dates
+                || setup.cells_in_cloud(&nodes) < CELLS_IN_CLOUD / 2.0
+                || !setup.sees_all(&nodes)
         } {
             setup.rung += 1;
         }
         let nodes = setup.nodes()?;
+        if !setup.sees_all(&nodes) {
+            return Err(Error::unsupported(
+                "a payoff has a feature that is too narrow for its nodes",
+                "use `Sobol`",
+            ));
+        }
         let sweeps =
             setup.pricer.contracts.len() * if setup.calendar.is_some() { DATE_REFINEMENTS.len() } else { 1 };
         let steps = setup.steps_wanted(&nodes).max(dates).max(setup.grid.total() as f64);
@@ -149,6 +157,10 @@ impl<'a> Setup<'a> {
         self.chambers.iter().zip(nodes).map(|((_, spread), nodes)| spread.steps(nodes)).fold(least, f64::max)
     }
 
+    fn sees_all(&self, nodes: &[Nodes]) -> bool {
+        self.chambers.iter().zip(nodes).all(|((_, spread), nodes)| spread.is_seen_by(nodes))
+    }
+
     fn cells_in_cloud(&self, nodes: &[Nodes]) -> f64 {
         self.chambers
             .iter()
@@ -160,11 +172,12 @@ impl<'a> Setup<'a> {
     /// How evenly the error falls from a rung with these `nodes` on.
     pub(super) fn regularity(&self, nodes: &[Nodes]) -> Regularity {
         let span = self.pricer.span;
-        let mut dates =
-            self.pricer.rights().into_iter().flat_map(|rights| rights.dates.as_deref().unwrap_or_default());
+        // Exercise at any time leaves a kink only where something changes abruptly.
+        let listed = self.pricer.rights().and_then(|rights| rights.dates.as_deref()).unwrap_or_default();
+        let mut dates = self.calendar.as_ref().map_or(listed, |(calendar, _)| calendar.cuts()).iter();
         let first =
             dates.find(|&&date| date > span.start() + span.resolution()).map_or(span.end(), |&date| date);
-        let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= span.duration()
+        let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
         let is_narrow = self
             .chambers

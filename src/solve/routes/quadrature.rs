@@ -322,8 +322,13 @@ impl Trial<'_, '_> {
                     layout.output(sampled, 0, payoff),
                 );
                 let sampled = self.stage.measure(&[(output, 1.0)]);
-                (exact.value - sampled.value).abs()
-                    <= exact.error + CROSS_CHECK * (sampled.error + self.stage.unseen(output))
+                // Nodes that have all had one value have missed whatever moved the sample.
+                let is_blind = ladder.rungs[level].grid.frontier().all(|surplus| surplus[payoff] == 0.0)
+                    && self.stage.is_rare(output)
+                    && self.stage.sampling.pooled(output).largest_deviation() > 0.0;
+                !is_blind
+                    && (exact.value - sampled.value).abs()
+                        <= exact.error + CROSS_CHECK * (sampled.error + self.stage.unseen(output))
             },
         )
     }

@@ -6,7 +6,9 @@ use weak_sde::prelude::*;
 use super::within;
 use crate::common::assert_refused;
 use crate::common::exercise::dates;
+use crate::common::references::normal_cdf;
 use crate::solve::assert_covers;
+use crate::trust::assert_not_wrong;
 
 /// Their geometric mean has the drift `rate` and a volatility of 0.2.
 fn shares(rate: f64) -> CorrelatedBlackScholes<3> {
@@ -58,6 +60,16 @@ fn exercise_at_any_time_is_bounded_too() {
         .solve(&Exercise::any_time(put(40.0, 0.06)), within(0.06))
         .unwrap();
     assert_covers(&found, 4.486674, 0.06);
+}
+
+/// The logarithm of the mean has no drift, so it touches a level twice as often as it ends above it.
+#[test]
+fn an_offer_that_jumps_gains_slowly_from_more_dates() {
+    let (model, touch) =
+        (shares(0.02), Exercise::any_time(|t, x: &[f64; 3]| f64::from(put(110.0, 0.0)(t, x) <= 0.0)));
+    let found =
+        Problem::new(&model, [100.0; 3], 1.0).unwrap().solve(&touch, within(0.05).budget(200_000_000));
+    assert_not_wrong(found, 2.0 * normal_cdf(-1.1f64.ln() / 0.2));
 }
 
 #[test]
