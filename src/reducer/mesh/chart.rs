@@ -3,7 +3,7 @@
 //! Nodes are therefore closest where paths are thickest, and reach far with few. y is the coordinate itself, unless its
 //! noise fades towards a level as a lognormal one's does towards 0. Then y is the logarithm of the distance from that.
 
-use crate::scalar::{Block, InstructionSet, Scalar, on_lanes};
+use crate::scalar::{Block, InstructionSet, Scalar, Vector, Vectorised, on_lanes};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Chart {
@@ -49,14 +49,37 @@ impl Chart {
         on_lanes!(set, [y = &y; centre, scale] => asinh((y - centre) / scale))
     }
 
-    pub(super) fn x(self, u: f64) -> f64 {
-        let growth = libm::exp(u);
-        let y = self.centre + self.scale * (growth - growth.recip()) / 2.0;
+    #[inline(always)]
+    fn coordinate<S: Scalar>(self, u: S) -> S {
+        let growth = u.exp();
+        let y = (growth - S::one() / growth) * (self.scale / 2.0) + self.centre;
         match self.asymptotes {
             [None, None] => y,
-            [Some(low), None] => low + libm::exp(y),
-            [None, Some(high)] => high - libm::exp(-y),
-            [Some(low), Some(high)] => low + (high - low) / (1.0 + libm::exp(-y)),
+            [Some(low), None] => y.exp() + low,
+            [None, Some(high)] => -(-y).exp() + high,
+            [Some(low), Some(high)] => S::from_f64(high - low) / ((-y).exp() + 1.0) + low,
         }
+    }
+
+    pub(super) fn x(self, u: f64) -> f64 {
+        self.coordinate(u)
+    }
+
+    /// That of each path.
+    pub(super) fn xs(self, set: InstructionSet, us: &Block) -> Block {
+        struct Coordinates<'a>(Chart, &'a Block);
+        impl Vectorised for Coordinates<'_> {
+            type Output = Block;
+
+            #[inline(always)]
+            fn run<V: Vector>(self) -> Block {
+                let mut xs = Block::ZERO;
+                for part in 0..Block::LEN / V::WIDTH {
+                    self.0.coordinate(V::load(self.1, part * V::WIDTH)).store(&mut xs, part * V::WIDTH);
+                }
+                xs
+            }
+        }
+        set.dispatch(Coordinates(self, us))
     }
 }

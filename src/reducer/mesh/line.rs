@@ -213,9 +213,8 @@ impl Line<'_> {
                 .windows(3)
                 .map(|three| (three[0] - 2.0 * three[1] + three[2]).abs())
                 .fold(misfit, f64::max);
-            let size = self.margins[cell].abs()
-                + self.waiting[cell].abs()
-                + self.waiting[self.waiting.len() / 2].abs();
+            let waiting = self.waiting[cell].abs() + self.waiting[self.waiting.len() / 2].abs();
+            let size = self.margins[cell].abs() + waiting;
             let [at_low, at_high] = [cell, cell + 1].map(|node| self.margins[node] > 0.0);
             let turns_twice = at_low == at_high && is_taken_inside[usize::from(!at_low)] && !is_plain;
             if misfit > ROUGH * bend + 1e-13 * size || turns_twice && bend > 1e-11 * size {
@@ -225,7 +224,8 @@ impl Line<'_> {
                     .fold(most_gained, |most, gain| gain.abs().max(most));
                 mends.push(self.mend_rough(
                     cell,
-                    ACCURACY * gained.min(bend.max(self.claim.gain(f64::MIN_POSITIVE))) + 1e-13 * gained,
+                    ACCURACY * gained.min(bend.max(self.claim.gain(f64::MIN_POSITIVE)))
+                        + 1e-13 * (gained + waiting),
                     read,
                 )?);
             } else if taken < WIDEST && !is_plain {

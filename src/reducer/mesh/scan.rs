@@ -4,7 +4,7 @@ use super::claim::Claim;
 use super::range::Range;
 use super::roughness::{narrowest, spikes};
 use super::run::Run;
-use crate::scalar::Block;
+use crate::scalar::{Block, InstructionSet};
 
 /// A closure is read at about this many points along each axis, shared among its dates, and each date gets at least the
 /// second number. A declared payoff gets only that.
@@ -17,17 +17,24 @@ const MOST_SPIKES: usize = 4;
 
 /// A claim on one date.
 struct Scan<'a> {
+    set: InstructionSet,
     claim: Claim<'a>,
     time: f64,
     state: Vec<Block>,
 }
 
-/// So many values of a coordinate, evenly spaced between two values of u and shifted by a share of their spacing.
-fn points(range: &Range, [low, high]: [f64; 2], count: usize, shift: f64) -> Vec<f64> {
-    (0..count).map(|k| range.chart.x(low + (high - low) * (k as f64 + shift) / count as f64)).collect()
-}
-
 impl Scan<'_> {
+    /// So many values of a coordinate, evenly spaced between two values of u and shifted by a share of their spacing.
+    fn points(&self, range: &Range, [low, high]: [f64; 2], count: usize, shift: f64) -> Vec<f64> {
+        let spacing = (high - low) / count as f64;
+        let block = |first: usize| {
+            *range.chart.xs(self.set, &Block::from_fn(|slot| low + spacing * ((first + slot) as f64 + shift)))
+        };
+        let mut points = Vec::from_iter((0..count).step_by(Block::LEN).map(block)).into_flattened();
+        points.truncate(count);
+        points
+    }
+
     /// The claim at these values of coordinate `k`, with the others as they are in the state.
     fn along(&self, k: usize, points: &[f64]) -> Vec<f64> {
         let (mut state, mut values) = (self.state.clone(), Vec::with_capacity(points.len()));
@@ -42,7 +49,7 @@ impl Scan<'_> {
     /// Reads it at so many points between two values of u, and notes and returns the width of its narrowest feature.
     fn line(&self, range: &mut Range, ends: [f64; 2], count: usize, shift: f64) -> f64 {
         let (values, spacing) = (
-            self.along(range.coordinate, &points(range, ends, count, shift)),
+            self.along(range.coordinate, &self.points(range, ends, count, shift)),
             (ends[1] - ends[0]) / count as f64,
         );
         range.is_read |= values.iter().any(|&value| value != values[0] && value.is_finite());
@@ -70,7 +77,7 @@ impl Scan<'_> {
             [range.chart.u(least) - 0.1, range.chart.u(most) + 0.1]
         });
         let [along, across] =
-            [0, 1].map(|k| points(&ranges[k], ends[k], side, (shift * (1 + k) as f64).fract()));
+            [0, 1].map(|k| self.points(&ranges[k], ends[k], side, (shift * (1 + k) as f64).fract()));
         let mut row = |&y: &f64| {
             self.state[1].fill(y);
             self.along(0, &along)
@@ -101,14 +108,14 @@ impl Scan<'_> {
 /// Returns the width in u of its smallest feature that is narrow along two axes.
 ///
 /// Each date takes other points, so a feature that lasts is seen as surely however many dates there are.
-pub(super) fn scan(ranges: &mut [Range], claim: Claim, times: &[f64], run: &Run) -> f64 {
+pub(super) fn scan(set: InstructionSet, ranges: &mut [Range], claim: Claim, times: &[f64], run: &Run) -> f64 {
     let (steps, is_closure) = (claim.telling_steps(times, MOST_DATES), claim.is_closure());
     let count = if is_closure { POINTS[0] / steps.len().max(1) } else { 0 }.max(POINTS[1]);
     let (side, mut speck) = ((SIDES[0] / steps.len().max(1).isqrt()).max(SIDES[1]), f64::INFINITY);
     for (number, &step) in steps.iter().enumerate() {
         let state = run.states[step].iter().map(|row| Block::splat(row[number % Block::LEN])).collect();
         let (mut scan, shift) =
-            (Scan { claim, time: times[step], state }, (0.5 + 0.618_034 * number as f64).fract());
+            (Scan { set, claim, time: times[step], state }, (0.5 + 0.618_034 * number as f64).fract());
         for range in ranges.iter_mut().filter(|range| range.chart.scale > 0.0) {
             scan.line(range, range.ends_in_u(0.0).map(|(u, _)| u), count, shift);
         }

@@ -56,7 +56,7 @@ impl Spread {
         let mut ranges: Vec<_> = (0..simulation.coordinates).map(range).collect();
         let speck = claims
             .iter()
-            .map(|&claim| scan(&mut ranges, claim, walk.times(), &runs[0]))
+            .map(|&claim| scan(simulation.set, &mut ranges, claim, walk.times(), &runs[0]))
             .fold(f64::INFINITY, f64::min);
         ranges.sort_by_key(|range| (range.chart.scale == 0.0, !range.is_read));
         Ok(Self { ranges, speck })
