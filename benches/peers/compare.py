@@ -162,7 +162,6 @@ def exercise() -> None:
             rough, fine = (peers.quantlib_exercise_peer(problem, k * coarse[0])(k * coarse[1], 0)[0] for k in (1, 2))
             error = (4 * fine - rough) / 3 - peers.REFERENCE[problem]
             row(f"{problem}, against extrapolation", our, Timing(time.process_time() - start, abs(error)))
-    
 
 
 if __name__ == "__main__":
