@@ -1,22 +1,17 @@
 //! The `VectorFields` derive of `weak-sde`. Use it through that crate.
 #![cfg_attr(not(test), warn(clippy::disallowed_methods))]
 
-mod analysis;
-mod check;
-mod diagnostics;
 mod emit;
-mod parse;
-mod symbolic;
+mod source;
 
 use proc_macro_crate::{FoundCrate, crate_name};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::DeriveInput;
+use weak_sde_equations::Diagnostics;
+use weak_sde_equations::syntax::Variable;
 
-use self::parse::Variable;
-
-/// The terms that reading the equations and changing their calculus may build.
-const REQUIRED_BUDGET: usize = 400_000;
+use self::source::Source;
 
 /// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes.
 ///
@@ -36,7 +31,7 @@ const REQUIRED_BUDGET: usize = 400_000;
 /// | `crate = other::sde` | the path to this library, if it comes through another crate's re-export |
 ///
 /// An expression holds numbers, the struct's `f64` fields, its `Curve` and `Surface` fields called as `r(t)` and
-/// `vol(t, s)`, elements of arrays, the coordinates, marks, `t`, `pi`, `f64` constants, `+ - * /`,
+/// `vol(t, s)`, elements of arrays, the coordinates, marks, `t`, `pi`, `f64` constants, `+ - * /`, powers as `x^2` or `x**2`,
 /// `if a < b { .. } else { .. }`, `sum(j = 0..3, ..)`, and
 /// `sqrt exp ln pow sin cos tan sinh cosh tanh abs min max sign step`.
 #[proc_macro_derive(VectorFields, attributes(sde))]
@@ -45,22 +40,19 @@ pub fn derive_vector_fields(input: proc_macro::TokenStream) -> proc_macro::Token
 }
 
 fn expand(input: &DeriveInput) -> TokenStream {
-    let mut diagnostics = diagnostics::Diagnostics::default();
-    let declaration = parse::parse(input, &mut diagnostics);
-    let library = declaration.library.as_ref().map_or_else(find_library, ToTokens::to_token_stream);
-    let analysis = diagnostics.finish().and_then(|()| analyse(&input.ident, &declaration));
-    analysis.and_then(|analysis| emit::emit(&library, &input.ident, &analysis)).unwrap_or_else(|error| {
-        let (error, stub) = (
-            error.to_compile_error(),
-            emit::stub(
-                &library,
-                input,
-                Variable::count(&declaration.states),
-                Variable::count(&declaration.drivers),
-            ),
-        );
-        quote!(#error #stub)
-    })
+    let (mut source, mut diagnostics) = (Source::default(), Diagnostics::default());
+    let (declaration, whole) = (source.read(input, &mut diagnostics), source.span(&input.ident));
+    let library = source.library.as_ref().map_or_else(find_library, ToTokens::to_token_stream);
+    let errors = match diagnostics.finish().and_then(|()| weak_sde_equations::model(&declaration, whole)) {
+        Ok(model) => match emit::emit(&library, &source, &input.ident, &model) {
+            Ok(impls) => return impls,
+            Err(error) => error.to_compile_error(),
+        },
+        Err(mistakes) => mistakes.iter().map(|mistake| source.error(mistake)).collect(),
+    };
+    let [coordinates, drivers] = [&declaration.states, &declaration.drivers].map(|all| Variable::count(all));
+    let stub = emit::stub(&library, input, coordinates, drivers);
+    quote!(#errors #stub)
 }
 
 /// The path of `weak-sde`, under the name that the user's manifest gives it.
@@ -70,13 +62,4 @@ fn find_library() -> TokenStream {
         Ok(FoundCrate::Itself) | Err(_) => format_ident!("weak_sde"),
     };
     quote!(::#name)
-}
-
-fn analyse(name: &syn::Ident, declaration: &parse::Declaration) -> syn::Result<analysis::Analysis> {
-    symbolic::reset();
-    let work = || check::check(name, declaration, &mut Default::default()).map(analysis::analyse);
-    symbolic::within_budget(REQUIRED_BUDGET, work).unwrap_or_else(|| {
-        let message = format!("these equations take more than {REQUIRED_BUDGET} terms to work out; implement `VectorFieldSystem` by hand");
-        Err(syn::Error::new(name.span(), message))
-    })
 }

@@ -42,10 +42,16 @@ impl<const CURVES: usize, const SURFACES: usize> Tables<'_, CURVES, SURFACES> {
     }
 }
 
+/// `first` where `low` is less than `high`, and `second` elsewhere.
+#[inline(always)]
+pub fn if_less<S: Scalar>(low: S, high: S, first: S, second: S) -> S {
+    S::select(low.less_than(high), first, second)
+}
+
 /// `first` where `margin` is positive, and `second` elsewhere.
 #[inline(always)]
 pub fn if_positive<S: Scalar>(margin: S, first: S, second: S) -> S {
-    S::select(S::zero().less_than(margin), first, second)
+    if_less(S::zero(), margin, first, second)
 }
 
 /// 1 for a positive `x`, and 0 otherwise.

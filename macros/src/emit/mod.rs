@@ -3,34 +3,27 @@
 //! The arithmetic lives in hidden structs inside a module of their own, where the user's names cannot
 //! reach. The user's struct reads its parameters and passes every call on.
 
-mod code;
-mod prepared;
+mod routine;
+mod variant;
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{DeriveInput, Ident};
+use weak_sde_equations::code::{Conditions, Model, Parameter};
 
-use self::code::Code;
-use self::prepared::Prepared;
-use crate::analysis::{Analysis, report};
-use crate::check::{Condition, Parameter, System};
+use self::routine::block;
+use self::variant::variant;
+use crate::source::Source;
 
-fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
-    let Analysis { system, splitting, .. } = analysis;
-    let mut items = Prepared::new(analysis, splitting, &system.drift)
-        .with_calculus()
-        .finish("Main", if system.ito { "Ito" } else { "Stratonovich" });
-    if let Some((shifts, shifted)) = &analysis.shifted {
-        items += &Prepared::new(analysis, shifted, &shifted.drift)
-            .with_shifts(shifts)
-            .finish("Shifted", "Stratonovich");
-    }
-    if let Some(lift) = &analysis.square_roots {
-        items += &Prepared::new(analysis, &lift.residual, &lift.residual.drift)
-            .with_carriers(&lift.carriers, &lift.carry_flows)
-            .finish("Residual", "Stratonovich");
-    }
+fn hidden_module(library: &TokenStream, model: &Model) -> String {
+    let variants = [
+        ("Main", Some(&model.main)),
+        ("Shifted", model.shifted.as_ref()),
+        ("Residual", model.residual.as_ref()),
+    ];
+    let items: String =
+        variants.into_iter().filter_map(|(name, own)| Some(variant(model, own?, name))).collect();
     format!(
         "use {library}::__private::{{self as private, Coefficient, Prepared}};
         use {library}::{{Error, grid::Span}};
@@ -39,29 +32,30 @@ fn hidden_module(library: &TokenStream, analysis: &Analysis) -> String {
         const N: usize = {}; const D: usize = {}; const P: usize = {};
         pub type Tables<'m> = private::Tables<'m, {}, {}>;
         {items} {} {} {}",
-        system.drift.len(),
-        system.drivers.len(),
-        system.parameters.len(),
-        system.curves.len(),
-        system.surfaces.len(),
-        conditions(system, false),
-        conditions(system, true), means(system), )
+        model.coordinates.len(),
+        model.drivers,
+        model.parameters.len(),
+        model.curves.len(),
+        model.surfaces.len(),
+        conditions(model, &model.fixed_conditions, "check"),
+        conditions(model, &model.timed_conditions, "check_at"),
+        means(model),
+    )
 }
 
 /// A function that fills in the parameters which are means over a mark.
-fn means(system: &System) -> String {
+fn means(model: &Model) -> String {
     let (mut items, mut statements) = (String::new(), String::new());
-    for (index, parameter) in system.parameters.iter().enumerate() {
-        if let &Parameter::Mean { mark, function, .. } = parameter {
-            let mut code = Code::new(None);
-            code.mark(mark, &system.jumps.laws[mark], "mark");
-            let result = code.guarded(function);
+    for (index, parameter) in model.parameters.iter().enumerate() {
+        if let Parameter::Mean { function, .. } = parameter {
             items += &format!(
                 "struct Mean{index}<'m>([f64; P], Tables<'m>);
                 impl private::MarkFunction for Mean{index}<'_> {{
-                    fn at<S: Scalar>(&self, mark: Mark<S>) -> S {{ let (parameters, tables) = (self.0.map(S::from_f64), self.1); {} }}
+                    fn at<S: Scalar>(&self, mark: Mark<S>) -> S {{
+                        let (parameters, tables, marks) = (self.0.map(S::from_f64), self.1, [mark]); {}
+                    }}
                 }}",
-                code.finish(&result)
+                block(function, |value| value.concat())
             );
             statements += &format!(
                 "all[{index}] = C::from_f64(private::mean_of_mark(&Mean{index}(all.map(C::first_path), tables)));"
@@ -73,97 +67,74 @@ fn means(system: &System) -> String {
     )
 }
 
-/// A function that checks the conditions which vary with the time `t`, or those which do not.
-fn conditions(system: &System, timed: bool) -> String {
-    let (mut code, mut checks) = (Code::new(None), String::new());
-    for condition in system.conditions.iter().filter(|condition| condition.is_timed() == timed) {
-        let named = |index: usize| {
-            let name = &system.names.parameters[index];
-            match system.parameters[index] {
-                Parameter::Intercept(_) => {
-                    Some(format!("({name:?}, parameters[{index}] + parameters[{}] * t)", index + 1))
-                }
-                Parameter::Slope(_) | Parameter::Shift(_) | Parameter::Mean { .. } => None,
-                _ => Some(format!("({name:?}, parameters[{index}])")),
-            }
-        };
-        let named: Vec<_> = condition.margin.parameters().into_iter().filter_map(named).collect();
-        let (margin, relation) = (code.value(condition.margin), if condition.strict { ">" } else { ">=" });
-        checks += &format!(
-            "private::check_condition({margin} {relation} 0.0, &[{}], {:?})?;",
-            named.join(", "),
-            condition.allowed
-        );
-    }
-    let (name, body) = (if timed { "check_at" } else { "check" }, code.finish(&format!("{checks} Ok(())")));
+/// A function with this `name` that checks the `conditions` at the time `t`.
+fn conditions(model: &Model, Conditions { margins, list }: &Conditions, name: &str) -> String {
+    let named = |&index: &usize| match &model.parameters[index] {
+        curve @ Parameter::Intercept(_) => {
+            format!("({:?}, parameters[{index}] + parameters[{}] * t),", curve.name(), index + 1)
+        }
+        other => format!("({:?}, parameters[{index}]),", other.name()),
+    };
+    let body = block(margins, |margins| {
+        let checks = list.iter().zip(margins).map(|(condition, margin)| {
+            let relation = if condition.is_strict { ">" } else { ">=" };
+            let shown: String = condition.shown.iter().map(named).collect();
+            format!(
+                "private::check_condition({margin} {relation} 0.0, &[{shown}], {:?})?;",
+                condition.allowed
+            )
+        });
+        checks.collect::<String>() + "Ok(())"
+    });
     format!(
         "pub fn {name}(parameters: &[f64; P], tables: Tables<'_>, t: f64) -> Result<(), Error> {{ type S = f64; {body} }}"
     )
 }
 
-/// Its span is that of the name in the equation, where a field of the wrong type is then reported.
-fn read(library: &TokenStream, parameter: &Parameter) -> TokenStream {
-    let model = quote!(model);
+fn read(library: &TokenStream, source: &Source, parameter: &Parameter<impl Sized>) -> TokenStream {
+    let field = |place| source.place(&quote!(model), place);
+    let line = |curve: TokenStream, part: usize| quote!(#library::__private::line(&#curve, span)[#part]);
     match parameter {
-        Parameter::Number(field) => quote_spanned!(field.span()=> #model.#field),
-        Parameter::Intercept(field) => quote!(#library::__private::line(&#model.#field, span)[0]),
-        Parameter::Slope(field) => quote!(#library::__private::line(&#model.#field, span)[1]),
+        Parameter::Number(place) => field(place),
+        Parameter::Intercept(place) => line(field(place), 0),
+        Parameter::Slope(place) => line(field(place), 1),
         Parameter::Shift(_) | Parameter::Mean { .. } => quote!(0.0),
-        Parameter::Constant(path) => quote_spanned!(path.span()=> #path),
+        Parameter::Constant(path) => source.name(path).clone(),
     }
 }
 
-pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> syn::Result<TokenStream> {
-    let system = &analysis.system;
-    let hidden: TokenStream = hidden_module(library, analysis).parse()?;
-    let (n, d, p) = (system.drift.len(), system.drivers.len(), system.parameters.len());
-    let (states, names, derivation) = (&system.names.states, &system.names.parameters, report(analysis));
-    let given = &names[..system
-        .parameters
-        .iter()
-        .position(|parameter| matches!(parameter, Parameter::Mean { .. }))
-        .unwrap_or(p)];
-    let reads = system.parameters.iter().map(|parameter| read(library, parameter));
-    // A curve may be both a line in time and a table, and a sensitivity shifts it in both roles.
-    let movers: Vec<_> = (system.parameters.iter().enumerate())
-        .map(|(index, own)| {
-            let is_same = |other: &Parameter| own.place().is_some() && other.place() == own.place();
-            let twin = system.twins.iter().find(|pair| pair[1] == index).map(|pair| pair[0]);
-            twin.or_else(|| system.parameters.iter().position(is_same)).unwrap_or(index)
-        })
-        .collect();
-    let (indices, tables) = (0..p, &system.curves);
-    let surfaces = system.surfaces.iter().map(|(place, _)| place);
-    let timed_surfaces = system.surfaces.iter().filter_map(|(place, is_timed)| is_timed.then_some(place));
-    let curves: Vec<_> = system
-        .parameters
-        .iter()
-        .filter_map(|parameter| if let Parameter::Intercept(field) = parameter { Some(field) } else { None })
-        .collect();
-    let dates: Vec<_> =
-        system.jumps.sources.iter().flat_map(|source| &source.dates).map(Ident::to_string).collect();
-    let jumps = system.jumps.sources.iter().map(|source| {
-        let (name, marks) = (source.name.to_string(), source.marks.len());
-        match &source.dates {
+pub(crate) fn emit(
+    library: &TokenStream,
+    source: &Source,
+    name: &Ident,
+    model: &Model,
+) -> syn::Result<TokenStream> {
+    let hidden: TokenStream = hidden_module(library, model).parse()?;
+    let Model { coordinates: states, drivers: d, movers, offered, derivation, .. } = model;
+    let (n, p) = (states.len(), model.parameters.len());
+    let names: Vec<_> = model.parameters.iter().map(Parameter::name).collect();
+    let (given, indices) = (&names[..model.given_parameters()], 0..p);
+    let reads = model.parameters.iter().map(|parameter| read(library, source, parameter));
+    let tables = model.curves.iter().map(|place| source.place(&quote!(model), place));
+    let surfaces = model.surfaces.iter().map(|(place, _)| source.place(&quote!(model), place));
+    let timed =
+        model.timed_curves().chain(model.timed_surfaces()).map(|place| source.place(&quote!(self), place));
+    let jumps = model.jumps.iter().map(|jump| {
+        let (name, marks) = (jump.name.to_string(), jump.marks);
+        match &jump.dates {
             Some(field) => {
-                let this = quote!(self);
+                let (this, field) = (quote!(self), source.name(field));
                 let dates = quote_spanned!(field.span()=> #this.#field.__dates());
                 quote!(#library::model::Jump::on_dates(#name, #dates).with_marks(#marks))
             }
             None => quote!(#library::model::Jump::at_random(#name).with_marks(#marks)),
         }
     });
-    // Slopes, constants and dates keep their places, under a name that nobody can ask for.
-    let offered = (0..p).map(|index| {
-        system.parameters[index]
-            .place()
-            .filter(|_| movers[index] == index)
-            .map(|place| place.name())
-            .filter(|name| !dates.iter().any(|field| name.split('[').next() == Some(field)))
-            .unwrap_or_default()
-    });
-    let instant =
-        if curves.is_empty() { quote!(__origin()) } else { quote!(#library::__private::instant(t)) };
+    let instant = if model.timed_curves().next().is_none() {
+        quote!(__origin())
+    } else {
+        quote!(#library::__private::instant(t))
+    };
 
     let (system_trait, span) =
         (quote!(#library::model::VectorFieldSystem<#n, #d>), quote!(#library::grid::Span));
@@ -178,15 +149,15 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
         }
     };
     let main = variant(quote!(prepared), quote!(Main));
-    let shifted = analysis.shifted.is_some().then(|| variant(quote!(shifted), quote!(Shifted)));
-    let residual = analysis.square_roots.is_some().then(|| variant(quote!(residual), quote!(Residual)));
-    let factor = analysis.square_roots.is_some().then(|| quote! {
+    let shifted = model.shifted.is_some().then(|| variant(quote!(shifted), quote!(Shifted)));
+    let residual = model.residual.is_some().then(|| variant(quote!(residual), quote!(Residual)));
+    let factor = model.residual.is_some().then(|| quote! {
         fn square_root_factor(&self, index: usize, t: f64) -> #library::model::SquareRootFactor<#d> {
             #library::model::VectorFieldSystem::square_root_factor(&__at(self, #span::new(t, t)), index, t)
         }
     });
 
-    let check_throughout = system.conditions.iter().any(Condition::is_timed).then(|| quote! {
+    let check_throughout = (!model.timed_conditions.list.is_empty()).then(|| quote! {
         let knots = <#name as #system_trait>::breakpoints(self);
         #library::__private::check_throughout(span, &knots, |stretch, t| __sde::check_at(&__parameters(self, stretch, change), __tables(self), t))?;
     });
@@ -203,7 +174,7 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
             }
             #[inline(always)]
             fn __tables(model: &#name) -> __sde::Tables<'_> {
-                #library::__private::Tables([#(&model.#tables),*], [#(&model.#surfaces),*])
+                #library::__private::Tables([#(&#tables),*], [#(&#surfaces),*])
             }
             #[inline(always)]
             fn __at(model: &#name, span: #span) -> __sde::Main<'_, f64> {
@@ -233,7 +204,7 @@ pub(crate) fn emit(library: &TokenStream, name: &Ident, analysis: &Analysis) -> 
                     [#(#states),*].get(coordinate).copied().unwrap_or_default().into()
                 }
                 fn breakpoints(&self) -> ::std::vec::Vec<f64> {
-                    <[&[f64]]>::concat(&[#(self.#curves.knots(),)* #(&self.#timed_surfaces.knots(),)*])
+                    <[&[f64]]>::concat(&[#(&#timed.knots()),*])
                 }
                 fn walls(&self) -> ::std::vec::Vec<#library::model::Wall> {
                     #library::model::VectorFieldSystem::walls(&__at(self, __origin()))

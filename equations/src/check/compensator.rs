@@ -113,12 +113,12 @@ impl Compensator<'_, '_> {
             expr.depends_on(Dependence::STATE | Dependence::TIME)
                 || expr.marks().iter().any(|&other| other != mark)
         };
-        if law.parts().1.iter().chain([&function]).any(varies) {
+        if law.arguments().iter().chain([&function]).any(varies) {
             let message = format!(
                 "the mean effect of `{name}` has no closed form, and changes with the time, the state or a second mark; write `d{name}` without `compensated`, and its compensator in the drift"
             );
             return self.scope.diagnostics.refuse(name, message);
         }
-        Some(self.scope.parameter(Parameter::Mean { source: name.clone(), mark, function }))
+        Some(self.scope.parameter(Parameter::Mean { source: name.clone(), function: (mark, function) }))
     }
 }

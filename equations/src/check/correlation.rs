@@ -2,8 +2,8 @@
 
 use super::scope::Scope;
 use super::{Condition, Field};
-use crate::parse::Correlation;
 use crate::symbolic::{Dependence, Expr, Function, Names};
+use crate::syntax::Correlation;
 
 /// The correlation of drivers `i` and `j`, with `j < i`.
 pub(super) struct Entry {

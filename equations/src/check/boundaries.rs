@@ -1,11 +1,9 @@
 //! The items `reflecting(..)` and `absorbing(..)`.
 
-use syn::BinOp;
-
 use super::scope::Scope;
 use super::{System, radicands};
-use crate::parse::{Boundary, Indexed};
 use crate::symbolic::{Dependence, Expr};
+use crate::syntax::{Boundary, Kind, Operator, Syntax};
 
 /// A level, made of parameters, that a coordinate cannot pass.
 pub(crate) struct Wall {
@@ -22,33 +20,27 @@ pub(super) fn read(
     walls: &mut Vec<Wall>,
 ) -> Option<()> {
     let states = &scope.declaration.states;
-    let is_state =
-        |syntax| Indexed::of(syntax).is_some_and(|named| states.iter().any(|state| state.name == named.name));
-    let (subject, level, is_floor) = match bound {
-        syn::Expr::Binary(syn::ExprBinary {
-            left,
-            op: op @ (BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_)),
-            right,
-            ..
-        }) => {
-            let is_greater = matches!(op, BinOp::Gt(_) | BinOp::Ge(_));
-            if is_state(right) && !is_state(left)
-                || Indexed::of(left).is_none() && Indexed::of(right).is_some()
-            {
-                (&**right, Some(left), !is_greater)
+    let is_state = |syntax: &Syntax| {
+        syntax.as_named().is_some_and(|named| states.iter().any(|state| state.name == named.name))
+    };
+    let (subject, level, is_floor) = match &bound.kind {
+        &Kind::Binary(Operator::Order { is_greater, .. }, _, ref sides) => {
+            let [left, right] = &**sides;
+            if is_state(right) && !is_state(left) || left.as_named().is_none() && right.as_named().is_some() {
+                (right, Some(left), !is_greater)
             } else {
-                (&**left, Some(right), is_greater)
+                (left, Some(right), is_greater)
             }
         }
         _ => (bound, None, true),
     };
-    let Some(named) = Indexed::of(subject).filter(|_| level.is_some() || *absorbs) else {
+    let Some(named) = subject.as_named().filter(|_| level.is_some() || *absorbs) else {
         return scope
             .diagnostics
             .refuse(subject, "expected a coordinate and the side that it keeps to, such as `x >= 0`");
     };
-    scope.for_each(&scope.free_indices(std::slice::from_ref(&named)), &mut |scope| {
-        let coordinate = scope.position(&named, states, "state")?;
+    scope.for_each(&scope.free_indices(std::slice::from_ref(named)), &mut |scope| {
+        let coordinate = scope.position(named, states, "state")?;
         let value = match level {
             Some(level) => Some(scope.plain(level)?),
             None => None,
@@ -56,7 +48,7 @@ pub(super) fn read(
         if value.is_some_and(|value| value.depends_on(Dependence::ALL)) {
             return scope
                 .diagnostics
-                .refuse(level, "the level of a wall may use only parameters and constants");
+                .refuse(level?, "the level of a wall may use only parameters and constants");
         }
         let is_rival = |wall: &Wall| {
             (wall.coordinate, wall.is_floor) == (coordinate, is_floor) && wall.level.or(value).is_some()

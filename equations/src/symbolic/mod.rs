@@ -13,7 +13,9 @@ mod integral;
 #[cfg(test)]
 pub(crate) mod testing;
 
-pub(crate) use arena::{Atom, Dependence, Expr, Factor, Symbol, Term, reset, within_budget};
+pub(crate) use arena::{
+    Atom, Dependence, Expr, Factor, Symbol, Term, is_exhausted, reset, spend, within_budget,
+};
 pub(crate) use display::Names;
 pub(crate) use function::Function;
 pub(crate) use integral::{convolve, gauss_legendre};

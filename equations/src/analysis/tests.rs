@@ -1,20 +1,25 @@
 use quickcheck::{Arbitrary, Gen, QuickCheck, TestResult};
-use renamed::integrator::{Integrator, RungeKutta7, Substeps};
-use renamed::model::{Calculus, Field as Which, VectorFieldSystem};
-use renamed::scalar::Scalar;
+use weak_sde::integrator::{Integrator, RungeKutta7, Substeps};
+use weak_sde::model::{Calculus, Field as Which, VectorFieldSystem};
+use weak_sde::scalar::Scalar;
 
 use super::*;
 use crate::symbolic::Symbol;
+use crate::syntax;
 
 fn analysed(attributes: &str, fields: &[&str]) -> Analysis {
-    let fields: String = fields.iter().map(|field| format!("{field}: f64,")).collect();
-    let input = syn::parse_str(&format!("#[sde({attributes})] struct Model {{ {fields} }}")).unwrap();
+    let field = |name: &&str| syntax::Field {
+        name: syntax::Name { text: name.to_string(), span: Default::default() },
+        kind: syntax::FieldKind::Number,
+        lengths: Vec::new(),
+    };
+    let mut declaration =
+        syntax::Declaration::new(syntax::Dialect::Derive, fields.iter().map(field).collect());
     let mut diagnostics = Default::default();
-    let declaration = crate::parse::parse(&input, &mut diagnostics);
-    diagnostics
-        .finish()
-        .and_then(|()| crate::analyse(&input.ident, &declaration))
-        .unwrap_or_else(|error| panic!("{attributes}: {error}"))
+    declaration.read(&syntax::lex(attributes), &mut diagnostics);
+    crate::symbolic::reset(usize::MAX);
+    let system = crate::check::check(Default::default(), &declaration, &mut diagnostics);
+    analyse(system.unwrap_or_else(|mistakes| panic!("{attributes}: {mistakes:?}")))
 }
 
 /// An expression as written, which dual numbers can evaluate without the symbolic core.

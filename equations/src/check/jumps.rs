@@ -2,22 +2,20 @@
 
 use std::ops::Range;
 
-use syn::Ident;
-
 use super::compensator::Compensator;
 use super::law::Law;
 use super::scope::{Scope, Value};
 use super::{Condition, Field, radicands};
 use crate::diagnostics::suggestion;
-use crate::parse::{self, Timing};
 use crate::symbolic::{Dependence, Expr};
+use crate::syntax::{self, Call, Name, Timing};
 
 const MAX_MARKS: usize = 8;
 
 pub(crate) struct Source {
-    pub(crate) name: Ident,
+    pub(crate) name: Name,
     /// The field that holds its dates, unless it has a rate.
-    pub(crate) dates: Option<Ident>,
+    pub(crate) dates: Option<Name>,
     pub(crate) rate: Expr,
     /// The positions of its marks among those of all sources.
     pub(crate) marks: Range<usize>,
@@ -87,7 +85,7 @@ impl Jumps {
     }
 
     /// The rate, or 0 for a source with dates.
-    fn rate(jump: &parse::Jump, scope: &mut Scope) -> Option<Expr> {
+    fn rate(jump: &syntax::Jump, scope: &mut Scope) -> Option<Expr> {
         match &jump.timing {
             Timing::Rate(syntax) => {
                 Some(scope.plain(syntax)?).filter(|rate| !rate.depends_on(Dependence::MARK)).or_else(|| {
@@ -97,21 +95,20 @@ impl Jumps {
                     )
                 })
             }
-            Timing::Dates(field) if scope.field_shape(&field.to_string()).is_some() => Some(Expr::ZERO),
+            Timing::Dates(field) if scope.declaration.field(field.as_ref()).is_some() => Some(Expr::ZERO),
             Timing::Dates(field) => {
-                let hint = suggestion(
-                    &field.to_string(),
-                    scope.declaration.fields.iter().map(|field| field.0.to_string()),
-                );
-                let hint = hint.unwrap_or_else(|| format!("add `{field}: Vec<f64>` to the struct"));
-                scope.diagnostics.refuse(field, format!("`{field}` is not a field; {hint}"))
+                let hint =
+                    suggestion(field.as_ref(), scope.declaration.fields.iter().map(|field| &field.name));
+                let kind = scope.declaration.dialect.field();
+                let hint = hint.unwrap_or_else(|| "add one that holds a list of dates".into());
+                scope.diagnostics.refuse(field, format!("`{field}` is not a {kind}; {hint}"))
             }
         }
     }
 
     fn read_marks(
         &mut self,
-        jump: &parse::Jump,
+        jump: &syntax::Jump,
         scope: &mut Scope,
         conditions: &mut Vec<Condition>,
     ) -> Option<()> {
@@ -121,7 +118,11 @@ impl Jumps {
         }
         for (name, syntax) in &jump.marks {
             let (law, earlier) = (Law::read(syntax, scope)?, first..self.laws.len());
-            if law.parts().1.iter().flat_map(|argument| argument.marks()).any(|mark| !earlier.contains(&mark))
+            if law
+                .arguments()
+                .iter()
+                .flat_map(|argument| argument.marks())
+                .any(|mark| !earlier.contains(&mark))
             {
                 return scope
                     .diagnostics
@@ -144,7 +145,7 @@ impl Jumps {
 
     /// The bases of the roots in the rates, the laws and the effects, which must not be negative.
     pub(crate) fn radicands(&self) -> Vec<Expr> {
-        let of_laws = self.laws.iter().flat_map(|law| law.parts().1.to_vec());
+        let of_laws = self.laws.iter().flat_map(|law| law.arguments().to_vec());
         let all = self
             .sources
             .iter()
@@ -156,10 +157,10 @@ impl Jumps {
 
 impl Scope<'_> {
     /// `compensated(terms)`, whose coefficients become those of the compensated differentials.
-    pub(super) fn compensated(&mut self, call: &syn::ExprCall) -> Option<Value> {
+    pub(super) fn compensated(&mut self, call: &Call) -> Option<Value> {
         let usage = "`compensated` takes the differential of a jump, as in `compensated(dn)`";
         let first = self.declaration.first_jump();
-        let Some(argument) = call.args.first().filter(|_| call.args.len() == 1) else {
+        let Some(argument) = call.arguments.first().filter(|_| call.arguments.len() == 1) else {
             return self.diagnostics.refuse(call, usage);
         };
         match self.lower(argument)? {

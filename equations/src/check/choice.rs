@@ -1,9 +1,8 @@
 //! `if` and its conditions.
 
-use syn::{BinOp, Stmt, UnOp};
-
 use super::scope::{Scope, Value};
 use crate::symbolic::{Expr, Function};
+use crate::syntax::{Kind, Operator, Syntax};
 
 /// A condition, made of margins that are positive or not.
 enum Test {
@@ -35,57 +34,41 @@ impl Test {
 
 impl Scope<'_> {
     /// What a condition on the indices rules out is not read, so it may hold an index that is out of range.
-    pub(super) fn choice(&mut self, choice: &syn::ExprIf) -> Option<Value> {
-        let Some((_, otherwise)) = &choice.else_branch else {
-            return self
-                .diagnostics
-                .refuse(choice.if_token, "an `if` needs an `else`, which may be `else { 0 }`");
-        };
-        match self.test(&choice.cond)? {
-            Test::Known(true) => self.branch(&choice.then_branch),
+    pub(super) fn choice(&mut self, [condition, then, otherwise]: &[Syntax; 3]) -> Option<Value> {
+        match self.test(condition)? {
+            Test::Known(true) => self.lower(then),
             Test::Known(false) => self.lower(otherwise),
             test => {
-                let (first, second) = (self.branch(&choice.then_branch), self.lower(otherwise));
-                self.combine([first?, second?], [&choice.then_branch, otherwise], |a, b| test.pick(a, b))
+                let (first, second) = (self.lower(then), self.lower(otherwise));
+                self.combine([first?, second?], [then, otherwise], |a, b| test.pick(a, b))
             }
         }
     }
 
-    pub(super) fn branch(&mut self, block: &syn::Block) -> Option<Value> {
-        match &block.stmts[..] {
-            [Stmt::Expr(value, None)] => self.lower(value),
-            _ => self.diagnostics.refuse(block, "a branch holds one expression, with no semicolon"),
-        }
-    }
-
-    fn test(&mut self, syntax: &syn::Expr) -> Option<Test> {
+    fn test(&mut self, syntax: &Syntax) -> Option<Test> {
         let expected = "expected a comparison such as `x < 0`, or several joined by `&&`, `||` and `!`";
-        let syn::ExprBinary { left, op, right, .. } = match syntax {
-            syn::Expr::Paren(inner) => return self.test(&inner.expr),
-            syn::Expr::Group(inner) => return self.test(&inner.expr),
-            syn::Expr::Unary(unary) if matches!(unary.op, UnOp::Not(_)) => {
-                return self.test(&unary.expr).map(Test::negated);
-            }
-            syn::Expr::Binary(binary) => binary,
+        let (operator, at, [left, right]) = match &syntax.kind {
+            Kind::Not(inner) => return self.test(inner).map(Test::negated),
+            Kind::Binary(operator, at, sides) => (*operator, *at, &**sides),
             _ => return self.diagnostics.refuse(syntax, expected),
         };
         let mut excess = || Some(self.plain(left)? - self.plain(right)?);
-        Some(match op {
-            BinOp::Gt(_) => Test::positive(excess()?),
-            BinOp::Lt(_) => Test::positive(-excess()?),
-            BinOp::Le(_) => Test::positive(excess()?).negated(),
-            BinOp::Ge(_) => Test::positive(-excess()?).negated(),
-            BinOp::Eq(_) | BinOp::Ne(_) => match excess()?.as_number() {
-                Some(excess) => Test::Known((excess == 0.0) == matches!(op, BinOp::Eq(_))),
+        Some(match operator {
+            Operator::Order { is_greater, is_strict } => {
+                let test = Test::positive(if is_greater == is_strict { excess()? } else { -excess()? });
+                if is_strict { test } else { test.negated() }
+            }
+            Operator::Equal { holds } => match excess()?.as_number() {
+                Some(excess) => Test::Known((excess == 0.0) == holds),
                 None => {
                     return self
                         .diagnostics
-                        .refuse(op, "only indices and numbers can be equal; use `<`, `<=`, `>` or `>=`");
+                        .refuse(at, "only indices and numbers can be equal; use `<`, `<=`, `>` or `>=`");
                 }
             },
-            BinOp::And(_) | BinOp::Or(_) => {
+            Operator::And | Operator::Or => {
                 // "a or b" is "not (not a and not b)".
-                let flip = |test: Test| if matches!(op, BinOp::Or(_)) { test.negated() } else { test };
+                let flip = |test: Test| if operator == Operator::Or { test.negated() } else { test };
                 flip(match flip(self.test(left)?) {
                     Test::Known(false) => Test::Known(false),
                     first => match (first, flip(self.test(right)?)) {

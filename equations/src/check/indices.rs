@@ -1,25 +1,23 @@
 //! Arrays: their indices, sums over them, and items that stand for one of each element.
 //!
-//! Every index is a number by the time the derive runs, so an array is only a short way to write its elements. A loop
+//! Every index is a number once the equations are read, so an array is only a short way to write its elements. A loop
 //! ends at its first mistake, which is therefore reported once.
-
-use syn::{Ident, RangeLimits};
 
 use super::scope::{Scope, Value};
 use crate::diagnostics::suggestion;
-use crate::parse::{Indexed, Variable};
 use crate::symbolic::Expr;
+use crate::syntax::{Indexed, Name, Sum, Syntax, Variable};
 
 /// The most copies that one item or one sum may stand for.
 const MAX_COPIES: usize = 4096;
 
 impl Scope<'_> {
-    pub(super) fn whole_number(&mut self, syntax: &syn::Expr) -> Option<i32> {
-        let named = Indexed::of(syntax).filter(|named| !self.is_taken(&named.name.to_string()));
+    pub(super) fn whole_number(&mut self, syntax: &Syntax) -> Option<i32> {
+        let named = syntax.as_named().filter(|named| !self.is_taken(named.name.as_ref()));
         if let Some(Indexed { name, .. }) = named {
             let hint =
                 format!("put it on the left, as in `dx[{name}] = ..`, or write `sum({name} = 0..n, ..)`");
-            return self.diagnostics.refuse(&name, format!("the index `{name}` has no value here; {hint}"));
+            return self.diagnostics.refuse(name, format!("the index `{name}` has no value here; {hint}"));
         }
         self.plain(syntax)?.as_integer().or_else(|| {
             self.diagnostics.refuse(syntax, "expected a whole number, made of numbers and indices")
@@ -32,9 +30,7 @@ impl Scope<'_> {
             ["[i]", "[j]"].into_iter().chain(std::iter::repeat("[..]")).take(rank).collect();
         match rank {
             _ if named.indices.len() == rank => Some(()),
-            0 => self
-                .diagnostics
-                .refuse(name, format!("`{name}` is not an array such as `[f64; 3]`, so it takes no index")),
+            0 => self.diagnostics.refuse(name, format!("`{name}` is not an array, so it takes no index")),
             _ => self.diagnostics.refuse(name, format!("`{name}` is an array; write `{name}{example}`")),
         }
     }
@@ -66,28 +62,30 @@ impl Scope<'_> {
         let Some((first, variable)) =
             Variable::placed(variables).find(|(_, variable)| variable.name == *name)
         else {
-            let hint =
-                suggestion(&name.to_string(), variables.iter().map(|variable| variable.name.to_string()))
-                    .map_or(String::new(), |hint| format!("; {hint}"));
+            let hint = suggestion(name.as_ref(), variables.iter().map(|variable| &variable.name))
+                .map_or(String::new(), |hint| format!("; {hint}"));
             return self.diagnostics.refuse(name, format!("`{name}` is not in `{list}(..)`{hint}"));
         };
         Some(first + self.positions(named, variable.length.as_slice())?.iter().sum::<usize>())
     }
 
     /// The name, if `syntax` is one that stands for nothing yet.
-    pub(super) fn as_free_index(&self, syntax: &syn::Expr) -> Option<Ident> {
-        let named = Indexed::of(syntax).filter(|named| named.indices.is_empty())?;
-        Some(named.name).filter(|name| !self.is_taken(&name.to_string()))
+    pub(super) fn as_free_index(&self, syntax: &Syntax) -> Option<Name> {
+        let named = syntax.as_named().filter(|named| named.indices.is_empty())?;
+        Some(named.name.clone()).filter(|name| !self.is_taken(name.as_ref()))
     }
 
     /// The new names that stand as indices of the arrays in `patterns`, each with the length that it runs over.
-    pub(super) fn free_indices(&self, patterns: &[Indexed]) -> Vec<(Ident, usize)> {
-        let mut free = Vec::<(Ident, usize)>::new();
+    pub(super) fn free_indices(&self, patterns: &[Indexed]) -> Vec<(Name, usize)> {
+        let mut free = Vec::<(Name, usize)>::new();
         for named in patterns {
             let mut variables = self.declaration.states.iter().chain(&self.declaration.drivers);
             let lengths = match variables.find(|variable| variable.name == named.name) {
                 Some(variable) => vec![variable.length],
-                None => self.field_shape(&named.name.to_string()).unwrap_or_default().1,
+                None => self
+                    .declaration
+                    .field(named.name.as_ref())
+                    .map_or(Vec::new(), |field| field.lengths.clone()),
             };
             for (index, length) in named.indices.iter().zip(lengths) {
                 let name = self.as_free_index(index).filter(|name| free.iter().all(|known| known.0 != *name));
@@ -100,7 +98,7 @@ impl Scope<'_> {
     /// Runs `read` once for each combination of the `free` indices.
     pub(super) fn for_each(
         &mut self,
-        free: &[(Ident, usize)],
+        free: &[(Name, usize)],
         read: &mut dyn FnMut(&mut Self) -> Option<()>,
     ) -> Option<()> {
         let Some(((name, length), inner)) = free.split_first() else { return read(self) };
@@ -113,57 +111,27 @@ impl Scope<'_> {
             .try_for_each(|value| self.with_index(name, value, |scope| scope.for_each(inner, read)))
     }
 
-    fn with_index<T>(&mut self, name: &Ident, value: i32, read: impl FnOnce(&mut Self) -> T) -> T {
+    fn with_index<T>(&mut self, name: &Name, value: i32, read: impl FnOnce(&mut Self) -> T) -> T {
         self.indices.push((name.clone(), value));
         let result = read(self);
         self.indices.pop();
         result
     }
 
-    /// `sum(j = 0..n, term)`, or the same with `..=`.
-    pub(super) fn sum(&mut self, call: &syn::ExprCall) -> Option<Value> {
-        let usage = "write a sum as `sum(j = 0..3, term)`";
-        let [syn::Expr::Assign(header), term] = call.args.iter().collect::<Vec<_>>()[..] else {
-            return self.diagnostics.refuse(&call.func, usage);
-        };
-        let syn::Expr::Range(syn::ExprRange { start: Some(start), limits, end: Some(end), .. }) =
-            &*header.right
-        else {
-            return self
-                .diagnostics
-                .refuse(&header.right, format!("expected a range with both its ends; {usage}"));
-        };
-        let Some(name) = self.as_free_index(&header.left) else {
-            return self
-                .diagnostics
-                .refuse(&header.left, "the index of a sum is a name that is not yet taken");
-        };
-        let mut range = self.whole_number(start)?
-            ..self.whole_number(end)? + i32::from(matches!(limits, RangeLimits::Closed(_)));
+    pub(super) fn sum(
+        &mut self,
+        Sum { index, ends: [start, end], is_inclusive, term }: &Sum,
+    ) -> Option<Value> {
+        if self.is_taken(index.as_ref()) {
+            return self.diagnostics.refuse(index, "the index of a sum is a name that is not yet taken");
+        }
+        let mut range = self.whole_number(start)?..self.whole_number(end)? + i32::from(*is_inclusive);
         if range.len() > MAX_COPIES {
-            return self
-                .diagnostics
-                .refuse(&header.right, format!("a sum may have at most {MAX_COPIES} terms"));
+            return self.diagnostics.refuse(end, format!("a sum may have at most {MAX_COPIES} terms"));
         }
         range.try_fold(Value::Plain(Expr::ZERO), |sum, value| {
-            let next = self.with_index(&name, value, |scope| scope.lower(term))?;
+            let next = self.with_index(index, value, |scope| scope.lower(term))?;
             self.combine([sum, next], [term, term], |a, b| a + b)
         })
-    }
-}
-
-/// Every name, with its indices, that stands in `syntax` outside a sum.
-pub(super) fn names_within(syntax: &syn::Expr) -> Vec<Indexed> {
-    match syntax {
-        syn::Expr::Paren(inner) => names_within(&inner.expr),
-        syn::Expr::Group(inner) => names_within(&inner.expr),
-        syn::Expr::Unary(inner) => names_within(&inner.expr),
-        syn::Expr::Binary(binary) => {
-            [&binary.left, &binary.right].into_iter().flat_map(|side| names_within(side)).collect()
-        }
-        syn::Expr::Call(call) if !matches!(call.args.first(), Some(syn::Expr::Assign(_))) => {
-            [&*call.func].into_iter().chain(&call.args).flat_map(names_within).collect()
-        }
-        _ => Indexed::of(syntax).into_iter().collect(),
     }
 }

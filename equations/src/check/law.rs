@@ -1,11 +1,9 @@
 //! The law of a mark, and the means that it has in closed form.
 
-use syn::Ident;
-
 use super::scope::{Scope, Value};
 use crate::diagnostics::suggestion;
-use crate::parse::Indexed;
 use crate::symbolic::{Expr, Symbol};
+use crate::syntax::{Kind, Name, Syntax};
 
 const USAGES: [(&str, &str); 5] = [
     ("normal", "mean, deviation"),
@@ -34,24 +32,23 @@ fn exponential_moment(mean: Expr, power: i32, tilt: Expr) -> Expr {
 }
 
 impl Law {
-    pub(super) fn read(syntax: &syn::Expr, scope: &mut Scope) -> Option<Self> {
+    pub(super) fn read(syntax: &Syntax, scope: &mut Scope) -> Option<Self> {
         let all = || USAGES.map(|(name, arguments)| format!("`{name}({arguments})`")).join(", ");
-        let call = if let syn::Expr::Call(call) = syntax { Some(call) } else { None };
-        let Some((call, Indexed { name, .. })) = call.and_then(|call| Some((call, Indexed::of(&call.func)?)))
-        else {
+        let Kind::Call(call) = &syntax.kind else {
             return scope
                 .diagnostics
                 .refuse(syntax, format!("expected the law of the mark, one of {}", all()));
         };
+        let name = &call.callee.name;
         let Some((kind, usage)) = USAGES.into_iter().find(|usage| name == usage.0) else {
-            let hint = suggestion(&name.to_string(), USAGES.map(|usage| usage.0));
+            let hint = suggestion(name.as_ref(), USAGES.map(|usage| usage.0));
             let hint = hint.unwrap_or_else(|| format!("the laws are {}", all()));
-            return scope.diagnostics.refuse(&name, format!("unknown law `{name}`; {hint}"));
+            return scope.diagnostics.refuse(name, format!("unknown law `{name}`; {hint}"));
         };
         let law = if kind == "quantile" {
-            let variable = call.args.first().and_then(|first| scope.as_free_index(first));
-            match variable.filter(|_| call.args.len() == 2) {
-                Some(variable) => Some(Self::quantile(&variable, &call.args[1], scope)?),
+            let variable = call.arguments.first().and_then(|first| scope.as_free_index(first));
+            match variable.filter(|_| call.arguments.len() == 2) {
+                Some(variable) => Some(Self::quantile(&variable, &call.arguments[1], scope)?),
                 None => None,
             }
         } else {
@@ -69,7 +66,7 @@ impl Law {
         law.or_else(|| scope.diagnostics.refuse(call, format!("write this law as `{kind}({usage})`{note}")))
     }
 
-    fn quantile(variable: &Ident, function: &syn::Expr, scope: &mut Scope) -> Option<Self> {
+    fn quantile(variable: &Name, function: &Syntax, scope: &mut Scope) -> Option<Self> {
         let mut at = |u: Expr| scope.with_name(variable, Value::Plain(u), |scope| scope.plain(function));
         Some(Self::Quantile([
             at(Expr::symbol(Symbol::ChanceBelow))?,
@@ -77,14 +74,11 @@ impl Law {
         ]))
     }
 
-    /// The name of the library's method for it, and its arguments.
-    pub(crate) fn parts(&self) -> (&'static str, &[Expr]) {
+    pub(crate) fn arguments(&self) -> &[Expr] {
         match self {
-            Self::Normal(arguments) => ("normal", arguments),
-            Self::Exponential(mean) => ("exponential", std::slice::from_ref(mean)),
-            Self::DoubleExponential(arguments) => ("double_exponential", arguments),
-            Self::Uniform(arguments) => ("uniform", arguments),
-            Self::Quantile(halves) => ("quantile", halves),
+            Self::Normal(arguments) | Self::Uniform(arguments) | Self::Quantile(arguments) => arguments,
+            Self::Exponential(mean) => std::slice::from_ref(mean),
+            Self::DoubleExponential(arguments) => arguments,
         }
     }
 

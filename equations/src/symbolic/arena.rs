@@ -95,15 +95,27 @@ impl BitOr for Dependence {
     }
 }
 
+/// Work recurses as deep as an expression nests.
+const MAX_DEPTH: usize = 4000;
+
+struct Node {
+    terms: Rc<[Term]>,
+    dependence: Dependence,
+    depth: usize,
+}
+
 #[derive(Default)]
 struct Arena {
-    nodes: Vec<(Rc<[Term]>, Dependence)>,
+    nodes: Vec<Node>,
     handles: HashMap<Vec<(u64, Vec<Factor>)>, Expr>,
 }
 
 thread_local! {
     static ARENA: RefCell<Arena> = RefCell::new(Arena::seeded());
-    static FUEL: Cell<usize> = const { Cell::new(usize::MAX) };
+    /// The terms that the present part of the work may still build.
+static FUEL: Cell<usize> = const { Cell::new(usize::MAX) };
+/// The terms and factors that all of it may still look at.
+static WORK: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
 impl Arena {
@@ -117,15 +129,38 @@ impl Arena {
     fn intern(&mut self, terms: Vec<Term>, dependence: Dependence) -> Expr {
         let key = terms.iter().map(|term| (term.coefficient.to_bits(), term.factors.clone())).collect();
         *self.handles.entry(key).or_insert_with(|| {
-            self.nodes.push((terms.into(), dependence));
+            let inner = |(atom, exponent): &Factor| {
+                let parts = match atom {
+                    Atom::Group(inner) => std::slice::from_ref(inner),
+                    Atom::Call(_, arguments) => arguments,
+                    Atom::Symbol(_) | Atom::E => &[],
+                };
+                parts.iter().chain([exponent]).map(|part| self.nodes[part.0].depth).max()
+            };
+            let depth = 1 + terms.iter().flat_map(|term| &term.factors).filter_map(inner).max().unwrap_or(0);
+            if depth > MAX_DEPTH {
+                WORK.set(0);
+            }
+            self.nodes.push(Node { terms: terms.into(), dependence, depth });
             Expr(self.nodes.len() - 1)
         })
     }
 }
 
-/// Forgets every expression, so that one derive cannot affect the next.
-pub(crate) fn reset() {
+/// Forgets every expression, so that one model cannot affect the next, and allows so much `work` from now on.
+pub(crate) fn reset(work: usize) {
     ARENA.set(Arena::seeded());
+    WORK.set(work);
+}
+
+/// Counts `work`, and says whether any is left. Once none is, every expression reads as zero.
+pub(crate) fn spend(work: usize) -> bool {
+    WORK.set(WORK.get().saturating_sub(work));
+    !is_exhausted()
+}
+
+pub(crate) fn is_exhausted() -> bool {
+    WORK.get() == 0
 }
 
 /// The result of `work`, unless it builds more than `terms` terms. Once the budget is spent every
@@ -136,6 +171,10 @@ pub(crate) fn within_budget<T>(terms: usize, work: impl FnOnce() -> T) -> Option
     (FUEL.replace(outer) > 0).then_some(result)
 }
 
+fn size(terms: &[Term]) -> usize {
+    1 + terms.iter().map(|term| 1 + term.factors.len()).sum::<usize>()
+}
+
 impl Expr {
     pub(crate) const ZERO: Self = Self(0);
     pub(crate) const ONE: Self = Self(1);
@@ -143,7 +182,7 @@ impl Expr {
     /// The sum of `terms`, with like terms collected.
     pub(crate) fn from_terms(mut terms: Vec<Term>) -> Self {
         FUEL.set(FUEL.get().saturating_sub(terms.len() + 1));
-        if FUEL.get() == 0 {
+        if FUEL.get() == 0 || !spend(size(&terms)) {
             return Self::ZERO;
         }
         terms.sort_by(|a, b| a.factors.cmp(&b.factors));
@@ -182,11 +221,12 @@ impl Expr {
     }
 
     pub(crate) fn terms(self) -> Rc<[Term]> {
-        ARENA.with_borrow(|arena| arena.nodes[self.0].0.clone())
+        let terms = ARENA.with_borrow(|arena| arena.nodes[self.0].terms.clone());
+        if spend(size(&terms)) { terms } else { Rc::default() }
     }
 
     fn dependence(self) -> Dependence {
-        ARENA.with_borrow(|arena| arena.nodes[self.0].1)
+        ARENA.with_borrow(|arena| arena.nodes[self.0].dependence)
     }
 
     pub(crate) fn depends_on(self, symbols: Dependence) -> bool {

@@ -1,19 +1,13 @@
 //! What each name of a model stands for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::mem::{Discriminant, discriminant};
 
-use proc_macro2::TokenStream;
-use quote::{ToTokens, quote_spanned};
-use syn::{Ident, Lit, Type};
-
-use super::Parameter;
+use super::{OfMark, Parameter, Place};
 use crate::diagnostics::{Diagnostics, suggestion};
-use crate::parse::{Declaration, Indexed, Variable};
 use crate::symbolic::{Expr, Symbol};
+use crate::syntax::{Declaration, Dialect, FieldKind, Indexed, Name, Syntax, Variable};
 
-/// Any other type may be an alias of `f64`, and is left to the compiler.
-const NOT_F64: [&str; 12] =
-    ["f32", "bool", "i8", "i16", "i32", "i64", "isize", "u8", "u16", "u32", "u64", "usize"];
 const MAX_DEFINITIONS: usize = 200;
 
 #[derive(Clone)]
@@ -23,26 +17,6 @@ pub(super) enum Value {
     Form(Vec<Expr>),
 }
 
-/// A field of the model's struct, or an element of one.
-#[derive(Clone, PartialEq)]
-pub(crate) struct Place {
-    field: Ident,
-    indices: Vec<usize>,
-}
-
-impl Place {
-    pub(crate) fn name(&self) -> String {
-        self.indices.iter().fold(self.field.to_string(), |name, index| format!("{name}[{index}]"))
-    }
-}
-
-impl ToTokens for Place {
-    fn to_tokens(&self, tokens: &mut TokenStream) {
-        let Self { field, indices } = self;
-        tokens.extend(quote_spanned!(field.span()=> #field #([#indices])*));
-    }
-}
-
 #[derive(Clone)]
 enum Binding<'a> {
     /// A name whose definition has been reported.
@@ -50,7 +24,7 @@ enum Binding<'a> {
     One(Value),
     Array(Vec<Value>),
     /// A `let` with indices, which is worked out for each of their values that is used.
-    Family(&'a Indexed, &'a syn::Expr),
+    Family(&'a Indexed, &'a Syntax),
 }
 
 /// A method that returns `None` has reported why, or met a name whose definition was already reported.
@@ -60,36 +34,18 @@ pub(super) struct Scope<'a> {
     members: BTreeMap<(String, Vec<i32>), Value>,
     definitions: usize,
     /// The indices that are running, with their present values.
-    pub(super) indices: Vec<(Ident, i32)>,
+    pub(super) indices: Vec<(Name, i32)>,
     /// How many expressions are being lowered, one inside another.
     pub(super) depth: usize,
-    pub(super) parameters: Vec<Parameter>,
+    pub(super) parameters: Vec<Parameter<OfMark>>,
+    /// The position of each, by its kind, its name and any function whose mean it is.
+    positions: HashMap<(Discriminant<Parameter<OfMark>>, String, Option<OfMark>), usize>,
+    /// Whether a curve of the time is a straight line, as it is within a step.
+    pub(super) has_lines: bool,
     pub(super) curves: Vec<Place>,
     /// Each with whether its first argument is ever the time itself.
     pub(super) surfaces: Vec<(Place, bool)>,
     pub(super) diagnostics: &'a mut Diagnostics,
-}
-
-/// The name of the type of an array's elements, and its lengths, where they are written as numbers.
-fn shape(of: &Type) -> (String, Vec<Option<usize>>) {
-    fn length(syntax: &syn::Expr) -> Option<usize> {
-        match syntax {
-            syn::Expr::Group(inner) => length(&inner.expr),
-            syn::Expr::Lit(syn::ExprLit { lit: Lit::Int(number), .. }) => number.base10_parse().ok(),
-            _ => None,
-        }
-    }
-    match of {
-        Type::Group(inner) => shape(&inner.elem),
-        Type::Array(array) => {
-            let (name, inner) = shape(&array.elem);
-            (name, [vec![length(&array.len)], inner].concat())
-        }
-        _ => (
-            of.to_token_stream().to_string().rsplit([' ', ':']).next().unwrap_or_default().into(),
-            Vec::new(),
-        ),
-    }
 }
 
 impl<'a> Scope<'a> {
@@ -111,14 +67,19 @@ impl<'a> Scope<'a> {
             indices: Vec::new(),
             depth: 0,
             parameters: Vec::new(),
+            positions: HashMap::new(),
+            has_lines: true,
             curves: Vec::new(),
             surfaces: Vec::new(),
             diagnostics,
         };
-        for (field, _) in declaration.fields.iter().filter(|field| field.0 == "t" || field.0 == "dt") {
+        for field in
+            declaration.fields.iter().map(|field| &field.name).filter(|&name| name == "t" || name == "dt")
+        {
+            let kind = declaration.dialect.field();
             scope.diagnostics.report(
                 field,
-                format!("`{field}` stands for time in the equations; give this field another name"),
+                format!("`{field}` stands for time in the equations; give this {kind} another name"),
             );
         }
         scope.bind_all(&declaration.states, "", |k| Value::Plain(Expr::state(k)));
@@ -136,7 +97,7 @@ impl<'a> Scope<'a> {
         scope
     }
 
-    fn bind_all(&mut self, variables: &[Variable], prefix: &str, value: impl Fn(usize) -> Value) {
+    pub(super) fn bind_all(&mut self, variables: &[Variable], prefix: &str, value: impl Fn(usize) -> Value) {
         for (first, Variable { name, length }) in Variable::placed(variables) {
             let binding = match *length {
                 Some(length) => Binding::Array((first..first + length).map(&value).collect()),
@@ -148,11 +109,11 @@ impl<'a> Scope<'a> {
 
     pub(super) fn is_taken(&self, name: &str) -> bool {
         self.bindings.contains_key(name)
-            || self.field_shape(name).is_some()
-            || self.indices.iter().any(|index| index.0 == name)
+            || self.declaration.field(name).is_some()
+            || self.indices.iter().any(|index| index.0 == *name)
     }
 
-    fn bind(&mut self, name: String, source: &Ident, binding: Binding<'a>) {
+    fn bind(&mut self, name: String, source: &Name, binding: Binding<'a>) {
         if self.is_taken(&name) {
             self.diagnostics.report(source, format!("the name `{name}` is already taken"));
         }
@@ -160,12 +121,7 @@ impl<'a> Scope<'a> {
     }
 
     /// Runs `read` while a `name` that is not taken stands for `value`.
-    pub(super) fn with_name<T>(
-        &mut self,
-        name: &Ident,
-        value: Value,
-        read: impl FnOnce(&mut Self) -> T,
-    ) -> T {
+    pub(super) fn with_name<T>(&mut self, name: &Name, value: Value, read: impl FnOnce(&mut Self) -> T) -> T {
         // A `let` with indices may read the name too, so what it has worked out does not carry over.
         let members = std::mem::take(&mut self.members);
         self.bindings.insert(name.to_string(), Binding::One(value));
@@ -175,7 +131,13 @@ impl<'a> Scope<'a> {
         result
     }
 
-    pub(super) fn define(&mut self, left: &'a Indexed, definition: &'a syn::Expr) {
+    pub(super) fn define_all(&mut self) {
+        for (left, definition) in &self.declaration.definitions {
+            self.define(left, definition);
+        }
+    }
+
+    fn define(&mut self, left: &'a Indexed, definition: &'a Syntax) {
         self.definitions += 1;
         if self.definitions == MAX_DEFINITIONS + 1 {
             self.diagnostics
@@ -195,19 +157,12 @@ impl<'a> Scope<'a> {
         self.bind(left.name.to_string(), &left.name, binding.unwrap_or(Binding::Mistaken));
     }
 
-    pub(super) fn field_shape(&self, name: &str) -> Option<(String, Vec<Option<usize>>)> {
-        self.declaration.fields.iter().find(|field| field.0 == name).map(|field| shape(&field.1))
-    }
-
-    pub(super) fn parameter(&mut self, parameter: Parameter) -> Expr {
-        let same = |known: &Parameter| match (known, &parameter) {
-            (Parameter::Mean { function: known, .. }, Parameter::Mean { function, .. }) => known == function,
-            _ => {
-                known.name() == parameter.name()
-                    && std::mem::discriminant(known) == std::mem::discriminant(&parameter)
-            }
+    pub(super) fn parameter(&mut self, parameter: Parameter<OfMark>) -> Expr {
+        let key = match &parameter {
+            Parameter::Mean { function, .. } => (discriminant(&parameter), String::new(), Some(*function)),
+            _ => (discriminant(&parameter), parameter.name(), None),
         };
-        let index = self.parameters.iter().position(same).unwrap_or(self.parameters.len());
+        let index = *self.positions.entry(key).or_insert(self.parameters.len());
         if index == self.parameters.len() {
             self.parameters.push(parameter);
         }
@@ -217,7 +172,8 @@ impl<'a> Scope<'a> {
     /// The field, or the element of one, that `named` stands for.
     pub(super) fn place(&mut self, named: &Indexed) -> Option<Place> {
         let name = &named.name;
-        let Some(lengths) = self.field_shape(&name.to_string())?.1.into_iter().collect::<Option<Vec<_>>>()
+        let Some(lengths) =
+            self.declaration.field(name.as_ref())?.lengths.iter().copied().collect::<Option<Vec<_>>>()
         else {
             return self
                 .diagnostics
@@ -240,16 +196,16 @@ impl<'a> Scope<'a> {
             Some(Binding::Family(left, definition)) => return self.member(named, left, definition),
             None => {}
         }
-        let mistake = match self.field_shape(&name).map(|shape| shape.0).as_deref() {
-            Some("Curve") => format!("`{name}` is a curve; write `{name}(t)`"),
-            Some("Surface") => format!("`{name}` is a surface; write `{name}(t, x)`"),
-            Some(other) if NOT_F64.contains(&other) => {
+        let mistake = match self.declaration.field(&name).map(|field| &field.kind) {
+            Some(FieldKind::Curve) => format!("`{name}` is a curve; write `{name}(t)`"),
+            Some(FieldKind::Surface) => format!("`{name}` is a surface; write `{name}(t, x)`"),
+            Some(FieldKind::Other(other)) => {
                 format!("the field `{name}` is `{other}`; a parameter must be `f64`")
             }
-            Some(_) => {
+            Some(FieldKind::Number) => {
                 return self.place(named).map(|place| Value::Plain(self.parameter(Parameter::Number(place))));
             }
-            None if name == "pi" && named.indices.is_empty() => {
+            None if (name == "pi" || name == "π") && named.indices.is_empty() => {
                 return Some(Value::Plain(Expr::number(std::f64::consts::PI)));
             }
             None if self.declaration.drivers.iter().any(|driver| driver.name == name) => {
@@ -261,16 +217,23 @@ impl<'a> Scope<'a> {
                 )
             }
             None => {
-                let fields = self.declaration.fields.iter().map(|field| field.0.to_string());
+                let fields = self.declaration.fields.iter().map(|field| field.name.to_string());
                 let known: Vec<_> = self.bindings.keys().cloned().chain(fields).collect();
-                let is_constant =
-                    !name.chars().any(char::is_lowercase) && !known.contains(&name.to_lowercase());
+                let has_constants = self.declaration.dialect == Dialect::Derive;
+                let is_constant = has_constants
+                    && !name.chars().any(char::is_lowercase)
+                    && !known.contains(&name.to_lowercase());
                 if is_constant && named.indices.is_empty() {
-                    return Some(Value::Plain(self.parameter(Parameter::Constant(ident.clone().into()))));
+                    return Some(Value::Plain(self.parameter(Parameter::Constant(ident.clone()))));
                 }
-                let hint = suggestion(&name, known).unwrap_or_else(|| {
-                    "expected a field, a coordinate, `t`, an earlier `let` or a CONSTANT".into()
-                });
+                let hint = match (suggestion(&name, known), has_constants) {
+                    (Some(guess), true) => guess,
+                    (None, true) => {
+                        "expected a field, a coordinate, `t`, an earlier `let` or a CONSTANT".into()
+                    }
+                    (Some(guess), false) => format!("{guess} If it is a parameter, give it a value"),
+                    (None, false) => "if it is a parameter, give it a value".into(),
+                };
                 format!("unknown name `{name}`; {hint}")
             }
         };
@@ -278,13 +241,13 @@ impl<'a> Scope<'a> {
     }
 
     /// The `let` with the indices of `left`, at those of `named`.
-    fn member(&mut self, named: &Indexed, left: &Indexed, definition: &syn::Expr) -> Option<Value> {
+    fn member(&mut self, named: &Indexed, left: &Indexed, definition: &Syntax) -> Option<Value> {
         self.require_rank(named, left.indices.len())?;
         let values =
             named.indices.iter().map(|index| self.whole_number(index)).collect::<Option<Vec<_>>>()?;
         let key = (named.name.to_string(), values);
         if !self.members.contains_key(&key) {
-            let own = left.indices.iter().filter_map(Indexed::of).map(|index| index.name);
+            let own = left.indices.iter().filter_map(Syntax::as_named).map(|index| index.name.clone());
             let outer = std::mem::replace(&mut self.indices, own.zip(key.1.iter().copied()).collect());
             let value = self.lower(definition);
             self.indices = outer;

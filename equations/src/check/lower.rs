@@ -1,16 +1,15 @@
 //! Turns syntax into symbolic expressions.
 
-use quote::ToTokens;
-use syn::{BinOp, Lit, UnOp};
-
 use super::Parameter;
 use super::scope::{Scope, Value};
 use crate::diagnostics::suggestion;
-use crate::parse::Indexed;
+use crate::symbolic::spend;
 use crate::symbolic::{Expr, Function, Symbol};
+use crate::syntax::{Call, FieldKind, Kind, Operator, Span, Syntax};
 
 pub(super) const NO_DIFFERENTIAL: &str =
     "this term has no differential; multiply it by `dt` or by a driver's differential";
+const NO_NUMBER: &str = "a condition is not a number; write `if x > 0 { 1 } else { 0 }`";
 const FUNCTIONS: [&str; 17] = [
     "sqrt",
     "exp",
@@ -30,8 +29,8 @@ const FUNCTIONS: [&str; 17] = [
     "sum",
     "compensated",
 ];
-/// No attribute goes this deep by itself, but a `let` with indices may call itself.
-const MAX_DEPTH: usize = 1024;
+/// No item goes this deep by itself, but a `let` with indices may call itself.
+const MAX_DEPTH: usize = 1536;
 
 impl Value {
     fn times(self, factor: Expr) -> Self {
@@ -49,7 +48,7 @@ fn step(x: Expr) -> Expr {
 }
 
 impl Scope<'_> {
-    pub(super) fn plain(&mut self, syntax: &syn::Expr) -> Option<Expr> {
+    pub(super) fn plain(&mut self, syntax: &Syntax) -> Option<Expr> {
         match self.lower(syntax)? {
             Value::Plain(expr) => Some(expr),
             Value::Form(_) => self
@@ -58,8 +57,11 @@ impl Scope<'_> {
         }
     }
 
-    pub(super) fn lower(&mut self, syntax: &syn::Expr) -> Option<Value> {
-        if self.depth > MAX_DEPTH {
+    pub(super) fn lower(&mut self, syntax: &Syntax) -> Option<Value> {
+        if self.depth > MAX_DEPTH
+            || self.diagnostics.is_full()
+            || !spend(self.declaration.differentials() + self.declaration.fields.len())
+        {
             return None;
         } else if self.depth == MAX_DEPTH {
             // So that every call on the way back out stays silent.
@@ -75,72 +77,48 @@ impl Scope<'_> {
         value
     }
 
-    fn lower_within_depth(&mut self, syntax: &syn::Expr) -> Option<Value> {
-        if let Some(named) = Indexed::of(syntax) {
-            return self.value(&named);
-        }
-        match syntax {
-            syn::Expr::Paren(inner) => self.lower(&inner.expr),
-            syn::Expr::Group(inner) => self.lower(&inner.expr),
-            syn::Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => {
-                Some(self.lower(&unary.expr)?.times(-Expr::ONE))
-            }
-            syn::Expr::Binary(binary) => self.binary(binary),
-            syn::Expr::Path(path) => {
-                Some(Value::Plain(self.parameter(Parameter::Constant(path.path.clone()))))
-            }
-            syn::Expr::Call(call) => self.call(call),
-            syn::Expr::If(choice) => self.choice(choice),
-            syn::Expr::Block(block) => self.branch(&block.block),
-            syn::Expr::Lit(literal) => {
-                let number = match &literal.lit {
-                    Lit::Int(number) => number.base10_parse::<f64>().ok(),
-                    Lit::Float(number) => number.base10_parse().ok(),
-                    _ => None,
-                };
-                let number = number
-                    .filter(|number| number.is_finite())
-                    .or_else(|| self.diagnostics.refuse(literal, "expected a finite number"))?;
-                Some(Value::Plain(Expr::number(number)))
-            }
-            syn::Expr::MethodCall(call) => self
-                .diagnostics
-                .refuse(&call.method, "write functions as on paper: `sqrt(v)`, not `v.sqrt()`"),
-            _ => self.diagnostics.refuse(
-                syntax,
-                "an equation may hold only numbers, names, `+ - * /`, `if` and function calls",
-            ),
+    fn lower_within_depth(&mut self, syntax: &Syntax) -> Option<Value> {
+        match &syntax.kind {
+            Kind::Number(number) => Some(Value::Plain(Expr::number(*number))),
+            Kind::Named(named) => self.value(named),
+            Kind::Constant(path) => Some(Value::Plain(self.parameter(Parameter::Constant(path.clone())))),
+            Kind::Negated(inner) => Some(self.lower(inner)?.times(-Expr::ONE)),
+            Kind::Not(_) => self.diagnostics.refuse(syntax, NO_NUMBER),
+            Kind::Binary(operator, at, sides) => self.binary(*operator, *at, sides),
+            Kind::Call(call) => self.call(call),
+            Kind::If(parts) => self.choice(parts),
+            Kind::Sum(sum) => self.sum(sum),
         }
     }
 
-    fn binary(&mut self, syn::ExprBinary { left, op, right, .. }: &syn::ExprBinary) -> Option<Value> {
-        match op {
-            BinOp::Add(_) | BinOp::Sub(_) | BinOp::Mul(_) => {}
-            BinOp::Div(_) => {
+    fn binary(&mut self, operator: Operator, at: Span, [left, right]: &[Syntax; 2]) -> Option<Value> {
+        match operator {
+            Operator::Add | Operator::Subtract | Operator::Multiply => {}
+            Operator::Divide => {
                 let (numerator, denominator) = (self.lower(left), self.plain(right)?);
                 if denominator == Expr::ZERO {
                     return self.diagnostics.refuse(right, "this divides by zero");
                 }
                 return Some(numerator?.times(denominator.powi(-1)));
             }
-            BinOp::Rem(_) => {
+            Operator::Remainder => {
                 let (dividend, divisor) = (self.whole_number(left)?, self.whole_number(right)?);
                 let rest = dividend
                     .checked_rem_euclid(divisor)
                     .or_else(|| self.diagnostics.refuse(right, "this divides by zero"))?;
                 return Some(Value::Plain(Expr::number(rest.into())));
             }
-            BinOp::BitXor(_) => {
-                return self.diagnostics.refuse(
-                    op,
-                    "`^` is not a power in Rust, and binds looser than `+`; write `pow(base, exponent)`",
-                );
+            Operator::Power => {
+                let (base, exponent) = (self.plain(left), self.plain(right));
+                return Some(Value::Plain(base?.pow(exponent?)));
             }
-            _ => return self.diagnostics.refuse(op, "the operators are `+ - * /`"),
+            Operator::Or | Operator::And | Operator::Equal { .. } | Operator::Order { .. } => {
+                return self.diagnostics.refuse(at, NO_NUMBER);
+            }
         }
         let (a, b) = (self.lower(left), self.lower(right));
-        let (a, b) = (a?, if matches!(op, BinOp::Sub(_)) { b?.times(-Expr::ONE) } else { b? });
-        match (matches!(op, BinOp::Mul(_)), a, b) {
+        let (a, b) = (a?, if operator == Operator::Subtract { b?.times(-Expr::ONE) } else { b? });
+        match (operator == Operator::Multiply, a, b) {
             (true, value, Value::Plain(factor)) | (true, Value::Plain(factor), value) => {
                 Some(value.times(factor))
             }
@@ -156,7 +134,7 @@ impl Scope<'_> {
     pub(super) fn combine(
         &mut self,
         values: [Value; 2],
-        sources: [&dyn ToTokens; 2],
+        sources: [&Syntax; 2],
         join: impl Fn(Expr, Expr) -> Expr,
     ) -> Option<Value> {
         Some(match values {
@@ -175,34 +153,31 @@ impl Scope<'_> {
         })
     }
 
-    fn call(&mut self, call: &syn::ExprCall) -> Option<Value> {
-        let named = Indexed::of(&call.func);
-        let kind =
-            named.as_ref().and_then(|named| self.field_shape(&named.name.to_string())).map(|shape| shape.0);
-        match (named, kind.as_deref()) {
-            (Some(named), Some("Curve")) => self.curve(&named, call).map(Value::Plain),
-            (Some(named), Some("Surface")) => self.surface(&named, call).map(Value::Plain),
-            (Some(named), _) if named.name == "sum" && named.indices.is_empty() => self.sum(call),
-            (Some(named), _) if named.name == "compensated" && named.indices.is_empty() => {
-                self.compensated(call)
-            }
+    fn call(&mut self, call: &Call) -> Option<Value> {
+        let name = &call.callee.name;
+        match self.declaration.field(name.as_ref()).map(|field| &field.kind) {
+            Some(FieldKind::Curve) => self.curve(call).map(Value::Plain),
+            Some(FieldKind::Surface) => self.surface(call).map(Value::Plain),
+            _ if name == "sum" => self.diagnostics.refuse(name, "write a sum as `sum(j = 0..3, term)`"),
+            _ if name == "compensated" => self.compensated(call),
             _ => self.function(call).map(Value::Plain),
         }
     }
 
-    pub(super) fn arguments(&mut self, call: &syn::ExprCall) -> Option<Vec<Expr>> {
-        let arguments: Vec<_> = call.args.iter().map(|argument| self.plain(argument)).collect();
+    pub(super) fn arguments(&mut self, call: &Call) -> Option<Vec<Expr>> {
+        let arguments: Vec<_> = call.arguments.iter().map(|argument| self.plain(argument)).collect();
         arguments.into_iter().collect()
     }
 
-    fn curve(&mut self, named: &Indexed, call: &syn::ExprCall) -> Option<Expr> {
+    fn curve(&mut self, call: &Call) -> Option<Expr> {
+        let named = &call.callee;
         let (place, time) = (self.place(named)?, Expr::symbol(Symbol::Time));
         let [argument] = self.arguments(call)?[..] else {
             return self
                 .diagnostics
                 .refuse(call, format!("a curve takes one argument, as in `{}(t)`", named.name));
         };
-        if argument == time {
+        if argument == time && self.has_lines {
             return Some(
                 self.parameter(Parameter::Intercept(place.clone()))
                     + self.parameter(Parameter::Slope(place)) * time,
@@ -218,7 +193,8 @@ impl Scope<'_> {
         )
     }
 
-    fn surface(&mut self, named: &Indexed, call: &syn::ExprCall) -> Option<Expr> {
+    fn surface(&mut self, call: &Call) -> Option<Expr> {
+        let named = &call.callee;
         let place = self.place(named)?;
         let [time, level] = self.arguments(call)?[..] else {
             return self
@@ -236,18 +212,17 @@ impl Scope<'_> {
         )
     }
 
-    fn function(&mut self, call: &syn::ExprCall) -> Option<Expr> {
-        let name = call.func.to_token_stream().to_string();
-        if !FUNCTIONS.contains(&name.as_str()) {
-            let is_value =
-                Indexed::of(&call.func).is_some_and(|named| self.is_taken(&named.name.to_string()));
+    fn function(&mut self, call: &Call) -> Option<Expr> {
+        let name = &call.callee.name.text;
+        if !FUNCTIONS.contains(&name.as_str()) || !call.callee.indices.is_empty() {
+            let is_value = self.is_taken(name);
             let hint = match name.as_str() {
                 _ if is_value => Some(format!("to multiply, write `{name} * (..)`")),
                 "log" => Some("did you mean `ln`?".into()),
-                _ => suggestion(&name, FUNCTIONS),
+                _ => suggestion(name, FUNCTIONS),
             };
             let hint = hint.unwrap_or_else(|| format!("the functions are {}", FUNCTIONS.join(", ")));
-            return self.diagnostics.refuse(&call.func, format!("unknown function `{name}`; {hint}"));
+            return self.diagnostics.refuse(&call.callee.name, format!("unknown function `{name}`; {hint}"));
         }
         let arguments = self.arguments(call)?;
         let apply = |function| Expr::call(function, &arguments);

@@ -4,63 +4,29 @@ mod boundaries;
 mod choice;
 mod compensator;
 mod correlation;
+mod formula;
 mod indices;
 mod jumps;
 mod law;
 mod lower;
+mod parameter;
 mod scope;
 
-use quote::ToTokens;
-use syn::{BinOp, Ident};
-
 pub(crate) use self::boundaries::Wall;
+pub(crate) use self::formula::{Formula, formula};
 pub(crate) use self::jumps::Jumps;
 pub(crate) use self::law::Law;
-use self::scope::{Place, Scope, Value};
-use crate::diagnostics::{Diagnostics, suggestion};
-use crate::parse::{Declaration, Indexed, Variable};
+pub(crate) use self::parameter::OfMark;
+pub use self::parameter::{Parameter, Place};
+use self::scope::{Scope, Value};
+use crate::diagnostics::{Diagnostics, Mistake, suggestion};
 use crate::symbolic::{Atom, Dependence, Expr, Function, Names};
+use crate::syntax::{Declaration, Indexed, Kind, Name, Operator, Span, Syntax, Variable};
+
+const MAX_JUMPS: usize = 32;
 
 /// A vector field, one expression for each coordinate.
 pub(crate) type Field = Vec<Expr>;
-
-/// Where the value of a `Symbol::Parameter` comes from.
-#[derive(Clone)]
-pub(crate) enum Parameter {
-    Number(Place),
-    /// Within a step a curve is a straight line in time.
-    Intercept(Place),
-    Slope(Place),
-    /// What is added to a curve or a surface that is looked up. Only a sensitivity makes it other than 0.
-    Shift(Place),
-    Constant(syn::Path),
-    /// The mean of a `function` of one mark, which is part of the mean effect of a `source`.
-    Mean {
-        source: Ident,
-        mark: usize,
-        function: Expr,
-    },
-}
-
-impl Parameter {
-    /// The field that moves it in a sensitivity.
-    pub(crate) fn place(&self) -> Option<&Place> {
-        match self {
-            Self::Number(place) | Self::Intercept(place) | Self::Shift(place) => Some(place),
-            Self::Slope(_) | Self::Constant(_) | Self::Mean { .. } => None,
-        }
-    }
-
-    pub(crate) fn name(&self) -> String {
-        match self {
-            Self::Number(place) | Self::Intercept(place) => place.name(),
-            Self::Slope(place) => place.name() + "_slope",
-            Self::Shift(place) => place.name() + "_shift",
-            Self::Constant(path) => path.to_token_stream().to_string().replace(' ', ""),
-            Self::Mean { source, .. } => format!("the mean effect of the jump {source}"),
-        }
-    }
-}
 
 /// A requirement on the parameters: that `margin` is not negative, or is positive if `strict`.
 pub(crate) struct Condition {
@@ -74,7 +40,7 @@ pub(crate) struct System {
     pub(crate) ito: bool,
     pub(crate) names: Names,
     pub(crate) drivers: Vec<String>,
-    pub(crate) parameters: Vec<Parameter>,
+    pub(crate) parameters: Vec<Parameter<OfMark>>,
     /// Pairs of parameters that a sensitivity moves as one.
     pub(crate) twins: Vec<[usize; 2]>,
     pub(crate) curves: Vec<Place>,
@@ -108,25 +74,23 @@ pub(crate) fn radicands(roots: impl IntoIterator<Item = Expr>) -> Vec<Expr> {
 }
 
 pub(crate) fn check(
-    name: &Ident,
+    whole: Span,
     declaration: &Declaration,
     diagnostics: &mut Diagnostics,
-) -> syn::Result<System> {
-    check_header(name, declaration, diagnostics);
+) -> Result<System, Vec<Mistake>> {
+    check_header(whole, declaration, diagnostics);
     diagnostics.finish()?;
     let mut scope = Scope::new(declaration, diagnostics);
-    for (name, definition) in &declaration.definitions {
-        scope.define(name, definition);
-    }
+    scope.define_all();
     let mut rows = equations(declaration, &mut scope);
     let (mut correlations, mut requirements, mut walls) = (Vec::new(), Vec::new(), Vec::new());
     for item in &declaration.correlations {
         correlation::read(item, &mut scope, &mut correlations);
     }
-    for comparison in &declaration.requirements {
-        let free = scope.free_indices(&indices::names_within(comparison));
+    for (comparison, text) in &declaration.requirements {
+        let free = scope.free_indices(&comparison.names());
         scope.for_each(&free, &mut |scope| {
-            requirement(comparison, scope).map(|condition| requirements.push(condition))
+            requirement(comparison, text, scope).map(|condition| requirements.push(condition))
         });
     }
     for item in &declaration.boundaries {
@@ -135,6 +99,10 @@ pub(crate) fn check(
     let jumps = Jumps::read(&mut rows, &mut scope, &mut requirements).unwrap_or_default();
     let Scope { parameters, curves, surfaces, .. } = scope;
     diagnostics.finish()?;
+    if rows.len() < Variable::count(&declaration.states) {
+        // Only a spent budget ends the reading without a word, and the caller reports that.
+        return Err(Vec::new());
+    }
 
     let names = Names {
         states: Variable::names(&declaration.states),
@@ -157,7 +125,7 @@ pub(crate) fn check(
     });
     let conditions = requirements.into_iter().chain(correlation_conditions).chain(root_conditions).collect();
     let mut system = System {
-        ito: declaration.calculus[0] == "ito",
+        ito: declaration.calculus[0] != "stratonovich",
         drivers: Variable::names(&declaration.drivers),
         parameters,
         twins: correlation::twins(&correlations),
@@ -175,21 +143,34 @@ pub(crate) fn check(
     Ok(system)
 }
 
-fn check_header(name: &Ident, declaration: &Declaration, diagnostics: &mut Diagnostics) {
+fn check_header(whole: Span, declaration: &Declaration, diagnostics: &mut Diagnostics) {
+    let dialect = declaration.dialect;
     match &declaration.calculus[..] {
-        [] => diagnostics.report(name, "state the calculus: add `#[sde(ito)]` or `#[sde(stratonovich)]`"),
+        [] => diagnostics.report(
+            whole,
+            format!("state the calculus: add {} or {}", dialect.quote("ito"), dialect.quote("stratonovich")),
+        ),
         [_, second, ..] => diagnostics.report(second, "the calculus is already stated"),
         [_] => {}
     }
     if declaration.states.is_empty() {
-        diagnostics.report(name, "name the coordinates: add `#[sde(state(x, y))]`");
+        diagnostics.report(whole, format!("name the coordinates: add {}", dialect.quote("state(x, y)")));
+    }
+    if let Some(extra) = declaration.jumps.get(MAX_JUMPS) {
+        diagnostics.report(&extra.name, format!("a model may have at most {MAX_JUMPS} sources of jumps"));
     }
     for variables in [&declaration.states, &declaration.drivers] {
         let is_past = |(first, variable): &(usize, &Variable)| {
             first + variable.length.unwrap_or(1) > Dependence::MAX_STATES
         };
         if let Some((_, extra)) = Variable::placed(variables).find(is_past) {
-            diagnostics.report(&extra.name, "the derive takes at most 64 coordinates and 64 drivers; implement `VectorFieldSystem` by hand");
+            diagnostics.report(
+                &extra.name,
+                format!(
+                    "equations may have at most 64 coordinates and 64 drivers; {}",
+                    dialect.past_limits()
+                ),
+            );
         }
     }
 }
@@ -200,15 +181,18 @@ fn equations(declaration: &Declaration, scope: &mut Scope) -> Vec<Vec<Expr>> {
     let side_of = |state: &Variable| format!("d{}", state.name);
     let (mut items, mut is_mistaken) = (Vec::new(), false);
     for (Indexed { name: side, indices }, right) in &declaration.equations {
-        if let Some(state) = states.iter().find(|state| *side == side_of(state)) {
-            let mut named = Indexed { name: state.name.clone(), indices: indices.clone() };
-            named.name.set_span(side.span());
+        if scope.diagnostics.is_full() {
+            return Vec::new();
+        }
+        if let Some(state) = states.iter().find(|state| side.text == side_of(state)) {
+            let named =
+                Indexed { name: Name { span: side.span, ..state.name.clone() }, indices: indices.clone() };
             items.push((scope.free_indices(std::slice::from_ref(&named)), named, right));
             continue;
         }
         let is_unwritten =
-            |expected: &String| declaration.equations.iter().all(|equation| equation.0.name != expected);
-        let hint = suggestion(&side.to_string(), states.iter().map(side_of).filter(is_unwritten))
+            |expected: &String| declaration.equations.iter().all(|equation| equation.0.name != *expected);
+        let hint = suggestion(side.as_ref(), states.iter().map(side_of).filter(is_unwritten))
             .unwrap_or_else(|| format!("to name an expression, write `let {side} = ..`"));
         scope.diagnostics.report(side, format!("`{side}` is not the differential of a coordinate; {hint}"));
         is_mistaken = true;
@@ -243,37 +227,25 @@ fn equations(declaration: &Declaration, scope: &mut Scope) -> Vec<Vec<Expr>> {
     let names = Variable::names(states);
     for (first, state) in Variable::placed(states).filter(|_| !is_mistaken) {
         if let Some(k) = (first..first + state.length.unwrap_or(1)).find(|&k| rows[k].is_none()) {
-            let name = &names[k];
-            scope
-                .diagnostics
-                .report(&state.name, format!("`{name}` has no equation; add `#[sde(d{name} = ..)]`"));
+            let item = declaration.dialect.quote(&format!("d{} = ..", names[k]));
+            scope.diagnostics.report(&state.name, format!("`{}` has no equation; add {item}", names[k]));
         }
     }
     rows.into_iter().flatten().map(|(row, _)| row).collect()
 }
 
-fn requirement(comparison: &syn::Expr, scope: &mut Scope) -> Option<Condition> {
-    let syn::Expr::Binary(syn::ExprBinary {
-        left,
-        op: op @ (BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_)),
-        right,
-        ..
-    }) = comparison
-    else {
+fn requirement(comparison: &Syntax, text: &str, scope: &mut Scope) -> Option<Condition> {
+    let Kind::Binary(Operator::Order { is_greater, is_strict }, _, sides) = &comparison.kind else {
         return scope
             .diagnostics
             .refuse(comparison, "expected a comparison of parameters, such as `sigma >= 0`");
     };
-    let excess = scope.plain(left)? - scope.plain(right)?;
+    let excess = scope.plain(&sides[0])? - scope.plain(&sides[1])?;
     if excess.depends_on(Dependence::ALL) {
         return scope.diagnostics.refuse(comparison, "a requirement may use only parameters and constants");
     }
-    let margin = if matches!(op, BinOp::Gt(_) | BinOp::Ge(_)) { excess } else { -excess };
-    Some(Condition {
-        margin,
-        strict: matches!(op, BinOp::Lt(_) | BinOp::Gt(_)),
-        allowed: format!("such that {}", comparison.to_token_stream()),
-    })
+    let margin = if *is_greater { excess } else { -excess };
+    Some(Condition { margin, strict: *is_strict, allowed: format!("such that {text}") })
 }
 
 impl Condition {
