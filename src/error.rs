@@ -46,6 +46,18 @@ pub enum Error {
         remedy: String,
     },
 
+    /// The text of a model or of a payoff has mistakes, or is past a limit.
+    #[error("{report}")]
+    #[non_exhaustive]
+    InvalidText {
+        /// The line of the first mistake, counted from 1.
+        line: usize,
+        /// Its column in characters, counted from 1.
+        column: usize,
+        /// Each mistake with its remedy, above its line.
+        report: String,
+    },
+
     /// A path became infinite or NaN.
     #[error(
         "a path stopped being finite by time {time}: the solution explodes, a field is undefined where \
@@ -198,9 +210,12 @@ impl std::fmt::Display for Limit {
                 "an independent run contradicts it, so the steps do not resolve this problem; look at it with \
                  `convergence_study`, or smooth the fields and the payoff"
             }
-            Self::Gap => { "no fitted exercise rule brings the lower and the upper bound closer; give the `Exercise` `features`, or raise the tolerance" }
-Self::Size => "a finer mesh would be past the limit on its size; raise the tolerance",
-Self::Rounding => "rounding allows no better; raise the tolerance",
+            Self::Gap => {
+                "no fitted exercise rule brings the lower and the upper bound closer; give the `Exercise` \
+                 `features`, or raise the tolerance"
+            }
+            Self::Size => "a finer mesh would be past the limit on its size; raise the tolerance",
+            Self::Rounding => "rounding allows no better; raise the tolerance",
         })
     }
 }

@@ -24,6 +24,7 @@ pub mod scalar;
 pub mod scheme;
 mod solve;
 mod stack_depth;
+pub mod text;
 mod warning;
 
 pub use engine::Progress;

@@ -5,7 +5,7 @@ use super::kernel::Kernel;
 use super::steps::kernel_of;
 use crate::grid::Span;
 use crate::model::inspection::{Edge, Equations};
-use crate::model::{Boundary, Factor, Parametric, Perturbation, Process, VectorFieldSystem, Wall};
+use crate::model::{Boundary, Factor, Parametric, Perturbation, Process, Shaped, VectorFieldSystem, Wall};
 use crate::scalar::Block;
 use crate::scheme::ito::ItoStep;
 use crate::scheme::{Confined, StepContext};
@@ -37,7 +37,7 @@ pub(crate) trait Bounded: Sync {
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Process<'_, M, N, D> {
     fn domain(&self, change: Perturbation) -> Domain {
-        Domain { walls: self.walls(change), boundaries: M::STRUCTURE.boundaries.to_vec() }
+        Domain { walls: self.walls(change), boundaries: self.model().boundaries() }
     }
 
     fn coordinate_name(&self, coordinate: usize) -> String {
@@ -50,13 +50,17 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Bounded for Pro
 
     fn factors(&self, change: Perturbation, span: Span) -> Vec<Factor> {
         let model = self.model().__parametric().prepared::<f64>(span, change);
-        (0..M::STRUCTURE.square_root_factors)
-            .map(|index| model.square_root_factor(index, span.at(0.5)).into())
+        (0..model.structure().square_root_factors)
+            .map(|index| Factor::new(model.square_root_factor(index, span.at(0.5)), model.drivers()))
             .collect()
     }
 
     fn jump_kernel(&self, spans: &[Span], change: Perturbation) -> Option<Box<dyn JumpKernel + '_>> {
-        if const { M::STRUCTURE.jumps } { Some(jump_kernel(self.model(), spans, change)) } else { None }
+        if const { M::STRUCTURE.jumps } && self.model().structure().jumps {
+            Some(jump_kernel(self.model(), spans, change))
+        } else {
+            None
+        }
     }
 
     fn ito_kernel(

@@ -11,6 +11,7 @@ mod diagnostics;
 mod discretisation;
 mod domain;
 mod hedging;
+mod interpreted;
 mod jumps;
 mod kernel;
 mod passage;

@@ -13,7 +13,7 @@ use super::stack;
 use super::watch::{self, Ledger};
 use crate::error::{Error, Result, require_at_least, require_finite};
 use crate::grid::{Grid, Span, margin, nearest, times_through};
-use crate::model::{Perturbation, Process, VectorFieldSystem, Wall};
+use crate::model::{Perturbation, Process, Shaped, VectorFieldSystem, Wall};
 use crate::noise::{JumpNoise, NoiseShape};
 use crate::payoff::{Contract, Payoff, Rights};
 use crate::scalar::InstructionSet;
@@ -73,20 +73,20 @@ impl<'a> Pricer<'a> {
         let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
         let domain = process.domain(Perturbation::NONE);
         let uniforms = domain.kernel_uniforms() + watch::uniforms(&domain, &contracts);
-        let jumps = Jumps::new(process.jumps(), N);
+        let jumps = Jumps::new(process.jumps(), process.state().len());
         let plan_with = |separates_factors| {
             let mut process = *process;
             process.separates_factors = separates_factors;
             let mut plan = scheme.plan(&process)?;
             require_at_least("the scheme's order", plan.order as usize, 1)?;
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
-            (plan.shape.drivers, plan.shape.uniforms) = (D, uniforms);
+            (plan.shape.drivers, plan.shape.uniforms) = (process.model().drivers(), uniforms);
             plan.shape.rows_on_path(1)?;
 
             Ok(jumps.around(plan))
         };
         let plans = [plan_with(false)?, plan_with(true)?];
-        contracts.iter().try_for_each(|contract| contract.validate(N, process.span()))?;
+        contracts.iter().try_for_each(|contract| contract.validate(process.state().len(), process.span()))?;
         let breakpoints: Vec<_> = process.model().breakpoints().into_iter().chain(jumps.dates()).collect();
         breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
 
@@ -95,10 +95,10 @@ impl<'a> Pricer<'a> {
             threaded: true,
             plan: plans[0],
             plans,
-            start: process.start().to_vec(),
+            start: process.state().to_vec(),
             span: process.span(),
             contracts: contracts.into_iter().map(|contract| contract.within(process.span())).collect(),
-            scenarios: vec![Scenario::base(process.start())],
+            scenarios: vec![Scenario::base(process.state())],
             meter: None,
             breakpoints,
             hugs_breakpoints: false,

@@ -10,7 +10,7 @@ use super::kernel::{Kernel, PathRows};
 use super::slowness::Stretch;
 use crate::error::{Error, Result};
 use crate::noise::{Noise, NoiseShape};
-use crate::scalar::trace::{Program, Traced, record};
+use crate::scalar::trace::{Program, Traced, record_to_run};
 use crate::scalar::{Block, InstructionSet};
 use crate::scheme::{Path, Step, StepContext};
 
@@ -42,27 +42,40 @@ impl<'a> Recorded<'a> {
     }
 
     fn program(&self, context: StepContext) -> Program {
-        let noise: Vec<_> = (0..context.shape.rows())
-            .map(|row| Traced::block_for_input(1 + self.coordinates + row))
-            .collect();
-        Program::new(record(None, || {
+        Program::new(record_to_run(|| {
             let mut state: Vec<_> = (1..=self.coordinates).map(Traced::input).collect();
-            (self.step)(context, &mut state, &noise);
+            (self.step)(context, &mut state, &noise_inputs(self.coordinates, context.shape));
             state
         }))
     }
 }
 
-/// Moves `state` by `step`, whose noise has this `shape`.
-pub(crate) fn trace_step<const N: usize>(
+/// The rows of a step's noise, as the inputs that follow so many `rows` of the paths.
+pub(super) fn noise_inputs(rows: usize, shape: NoiseShape) -> Vec<Block> {
+    (0..shape.rows()).map(|row| Traced::block_for_input(1 + rows + row)).collect()
+}
+
+/// Runs `take` on `noise`, in which the drivers from its last up to number `D` have increments and Gaussians of 0.
+pub(super) fn with_room_for<const D: usize>(noise: Noise, take: impl FnOnce(&Noise)) {
+    let (increments, others) = noise.rows.split_at(noise.shape.drivers);
+    let (gaussians, uniforms) = others.split_at(noise.shape.gaussians);
+    let room = if gaussians.is_empty() { 0 } else { D.max(gaussians.len()) };
+    let padded =
+        |rows: &[Block], room: usize| [rows, &vec![Traced::BLOCK_OF_ZERO; room - rows.len()]].concat();
+    let rows = [&padded(increments, D), &padded(gaussians, room), uniforms].concat();
+    take(&Noise { rows: &rows, shape: NoiseShape { drivers: D, gaussians: room, ..noise.shape }, ..noise });
+}
+
+/// Moves `state` by `step`, whose noise has this `shape`. Either may be smaller than the step has room for.
+pub(crate) fn trace_step<const N: usize, const D: usize>(
     step: &impl Step<N>,
     state: &mut [Traced],
     rows: &[Block],
     shape: NoiseShape,
 ) {
-    let mut path = Path::new(std::array::from_fn(|k| state[k]));
-    step.advance(&mut path, &Noise { rows, shape, at: 0, discrete: false });
-    state.copy_from_slice(&path.state);
+    let mut path = Path::new(std::array::from_fn(|k| state.get(k).copied().unwrap_or(Traced::Known(0.0))));
+    with_room_for::<D>(Noise { rows, shape, at: 0, discrete: false }, |noise| step.advance(&mut path, noise));
+    state.copy_from_slice(&path.state[..state.len()]);
 }
 
 impl Kernel for Recorded<'_> {
@@ -73,14 +86,10 @@ impl Kernel for Recorded<'_> {
         paths: PathRows,
         noise: Noise,
     ) -> Result<u64> {
-        let mut registers = Vec::new();
         for (index, (context, program)) in self.steps[steps].iter().enumerate() {
-            let noise = &noise.rows[index * noise.shape.rows()..];
-            let state = &mut paths.rows[..self.coordinates];
-            let input =
-                |number: usize| state.get(number - 1).unwrap_or_else(|| &noise[number - 1 - state.len()]);
-            let outputs = program.get_or_init(|| self.program(*context)).run(set, &input, &mut registers);
-            state.iter_mut().zip(outputs).for_each(|(row, output)| *row = *output);
+            let (state, noise) =
+                (&mut paths.rows[..self.coordinates], &noise.rows[index * noise.shape.rows()..]);
+            program.get_or_init(|| self.program(*context)).update(set, state, noise);
             if !state.iter().all(|row| row.is_finite(paths.count)) {
                 return Err(Error::NonFiniteState { time: context.span.end() });
             }

@@ -3,8 +3,9 @@
 //! The other coordinates start from the middle of the step, and move with it as far as they are correlated with it.
 //! Holding them still would leave an error of order ½.
 
-use crate::model::{Boundary, VectorFieldSystem};
-use crate::scalar::{Block, Vector, Vectorised, add_scaled};
+use crate::model::{Boundary, Shaped, VectorFieldSystem};
+use crate::scalar::{Block, InstructionSet, Vector, Vectorised, add_scaled};
+use crate::scheme::Confined;
 
 /// The values of `coordinate` from `from` to `to`, within a step.
 pub(crate) struct Stretch<'a> {
@@ -21,12 +22,17 @@ pub(crate) struct Stretch<'a> {
 
 /// The mean of 1/σ over a stretch, where σ² is the rate of the coordinate's variance.
 pub(super) struct Slowness<'a, 'b, P, const N: usize, const D: usize> {
-    pub(super) model: &'a P,
-    pub(super) time: f64,
-    pub(super) stretch: &'a mut Stretch<'b>,
+    model: &'a P,
+    time: f64,
+    stretch: &'a mut Stretch<'b>,
 }
 
 impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Slowness<'_, '_, P, N, D> {
+    /// Its value in the middle of `step`.
+    pub(super) fn of<T>(step: &Confined<T, P, D>, set: InstructionSet, stretch: &mut Stretch) -> Block {
+        set.dispatch(Slowness::<P, N, D> { model: &step.model, time: step.span.at(0.5), stretch })
+    }
+
     /// The rate of every coordinate's covariance with the watched one.
     #[inline(always)]
     fn covariances<V: Vector>(&self, x: &[V; N]) -> [V; N] {
@@ -34,7 +40,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Slowness<'_, '_
             #[inline(always)]
             || {
                 let mut covariances = [V::zero(); N];
-                for driver in 0..D {
+                for driver in 0..self.model.drivers() {
                     let field = self.model.diffusion(driver, V::from_f64(self.time), x);
                     add_scaled(&mut covariances, field[self.stretch.coordinate], &field);
                 }
@@ -53,10 +59,11 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Vectorised for 
         let mut means = Block::ZERO;
         for part in 0..Block::LEN / V::WIDTH {
             let (at, mut middle) = (part * V::WIDTH, [V::zero(); N]);
-            for k in 0..N {
+            for k in 0..self.model.coordinates() {
                 middle[k] = (V::load(&ends[0][k], at) + V::load(&ends[1][k], at)) * 0.5;
             }
-            let covariances = if N > 1 { self.covariances(&middle) } else { [V::one(); N] };
+            let covariances =
+                if self.model.coordinates() > 1 { self.covariances(&middle) } else { [V::one(); N] };
             let precision =
                 (V::one() / (covariances[coordinate] + f64::MIN_POSITIVE)).min(V::from_f64(1e200));
             for k in 0..self.stretch.slopes.len() {
@@ -67,8 +74,8 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Vectorised for 
                 let (mut point, target) = (middle, (V::load(to, at) - from) * rule[node][0] + from);
                 add_scaled(&mut point, (target - middle[coordinate]) * precision, &covariances);
                 point[coordinate] = target;
-                for k in 0..N {
-                    if P::STRUCTURE.boundaries[k] != Boundary::None {
+                for k in 0..self.model.coordinates() {
+                    if self.model.structure().boundaries[k] != Boundary::None {
                         point[k] = point[k].max(V::zero());
                     }
                 }

@@ -49,7 +49,7 @@ pub(super) fn with_room<'a>(
 }
 
 /// Runs `work` on a new thread with a stack of so many `bytes`, or on this one if the platform has none to give.
-fn on_thread<T: Send>(bytes: usize, mut work: impl FnMut() -> T + Send) -> T {
+pub(super) fn on_thread<T: Send>(bytes: usize, mut work: impl FnMut() -> T + Send) -> T {
     let ran = thread::scope(|scope| {
         thread::Builder::new().stack_size(bytes).spawn_scoped(scope, &mut work).map(|thread| thread.join())
     });

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::interpreted::Interpreted;
 use super::kernel::{Compiler, Kernel, PathRows};
 use super::slowness::{Slowness, Stretch};
 use crate::error::{Error, Result};
@@ -42,7 +43,11 @@ where
     T: Step<N> + 'a,
     P: VectorFieldSystem<N, D> + 'a,
 {
-    Box::new(Steps::<_, _, N, D, TANGENT>(steps))
+    if const { P::STRUCTURE.is_open() } {
+        Box::new(Interpreted::<_, _, N, D, TANGENT>::new(steps))
+    } else {
+        Box::new(Steps::<_, _, N, D, TANGENT>(steps))
+    }
 }
 
 struct Steps<T, P, const N: usize, const D: usize, const TANGENT: bool>(Vec<Confined<T, P, D>>);
@@ -61,8 +66,7 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
     }
 
     fn slowness(&self, set: InstructionSet, step: usize, stretch: &mut Stretch) -> Block {
-        let Confined { model, span, .. } = &self.0[step];
-        set.dispatch(Slowness::<P, N, D> { model, time: span.at(0.5), stretch })
+        Slowness::<P, N, D>::of(&self.0[step], set, stretch)
     }
 }
 

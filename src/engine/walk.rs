@@ -13,7 +13,7 @@ use super::simulation::Simulation;
 use super::watch::Ledger;
 use crate::error::{Result, require};
 use crate::noise::Noise;
-use crate::payoff::{Knock, Shape, require_finite_payoff};
+use crate::payoff::{Ending, Knock, Shape, require_finite_payoff};
 use crate::scalar::Block;
 
 /// Sound weights stay below about 60, so one past this is on its way to dominating the sum.
@@ -222,9 +222,17 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
+    /// What a payoff's underlying reads of the `rows` of so many paths.
+    pub(crate) fn ending(self, rows: &[Block], count: usize, payoff: usize) -> Ending<'_> {
+        Ending {
+            state: &rows[..self.simulation.coordinates],
+            memory: rows.get(self.memory(payoff)..).unwrap_or_default(),
+            count,
+        }
+    }
+
     fn underlying(self, rows: &[Block], count: usize, payoff: usize, values: &mut Block) -> Result<()> {
-        let state = &rows[..self.simulation.coordinates];
-        let memory = rows.get(self.memory(payoff)..).unwrap_or_default();
+        let Ending { state, memory, .. } = self.ending(rows, count, payoff);
         (self.simulation.contracts[payoff].underlying)(state, memory, &mut values[..count]);
         require_finite_payoff(payoff, values, count, state)
     }
@@ -246,8 +254,18 @@ impl<'a> Walk<'a> {
     }
 
     pub(crate) fn outcome(self, paths: &mut Paths, payoff: usize, outcome: &mut Outcome) -> Result<()> {
+        self.underlying(&paths.rows, paths.count, payoff, &mut outcome.amount)?;
+        self.outcome_from_underlying(paths, payoff, outcome)
+    }
+
+    /// The same, where the `outcome`'s amount already holds the underlying.
+    pub(crate) fn outcome_from_underlying(
+        self,
+        paths: &mut Paths,
+        payoff: usize,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
         let Outcome { trigger, amount } = outcome;
-        self.underlying(&paths.rows, paths.count, payoff, amount)?;
         match self.simulation.contracts[payoff].shape {
             Shape::Plain => *trigger = Block::splat(1.0),
             Shape::Kinked { strike, side, digital } => {

@@ -1,6 +1,6 @@
 //! The other calculus, brackets and the generator's terms, from a model's fields by nested duals.
 
-use super::{Calculus, Field, VectorFieldSystem};
+use super::{Calculus, Field, Shaped, VectorFieldSystem};
 use crate::error::{Result, require_within};
 use crate::scalar::{Dual, Scalar, add_scaled};
 use crate::stack_depth::mark_if_large;
@@ -57,9 +57,9 @@ pub(super) fn drift_in<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, co
     x: &[S; N],
 ) -> [S; N] {
     let mut drift = model.drift(t, x);
-    if calculus != M::CALCULUS {
+    if calculus != model.extent().calculus {
         let half = S::from_f64(if calculus == Calculus::Ito { 0.5 } else { -0.5 });
-        for driver in 0..D {
+        for driver in 0..model.drivers() {
             let moving = Dual::along(x, &model.diffusion(driver, t, x));
             add_scaled(
                 &mut drift,
@@ -90,7 +90,7 @@ fn evaluate<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usiz
 }
 
 #[inline(always)]
-pub(super) fn bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
+pub(crate) fn bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
     model: &M,
     field: Field,
     driver: usize,
@@ -117,7 +117,7 @@ pub(super) fn bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, con
 }
 
 #[inline(always)]
-pub(super) fn double_bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
+pub(crate) fn double_bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
     model: &M,
     field: Field,
     driver: usize,
@@ -139,22 +139,22 @@ pub(super) fn double_bracket<M: VectorFieldSystem<N, D>, S: Scalar, const N: usi
 }
 
 #[inline(always)]
-pub(super) fn taylor_terms<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
+pub(crate) fn taylor_terms<M: VectorFieldSystem<N, D>, S: Scalar, const N: usize, const D: usize>(
     model: &M,
     t: S,
     x: &[S; N],
 ) -> TaylorTerms<S, N, D> {
     let mut terms = TaylorTerms::zero();
     terms.drift = evaluate(model, Calculus::Ito, Field::Drift, t, x);
-    for driver in 0..D {
+    for driver in 0..model.drivers() {
         terms.diffusion[driver] = model.diffusion(driver, t, x);
     }
-    for index in 0..D + 1 {
-        let field = if index == D { Field::Drift } else { Field::Diffusion(index) };
+    for index in 0..model.drivers() + 1 {
+        let field = if index == model.drivers() { Field::Drift } else { Field::Diffusion(index) };
         let along_drift = Dual::along(x, &terms.drift);
         let mut generator =
             Dual::parts(&evaluate(model, Calculus::Ito, field, Dual::new(t, S::one()), &along_drift)).1;
-        for i in 0..D {
+        for i in 0..model.drivers() {
             let direction = &terms.diffusion[i];
             let twice = Dual::along(&Dual::along(x, direction), &Dual::along(direction, &[S::zero(); N]));
             let slopes = Dual::parts(&evaluate(

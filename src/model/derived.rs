@@ -99,22 +99,32 @@ pub fn power_growth<S: Scalar>(z: S, epsilon: S) -> S {
 /// singularity. It is the corner of the exponential of a bidiagonal matrix, by scaling and squaring.
 #[inline(always)]
 pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
+    exp_divided_within(nodes, K, 1100)
+}
+
+/// The same at the first `count` nodes, or NaN if so many `halvings` do not bring them together.
+#[inline(always)]
+pub(crate) fn exp_divided_within<S: Scalar, const K: usize>(
+    nodes: [S; K],
+    count: usize,
+    halvings: usize,
+) -> S {
     S::enter(
         #[inline(always)]
         || {
             let mut top = nodes[0];
-            for k in 1..K {
+            for k in 1..count {
                 top = top.max(nodes[k]);
             }
-            if K == 2 {
-                let (first, second) = (nodes[0], nodes[K - 1]);
+            if count == 2 {
+                let (first, second) = (nodes[0], nodes[count - 1]);
                 return top.exp() * (S::select(first.less_than(second), first, second) - top).exprel();
             }
             let (mut spread, mut scale) = (S::zero(), S::one());
-            for k in 0..K {
+            for k in 0..count {
                 spread = spread.max(top - nodes[k]);
             }
-            for _ in 0..1100 {
+            for _ in 0..halvings {
                 let wide = S::from_f64(0.5).less_than(spread * scale);
                 if !wide.any() {
                     break;
@@ -122,26 +132,28 @@ pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
                 scale = S::select(wide, scale * 0.5, scale);
             }
 
+            let margin = S::from_f64(0.5) - spread * scale;
+
             // Horner's rule for the Taylor series, then one squaring for each halving.
             let mut matrix = [[S::zero(); K]; K];
-            for degree in (1..K + 16).rev() {
+            for degree in (1..count + 16).rev() {
                 let factor = scale / degree as f64;
-                for i in 0..K {
-                    for j in i..K {
+                for i in 0..count {
+                    for j in i..count {
                         let below = if i < j { matrix[i + 1][j] } else { S::zero() };
                         matrix[i][j] =
                             (nodes[i] - top).mul_add(matrix[i][j], below) * factor + f64::from(i == j);
                     }
                 }
             }
-            for _ in 0..1100 {
+            for _ in 0..halvings {
                 let scaled = scale.less_than(S::one());
                 if !scaled.any() {
                     break;
                 }
                 let before = matrix;
-                for i in 0..K {
-                    for j in i..K {
+                for i in 0..count {
+                    for j in i..count {
                         let mut sum = S::zero();
                         for k in i..j + 1 {
                             sum = before[i][k].mul_add(before[k][j], sum);
@@ -151,7 +163,7 @@ pub fn exp_divided_difference<S: Scalar, const K: usize>(nodes: [S; K]) -> S {
                 }
                 scale = S::select(scaled, scale * 2.0, scale);
             }
-            top.exp() * matrix[0][K - 1]
+            where_allowed(margin, top.exp() * matrix[0][count - 1])
         },
     )
 }

@@ -62,6 +62,10 @@ macro_rules! forward_description {
             M::breakpoints($inner)
         }
 
+        fn __structure(&self) -> &Structure<N, D> {
+            let $model = self;
+            M::__structure($inner)
+        }
         fn jumps(&self) -> Vec<Jump> {
             let $model = self;
             M::jumps($inner)
@@ -116,7 +120,7 @@ impl<M: VectorFieldSystem<N, D>, C: Coefficient, const N: usize, const D: usize>
 impl<M: VectorFieldSystem<N, D>, C: Coefficient, const N: usize, const D: usize> Parametric<N, D>
     for &Perturbed<'_, M, C>
 {
-    fn parameters(self) -> Vec<(&'static str, f64)> {
+    fn parameters(self) -> Vec<(String, f64)> {
         self.model.__parametric().parameters()
     }
     fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()> {

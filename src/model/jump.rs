@@ -1,7 +1,7 @@
 //! Sources of jumps, as a model lists them.
 
 use super::derived::check_throughout;
-use super::{MAX_MARKS, Parametric, Perturbation, Process, VectorFieldSystem};
+use super::{MAX_MARKS, Parametric, Perturbation, Process, Shaped, VectorFieldSystem};
 use crate::error::{Error, Result, require, require_finite};
 use crate::grid::Span;
 use crate::scalar::trace::{Traced, record};
@@ -111,7 +111,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'_, M, 
     /// Checks the sources. A rate is checked at the start, and at later times too unless it depends on the state.
     pub(super) fn validate_jumps(&self, change: Perturbation) -> Result<()> {
         let (model, span, jumps) = (self.model(), self.span(), self.model().jumps());
-        if !M::STRUCTURE.jumps {
+        if !model.structure().jumps {
             let remedy = "add `with_jumps()` to it";
             return jumps.first().map_or(Ok(()), |Jump { name, .. }| {
                 Err(Error::unsupported(

@@ -39,9 +39,12 @@ fn mean(function: &dyn Fn(f64) -> f64, cuts: &[f64]) -> f64 {
     let size = |score: f64| function(score).abs() * normal_density(score);
     let has_faded = |parts: &Vec<f64>| {
         let whole = parts.iter().map(|part| part.abs()).sum::<f64>();
-        [*range.start(), *range.end()].iter().all(|&end| end.abs() >= 7.0 && size(end) <= 1e-12 * whole)
-// The two sides of a pole may cancel, but its mean does not exist.
-&& cuts.iter().all(|&cut| size(cut) <= 1e9 * whole)
+        // The two sides of a pole may cancel, but its mean does not exist.
+        let has_no_pole = cuts.iter().all(|&cut| size(cut) <= 1e9 * whole);
+        has_no_pole
+            && [*range.start(), *range.end()]
+                .iter()
+                .all(|&end| end.abs() >= 7.0 && size(end) <= 1e-12 * whole)
     };
     match integrals(&|score| function(score) * normal_density(score), &cuts).filter(has_faded) {
         Some(parts) => parts.iter().sum(),

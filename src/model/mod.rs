@@ -1,6 +1,6 @@
 //! Models: the vector fields of an SDE, and what follows from them.
 
-mod calculus;
+pub(crate) mod calculus;
 mod curve;
 pub(crate) mod derived;
 mod forward;
@@ -32,7 +32,7 @@ pub(crate) use rotated::{Rotated, RotatedFactor, Rotation};
 pub use square_root::SquareRootFactor;
 pub(crate) use square_root::{Factor, Residual};
 pub use structure::Structure;
-pub(crate) use structure::{Boundary, all, any};
+pub(crate) use structure::{Boundary, Extent, Shaped, all, any};
 pub use surface::Surface;
 pub use wall::Wall;
 
@@ -221,6 +221,12 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
     #[inline(always)]
     fn taylor_terms<S: Scalar>(&self, t: S, x: &[S; N]) -> TaylorTerms<S, N, D> {
         calculus::taylor_terms(self, t, x)
+    }
+
+    /// The structure of a model that arrives at run time. It is not public API.
+    #[doc(hidden)]
+    fn __structure(&self) -> &Structure<N, D> {
+        const { &Self::STRUCTURE }
     }
 
     /// What the derive has worked out beyond the fields. It is not public API.

@@ -9,7 +9,7 @@ use crate::scalar::Scalar;
 /// A reference to a model, seen as a function of its parameters and of a span of time.
 pub trait Parametric<const N: usize, const D: usize>: Copy {
     /// The parameters that a [`Perturbation`] counts, with their names.
-    fn parameters(self) -> Vec<(&'static str, f64)>;
+    fn parameters(self) -> Vec<(String, f64)>;
 
     /// Checks the parameters under `change`, and those that vary with time throughout `span`.
     fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()>;
@@ -90,7 +90,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Prepared<N, D> 
 pub(super) struct ByHand<R>(pub(super) R);
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Parametric<N, D> for ByHand<&M> {
-    fn parameters(self) -> Vec<(&'static str, f64)> {
+    fn parameters(self) -> Vec<(String, f64)> {
         Vec::new()
     }
     fn validate_perturbed(self, _: Perturbation, _: Span) -> Result<()> {

@@ -1,6 +1,6 @@
 //! A model with its start and its span of time.
 
-use super::{Boundary, Parametric, Perturbation, VectorFieldSystem, Wall};
+use super::{Boundary, Parametric, Perturbation, Shaped, VectorFieldSystem, Wall};
 use crate::error::{Error, Result, require, require_finite};
 use crate::grid::Span;
 
@@ -29,11 +29,12 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
         model.validate()?;
         let process = Self { model, start, span, separates_factors: false };
         process.validate_under(Perturbation::NONE)?;
-        for (k, &value) in start.iter().enumerate() {
+        let shown = process.state();
+        for (k, &value) in shown.iter().enumerate() {
             let name = || format!("the start of {}", model.coordinate_name(k));
             if !value.is_finite() {
                 require_finite(&name(), value)?;
-            } else if value < 0.0 && M::STRUCTURE.boundaries[k] != Boundary::None {
+            } else if value < 0.0 && model.structure().boundaries[k] != Boundary::None {
                 return Err(Error::invalid(name(), value, "at least 0"));
             }
         }
@@ -41,14 +42,14 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
         require(
             !model.outside_domain(t, &start),
             "start",
-            start,
+            shown,
             "inside the model's domain, with no negative number under a root",
         )?;
         let fields = (0..D).map(|driver| model.diffusion(driver, t, &start)).chain([model.drift(t, &start)]);
         for (index, field) in fields.enumerate() {
             if let Some(k) = field.iter().position(|value| !value.is_finite()) {
                 let kind = if index == D { "drift" } else { "diffusion" };
-                let name = format!("the {kind} of {} at the start {start:?}", model.coordinate_name(k));
+                let name = format!("the {kind} of {} at the start {shown:?}", model.coordinate_name(k));
                 return Err(Error::invalid(name, field[k], "finite; check the parameters and the start"));
             }
         }
@@ -59,7 +60,12 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Process<'a,
     pub(crate) fn validate_under(&self, change: Perturbation) -> Result<()> {
         self.model.__parametric().validate_perturbed(change, self.span)?;
         self.validate_jumps(change)?;
-        Wall::validate(&self.walls(change), &self.start, &|k| self.model.coordinate_name(k))
+        Wall::validate(&self.walls(change), self.state(), &|k| self.model.coordinate_name(k))
+    }
+
+    /// The true coordinates of the start.
+    pub(crate) fn state(&self) -> &[f64] {
+        &self.start[..self.model.coordinates()]
     }
 
     pub(crate) fn walls(&self, change: Perturbation) -> Vec<Wall> {

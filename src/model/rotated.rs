@@ -3,7 +3,7 @@
 
 use nalgebra::DMatrix;
 
-use super::{Calculus, SquareRootFactor, VectorFieldSystem};
+use super::{Calculus, Shaped, SquareRootFactor, Structure, VectorFieldSystem};
 use crate::scalar::{Scalar, add_scaled};
 
 /// A square-root factor, with its loadings on the rotated drivers.
@@ -36,32 +36,39 @@ impl Rotation {
         self.factors.iter().map(factor).collect()
     }
 
+    fn pinned(&self, k: usize) -> Option<f64> {
+        self.pinned.get(k).copied().flatten()
+    }
+
     fn pin<S: Scalar, const N: usize>(&self, x: &[S; N]) -> [S; N] {
-        std::array::from_fn(|k| self.pinned[k].map_or(x[k], S::from_f64))
+        std::array::from_fn(|k| self.pinned(k).map_or(x[k], S::from_f64))
     }
 
     /// `field`, with the coordinates that nothing needs standing still.
     fn needed<S: Scalar, const N: usize>(&self, field: [S; N]) -> [S; N] {
         std::array::from_fn(|k| {
-            if self.pinned[k].is_none() || self.gaussian.contains(&k) { field[k] } else { S::zero() }
+            if self.pinned(k).is_none() || self.gaussian.contains(&k) { field[k] } else { S::zero() }
         })
     }
 }
 
 /// Only recording runs it, so nothing here is inlined.
-pub(crate) struct Rotated<'a, M> {
-    pub(crate) model: M,
-    pub(crate) rotation: &'a Rotation,
+pub(crate) struct Rotated<'a, M, const N: usize, const D: usize> {
+    model: M,
+    rotation: &'a Rotation,
+    structure: Structure<N, D>,
 }
 
-impl<M> Rotated<'_, M> {
+impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Rotated<'a, M, N, D> {
+    pub(crate) fn new(model: M, rotation: &'a Rotation) -> Self {
+        Self { structure: model.structure().bare(), model, rotation }
+    }
+
     /// For each Gaussian coordinate, what is left of its loadings without the directions that are kept.
-    pub(crate) fn own_noise<S: Scalar, const N: usize, const D: usize>(&self, t: S, x: &[S; N]) -> Vec<Vec<S>>
-    where
-        M: VectorFieldSystem<N, D>,
-    {
-        let mut fields: Vec<_> =
-            (0..D).map(|driver| self.model.diffusion(driver, t, &self.rotation.pin(x))).collect();
+    pub(crate) fn own_noise<S: Scalar>(&self, t: S, x: &[S; N]) -> Vec<Vec<S>> {
+        let mut fields: Vec<_> = (0..self.drivers())
+            .map(|driver| self.model.diffusion(driver, t, &self.rotation.pin(x)))
+            .collect();
         for (kept, direction) in self.rotation.directions.iter().enumerate() {
             let along = self.diffusion(kept, t, x);
             fields
@@ -73,8 +80,15 @@ impl<M> Rotated<'_, M> {
     }
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D> for Rotated<'_, M> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D>
+    for Rotated<'_, M, N, D>
+{
     const CALCULUS: Calculus = Calculus::Stratonovich;
+    const STRUCTURE: Structure<N, D> = M::STRUCTURE.bare();
+
+    fn __structure(&self) -> &Structure<N, D> {
+        &self.structure
+    }
 
     #[inline(never)]
     fn drift<S: Scalar>(&self, t: S, x: &[S; N]) -> [S; N] {

@@ -8,7 +8,7 @@
 //!
 //! in which nothing is singular at v = 0. The drift and the Rᵢ make up the residual system.
 
-use super::{Calculus, Prepared, Structure, VectorFieldSystem};
+use super::{Calculus, Prepared, Shaped, Structure, VectorFieldSystem};
 use crate::grid::Span;
 use crate::scalar::{Scalar, add_scaled};
 
@@ -67,8 +67,8 @@ pub(crate) struct Factor {
     pub(crate) direction: Vec<f64>,
 }
 
-impl<const D: usize> From<SquareRootFactor<D>> for Factor {
-    fn from(factor: SquareRootFactor<D>) -> Self {
+impl Factor {
+    pub(crate) fn new<const D: usize>(factor: SquareRootFactor<D>, drivers: usize) -> Self {
         let SquareRootFactor {
             coordinate,
             inflow,
@@ -89,33 +89,41 @@ impl<const D: usize> From<SquareRootFactor<D>> for Factor {
             side,
             whole_drift,
         };
-        Self { law, direction: direction.into() }
+        Self { law, direction: direction[..drivers].into() }
     }
 }
 
 /// The residual system of a model that has no closed form for it, by evaluating its fields.
-pub(crate) struct Residual<M, const D: usize> {
+pub(crate) struct Residual<M, const N: usize, const D: usize> {
     model: M,
     factors: Vec<SquareRootFactor<D>>,
+    /// Only a model that arrives at run time needs it.
+    structure: Option<Box<Structure<N, D>>>,
 }
 
-impl<M, const D: usize> Residual<M, D> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Residual<M, N, D> {
     pub(crate) fn new(model: M, factors: Vec<SquareRootFactor<D>>) -> Self {
-        Self { model, factors }
+        let structure = M::STRUCTURE.is_open().then(|| Self::structure_from(model.structure()).into());
+        Self { model, factors, structure }
+    }
+
+    const fn structure_from(whole: &Structure<N, D>) -> Structure<N, D> {
+        Structure {
+            boundaries: whole.boundaries,
+            square_root_factors: whole.square_root_factors,
+            ..whole.bare()
+        }
     }
 
     /// Without the factors that `model` declares, as they are in the middle of `span`.
-    pub(super) fn declared<const N: usize>(model: M, span: Span) -> Self
-    where
-        M: VectorFieldSystem<N, D>,
-    {
+    pub(super) fn declared(model: M, span: Span) -> Self {
         let factor = |index| model.square_root_factor(index, span.at(0.5));
-        let factors = (0..M::STRUCTURE.square_root_factors).map(factor).collect();
+        let factors = (0..model.structure().square_root_factors).map(factor).collect();
         Self::new(model, factors)
     }
 
     #[inline(always)]
-    fn without_factors<S: Scalar, const N: usize>(&self, mut field: [S; N]) -> [S; N] {
+    fn without_factors<S: Scalar>(&self, mut field: [S; N]) -> [S; N] {
         for factor in 0..self.factors.len() {
             field[self.factors[factor].coordinate] = S::zero();
         }
@@ -123,13 +131,15 @@ impl<M, const D: usize> Residual<M, D> {
     }
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D> for Residual<M, D> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSystem<N, D>
+    for Residual<M, N, D>
+{
     const CALCULUS: Calculus = Calculus::Stratonovich;
-    const STRUCTURE: Structure<N, D> = Structure {
-        boundaries: M::STRUCTURE.boundaries,
-        square_root_factors: M::STRUCTURE.square_root_factors,
-        ..Structure::new()
-    };
+    const STRUCTURE: Structure<N, D> = Self::structure_from(&M::STRUCTURE);
+
+    fn __structure(&self) -> &Structure<N, D> {
+        self.structure.as_deref().unwrap_or(const { &Self::STRUCTURE })
+    }
 
     #[inline(always)]
     fn drift<S: Scalar>(&self, t: S, x: &[S; N]) -> [S; N] {
@@ -179,7 +189,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> VectorFieldSyst
     }
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Prepared<N, D> for Residual<M, D> {
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Prepared<N, D> for Residual<M, N, D> {
     #[inline(always)]
     fn carrier<S: Scalar>(&self, factor: usize, t: S, x: &[S; N]) -> [S; N] {
         S::enter(
@@ -189,7 +199,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Prepared<N, D> 
                 let (mut carrier, mut point) = ([S::zero(); N], *x);
                 for (level, sign) in [(1.0, 1.0), (0.0, -1.0)] {
                     point[coordinate] = self.factors[factor].coordinate_at(S::from_f64(level));
-                    for driver in 0..D {
+                    for driver in 0..self.model.drivers() {
                         add_scaled(
                             &mut carrier,
                             S::from_f64(sign * direction[driver]),

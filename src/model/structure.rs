@@ -1,4 +1,7 @@
-//! What a model promises about itself at compile time.
+//! What a model promises about itself.
+
+use super::{Calculus, VectorFieldSystem};
+use crate::scalar::Scalar;
 
 /// What happens to a coordinate at zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -6,6 +9,15 @@ pub(crate) enum Boundary {
     None,
     NonNegative,
     Absorbing,
+}
+
+/// The true sizes and the calculus of a model that arrives at run time. Its `N` and `D` are only the room that it has, and
+/// the coordinates and the fields that are left over are 0.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent {
+    pub(crate) coordinates: usize,
+    pub(crate) drivers: usize,
+    pub(crate) calculus: Calculus,
 }
 
 /// The closed forms and the domain of a model. Each promise lets schemes skip or improve work.
@@ -25,6 +37,7 @@ pub struct Structure<const N: usize, const D: usize> {
     pub(crate) jumps: bool,
     pub(crate) shifted: bool,
     pub(crate) carried: [bool; N],
+    pub(crate) extent: Option<Extent>,
 }
 
 impl<const N: usize, const D: usize> Structure<N, D> {
@@ -40,6 +53,33 @@ impl<const N: usize, const D: usize> Structure<N, D> {
             jumps: false,
             shifted: false,
             carried: [false; N],
+            extent: None,
+        }
+    }
+
+    /// The constant of a model that arrives at run time. It tells the compiler to leave out no code: it has every feature,
+    /// and no closed form. [`Shaped::structure`] gives the true one.
+    pub(crate) const OPEN: Self = Self {
+        joint_flow: true,
+        boundaries: [Boundary::Absorbing; N],
+        square_root_factors: 1,
+        jumps: true,
+        shifted: true,
+        extent: Some(Extent { coordinates: N, drivers: D, calculus: Calculus::Ito }),
+        ..Self::new()
+    };
+
+    pub(crate) const fn is_open(&self) -> bool {
+        self.extent.is_some()
+    }
+
+    /// No promises, for Stratonovich fields of the same sizes.
+    pub(crate) const fn bare(&self) -> Self {
+        let Some(extent) = self.extent else { return Self::new() };
+        Self {
+            commuting: extent.drivers <= 1,
+            extent: Some(Extent { calculus: Calculus::Stratonovich, ..extent }),
+            ..Self::new()
         }
     }
 
@@ -152,6 +192,47 @@ impl<const N: usize, const D: usize> Default for Structure<N, D> {
         Self::new()
     }
 }
+
+/// What a scheme needs to know of a model's shape. All of it is constant, unless the model arrives at run time.
+pub(crate) trait Shaped<const N: usize, const D: usize>: VectorFieldSystem<N, D> {
+    #[inline(always)]
+    fn structure(&self) -> &Structure<N, D> {
+        if const { Self::STRUCTURE.is_open() } { self.__structure() } else { const { &Self::STRUCTURE } }
+    }
+
+    #[inline(always)]
+    fn extent(&self) -> Extent {
+        let fixed = Extent { coordinates: N, drivers: D, calculus: Self::CALCULUS };
+        if const { Self::STRUCTURE.is_open() } { self.__structure().extent.unwrap_or(fixed) } else { fixed }
+    }
+
+    #[inline(always)]
+    fn coordinates(&self) -> usize {
+        self.extent().coordinates
+    }
+
+    #[inline(always)]
+    fn drivers(&self) -> usize {
+        self.extent().drivers
+    }
+
+    /// That of each true coordinate.
+    fn boundaries(&self) -> Vec<Boundary> {
+        self.structure().boundaries[..self.coordinates()].to_vec()
+    }
+
+    /// A state whose true coordinates have these values.
+    #[inline(always)]
+    fn state<S: Scalar>(&self, value: impl Fn(usize) -> S) -> [S; N] {
+        let mut state = [S::zero(); N];
+        for k in 0..self.coordinates() {
+            state[k] = value(k);
+        }
+        state
+    }
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Shaped<N, D> for M {}
 
 pub(crate) const fn any(flags: &[bool]) -> bool {
     count(flags) > 0

@@ -205,7 +205,7 @@ impl<M: VectorFieldSystem<N, D>, F: StateFunction<N>, const N: usize, const L: u
     fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()> {
         self.model.__parametric().validate_perturbed(change, span)
     }
-    fn parameters(self) -> Vec<(&'static str, f64)> {
+    fn parameters(self) -> Vec<(String, f64)> {
         self.model.__parametric().parameters()
     }
     fn prepared<C: Coefficient>(self, span: Span, change: Perturbation) -> impl Prepared<L, D> {

@@ -82,19 +82,15 @@ impl<P, R> Barrier<P, R> {
 
 impl<P: Payoff<N>, const N: usize> ToContract<N> for Barrier<P> {
     fn contract(&self) -> Contract<'_> {
-        let mut contract = self.payoff.contract();
-        contract.knocks.push(self.knock);
-        contract
+        self.payoff.contract().behind(self.knock, None)
     }
 }
 
 impl<P: Payoff<N>, R: Fn(&Stop<N>) -> f64 + Sync, const N: usize> ToContract<N> for Barrier<P, R> {
     fn contract(&self) -> Contract<'_> {
-        let mut contract = self.payoff.contract();
-        // An inner rebate stays, so that `validate` finds it under another barrier.
-        contract.rebate.get_or_insert(rebate(&self.rebate, contract.knocks.len(), self.knock));
-        contract.knocks.push(self.knock);
-        contract
+        let contract = self.payoff.contract();
+        let rebate = rebate(&self.rebate, contract.knocks.len(), self.knock);
+        contract.behind(self.knock, Some(rebate))
     }
 }
 

@@ -19,11 +19,20 @@ pub enum Shape {
 
 /// From the final state and the memory, writes the underlying on as many paths as the last argument has room for.
 type Underlying<'a> = dyn Fn(&[Block], &[Block], &mut [f64]) + Send + Sync + 'a;
+/// The underlyings of several blocks, all in one call.
+type InBatches<'a> = dyn Fn(&[Ending]) -> Vec<Block> + Send + Sync + 'a;
 /// From a date's number and the state on that date, updates the memory of so many paths.
 type Fold<'a> = dyn Fn(usize, &[Block], &mut [Block], usize) + Send + Sync + 'a;
 
 /// From times, states and whether those are touches, gives what is paid on the paths that have their bit set.
 type Pay<'a> = dyn Fn(&Block, &[Block], bool, u64) -> Block + Send + Sync + 'a;
+
+/// A block of paths at the end, as one payoff sees it.
+pub struct Ending<'a> {
+    pub(crate) state: &'a [Block],
+    pub(crate) memory: &'a [Block],
+    pub(crate) count: usize,
+}
 
 /// What is paid for where a path stops, on top of the payoff that its barriers leave.
 #[derive(Clone)]
@@ -36,11 +45,20 @@ pub struct Rebate<'a> {
     pub(crate) at_horizon: bool,
 }
 
+impl<'a> Rebate<'a> {
+    /// Pays `pay` where `knock`, which is number `index` of its contract, leaves the payoff itself unpaid.
+    pub(crate) fn new(pay: Arc<Pay<'a>>, index: usize, knock: Knock) -> Self {
+        Self { pay, knock: index, at_touch: !knock.knocks_in, at_horizon: knock.knocks_in }
+    }
+}
+
 /// A payoff of any kind, on any number of coordinates.
 #[derive(Clone)]
 pub struct Contract<'a> {
     pub(crate) shape: Shape,
     pub(crate) underlying: Arc<Underlying<'a>>,
+    /// The same function, if each call of it is costly.
+    pub(crate) in_batches: Option<Arc<InBatches<'a>>>,
     /// `None` if the underlying is a function of the final state.
     pub(crate) fold: Option<Arc<Fold<'a>>>,
     /// Sorted and distinct.
@@ -76,6 +94,7 @@ impl<'a> Contract<'a> {
         Self {
             shape,
             underlying,
+            in_batches: None,
             fold: None,
             dates: &[],
             memory: &[],
@@ -93,6 +112,21 @@ impl<'a> Contract<'a> {
             values.copy_from_slice(&memory[0][..values.len()])
         };
         Self { fold: Some(fold), dates, memory, ..Self::of_state(Shape::Plain, Arc::new(first)) }
+    }
+
+    /// Pays `pay` at the first touch of `knock`, or else at the horizon.
+    pub(crate) fn exit(knock: Knock, pay: Rebate<'a>) -> Self {
+        Self::nothing().behind(knock, Some(Rebate { at_horizon: true, ..pay }))
+    }
+
+    pub(super) fn nothing() -> Self {
+        Self::of_state(Shape::Plain, Arc::new(|_, _, values| values.fill(0.0)))
+    }
+
+    /// The same within one more barrier. An inner rebate stays, so that `validate` finds it under that.
+    pub(crate) fn behind(mut self, knock: Knock, rebate: Option<Rebate<'a>>) -> Self {
+        self.knocks.push(knock);
+        Self { rebate: self.rebate.or(rebate), ..self }
     }
 
     /// Whether it is known not to jump as the path moves, but for its barriers.
@@ -185,7 +219,7 @@ impl<'a> Contract<'a> {
         });
         let underlying: Arc<Underlying> =
             Arc::new(move |state, memory, values| underlying(&view(state), memory, values));
-        Self { underlying, fold, rebate, ..self }
+        Self { underlying, in_batches: None, fold, rebate, ..self }
     }
 }
 

@@ -103,20 +103,27 @@ pub struct Rights<'a> {
 }
 
 impl<'a> Rights<'a> {
-    fn new<F: Fn(f64, &[f64; N]) -> f64 + Sync, B, const N: usize>(exercise: &'a Exercise<F, B>) -> Self {
-        let function = &exercise.value;
+    pub(crate) fn new(
+        dates: Option<Arc<[f64]>>,
+        offers: impl Fn(f64, &[Block], &mut [f64]) + Send + Sync + 'a,
+    ) -> Self {
         let value = move |t: f64, state: &[Block], values: &mut [f64]| {
+            offers(t, state, values);
+            values
+                .iter_mut()
+                .for_each(|value| *value = if (f64::MIN..LOWEST).contains(value) { LOWEST } else { *value });
+        };
+        Self { dates, value: Arc::new(value), features: Arc::new(|_, _, _| Vec::new()) }
+    }
+
+    fn of<F: Fn(f64, &[f64; N]) -> f64 + Sync, B, const N: usize>(exercise: &'a Exercise<F, B>) -> Self {
+        let function = &exercise.value;
+        Self::new(exercise.dates.clone(), move |t, state, values| {
             let state = &state[..N];
             for path in 0..values.len().min(Block::LEN) {
-                let value = function(t, &gather(state, path));
-                values[path] = if (f64::MIN..LOWEST).contains(&value) { LOWEST } else { value };
+                values[path] = function(t, &gather(state, path));
             }
-        };
-        Self {
-            dates: exercise.dates.clone(),
-            value: Arc::new(value),
-            features: Arc::new(|_, _, _| Vec::new()),
-        }
+        })
     }
 
     /// What exercising is worth on the first `count` paths of `state`, and 0 on the others.
@@ -131,11 +138,8 @@ impl<'a> Rights<'a> {
         Self { dates: Some(dates.into()), ..self.clone() }.contract()
     }
 
-    fn contract(self) -> Contract<'a> {
-        Contract {
-            exercise: Some(self),
-            ..Contract::of_state(Shape::Plain, Arc::new(|_, _, values| values.fill(0.0)))
-        }
+    pub(crate) fn contract(self) -> Contract<'a> {
+        Contract { exercise: Some(self), ..Contract::nothing() }
     }
 
     /// The payoff that is left of it if `time` is the only one.
@@ -162,7 +166,7 @@ impl<'a> Rights<'a> {
 
 impl<F: Fn(f64, &[f64; N]) -> f64 + Sync, const N: usize> ToContract<N> for Exercise<F> {
     fn contract(&self) -> Contract<'_> {
-        Rights::new(self).contract()
+        Rights::of(self).contract()
     }
 }
 
@@ -180,7 +184,7 @@ where
             }
             rows
         };
-        Rights { features: Arc::new(features), ..Rights::new(self) }.contract()
+        Rights { features: Arc::new(features), ..Rights::of(self) }.contract()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::contract::{Rebate, gather};
-use super::{Contract, Knock, Payoff, Shape, ToContract};
+use super::{Contract, Knock, Payoff, ToContract};
 use crate::scalar::Block;
 
 /// Where a path has stopped: at its first touch of a level, or else at the horizon.
@@ -68,17 +68,13 @@ impl<F> Exit<F> {
 
 impl<F: Fn(&Stop<N>) -> f64 + Sync, const N: usize> ToContract<N> for Exit<F> {
     fn contract(&self) -> Contract<'_> {
-        Contract {
-            knocks: vec![self.knock],
-            rebate: Some(Rebate { at_horizon: true, ..rebate(&self.pay, 0, self.knock) }),
-            ..Contract::of_state(Shape::Plain, Arc::new(|_, _, values| values.fill(0.0)))
-        }
+        Contract::exit(self.knock, rebate(&self.pay, 0, self.knock))
     }
 }
 
 impl<F: Fn(&Stop<N>) -> f64 + Sync, const N: usize> Payoff<N> for Exit<F> {}
 
-/// Pays `pay` where `knock`, which is number `index` of its contract, leaves the payoff itself unpaid.
+/// The [`Rebate::new`] of a closure.
 pub(super) fn rebate<const N: usize>(
     pay: &(impl Fn(&Stop<N>) -> f64 + Sync),
     index: usize,
@@ -91,5 +87,5 @@ pub(super) fn rebate<const N: usize>(
         }
         values
     };
-    Rebate { pay: Arc::new(pay), knock: index, at_touch: !knock.knocks_in, at_horizon: knock.knocks_in }
+    Rebate::new(Arc::new(pay), index, knock)
 }

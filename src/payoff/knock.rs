@@ -23,7 +23,7 @@ impl Knock {
         Self { coordinate, level, side, knocks_in: false, opposite: None, window: None }
     }
 
-    pub(super) fn outside(coordinate: usize, low: f64, high: f64) -> Self {
+    pub(crate) fn outside(coordinate: usize, low: f64, high: f64) -> Self {
         Self { opposite: Some(high), ..Self::at(coordinate, low, 1.0) }
     }
 

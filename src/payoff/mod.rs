@@ -10,7 +10,7 @@ mod lookback;
 mod observed;
 
 pub use barrier::Barrier;
-pub(crate) use contract::{Contract, Rebate, Shape, ToContract, require_finite_payoff};
+pub(crate) use contract::{Contract, Ending, Rebate, Shape, ToContract, require_finite_payoff};
 pub(crate) use exercise::Rights;
 pub use exercise::{Exercise, Features};
 pub use exit::{Exit, Stop};

@@ -142,21 +142,14 @@ impl<'a> Tripwire<'a> {
     }
 
     /// A path that has changed sides since the last look, if there is one.
-    fn look(
-        &mut self,
-        set: InstructionSet,
-        t: f64,
-        state: &[Block],
-        registers: &mut Vec<Block>,
-    ) -> Option<usize> {
+    fn look(&mut self, set: InstructionSet, t: f64, state: &[Block]) -> Option<usize> {
         let (time, mut crossed) = (Block::splat(t), None);
         let input = |number: usize| number.checked_sub(1).map_or(&time, |k| &state[k]);
-        for values in self.argument.run(set, &input, registers) {
-            for (path, (last, &value)) in self.sides.iter_mut().zip(values.iter()).enumerate() {
-                let side = self.switch.side(value);
-                if side.is_multiple_of(2) && last.replace(side).is_some_and(|last| last != side) {
-                    crossed = Some(path);
-                }
+        let values = self.argument.first(set, &input);
+        for (path, (last, &value)) in self.sides.iter_mut().zip(values.iter()).enumerate() {
+            let side = self.switch.side(value);
+            if side.is_multiple_of(2) && last.replace(side).is_some_and(|last| last != side) {
+                crossed = Some(path);
             }
         }
         crossed
@@ -185,7 +178,7 @@ impl Explorer<'_> {
         let pushes =
             (push > 0.0 && shape.drivers > 0).then(|| Pushes::new(push, shape.drivers, times, stream));
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);
-        let (mut before, mut registers) = (paths.rows[..coordinates].to_vec(), Vec::new());
+        let mut before = paths.rows[..coordinates].to_vec();
         paths.draws.load(jumps);
         let mut extremes: Vec<_> = before.iter().map(|&row| [row; 2]).collect();
         self.tripwires.iter_mut().flatten().for_each(|tripwire| tripwire.sides = [None; Block::LEN]);
@@ -195,7 +188,7 @@ impl Explorer<'_> {
             pushes.iter().for_each(|pushes| pushes.apply(times, step, &mut noise));
             walk.advance(&mut paths, step..step + 1, &noise)?;
             let state = &paths.rows[..coordinates];
-            self.watch_switches([times[step], times[step + 1]], [&before, state], &mut registers);
+            self.watch_switches([times[step], times[step + 1]], [&before, state]);
             self.watch_edges(times[step + 1] - times[step], state);
             for ([least, most], row) in extremes.iter_mut().zip(state).filter(|_| push <= RANGE_PUSH) {
                 for path in 0..Block::LEN {
@@ -224,7 +217,7 @@ impl Explorer<'_> {
         Ok(())
     }
 
-    fn watch_switches(&mut self, times: [f64; 2], states: [&[Block]; 2], registers: &mut Vec<Block>) {
+    fn watch_switches(&mut self, times: [f64; 2], states: [&[Block]; 2]) {
         let (equations, middle) = (self.inspected.equations().with_jumps(), times[0].midpoint(times[1]));
         let index = equations.piece_index(middle);
         // A hair inside the step, so that a switch in time at either end is not taken for one in the state.
@@ -240,9 +233,9 @@ impl Explorer<'_> {
                 continue;
             }
             if switch.reads().time || tripwire.sides[0].is_none() {
-                tripwire.look(self.pricer.set, times[0], states[0], registers);
+                tripwire.look(self.pricer.set, times[0], states[0]);
             }
-            let Some(path) = tripwire.look(self.pricer.set, times[1], states[1], registers) else { continue };
+            let Some(path) = tripwire.look(self.pricer.set, times[1], states[1]) else { continue };
             let [from, to] = [0, 1].map(|end| point(times[end], states[end], path));
             let (crossing, [drift, noise]) = switch.examine(&equations.pieces[index], &from, &to);
             let [first, last] = switch.reads().coordinates.unwrap_or_default();

@@ -2,7 +2,7 @@
 
 use crate::engine::{Bounded, Compiler, Kernel, Pricer, trace_step};
 use crate::model::inspection::{Edge, Equations};
-use crate::model::{Parametric, Perturbation, Process, Rotated, Rotation, VectorFieldSystem};
+use crate::model::{Parametric, Perturbation, Process, Rotated, Rotation, Shaped, VectorFieldSystem};
 use crate::noise::NoiseShape;
 use crate::scalar::Block;
 use crate::scalar::trace::Traced;
@@ -31,32 +31,22 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
         noise: &[Block],
     ) -> [Vec<Vec<Traced>>; 2] {
         let StepContext { span, shape: kept, .. } = context;
-        let model = Rotated { model: self.model().__parametric().prepared::<f64>(span, change), rotation };
-        // A driver that is left out has no field, so any row may stand for its noise.
-        let padded = |first: usize| {
-            (0..D).map(move |i| if i < kept.drivers { noise[first + i] } else { Traced::block_for_input(1) })
-        };
-        let noise: Vec<_> = padded(0).chain(padded(kept.gaussians)).collect();
-        let shape = NoiseShape { drivers: D, gaussians: if kept.gaussians > 0 { D } else { 0 }, ..kept };
+        let model = Rotated::new(self.model().__parametric().prepared::<f64>(span, change), rotation);
+        let shape = NoiseShape { drivers: model.drivers(), ..kept };
         let context = StepContext { shape, joined_to: None, open_end: false, ..context };
 
-        let own_noise = |t: f64, state: &[Traced]| {
-            model.own_noise::<_, N, D>(Traced::Known(t), &std::array::from_fn(|k| state[k]))
-        };
+        let own_noise =
+            |t: f64, state: &[Traced]| model.own_noise(Traced::Known(t), &model.state(|k| state[k]));
         let before = own_noise(span.start(), state);
-        if shape.gaussians > 0 {
-            trace_step::<N>(
-                &NinomiyaVictoir::factor_step::<_, N, D>(|_| &model, rotation.factors(), context),
-                state,
-                &noise,
-                shape,
-            );
+        if kept.gaussians > 0 {
+            let step = NinomiyaVictoir::factor_step::<_, N, D>(|_| &model, rotation.factors(), context);
+            trace_step::<N, D>(&step, state, noise, kept);
         } else {
-            trace_step::<N>(
+            trace_step::<N, D>(
                 &NinomiyaVictoir::new().prepare::<_, N, D>(&model, context),
                 state,
-                &noise,
-                shape,
+                noise,
+                kept,
             );
         }
         [before, own_noise(span.end(), state)]

@@ -7,7 +7,7 @@ use super::{Estimate, Pipeline};
 use crate::engine::{Compiler, Observer, Pricer, Progress, ProgressMeter, Unperturbed};
 use crate::error::{Error, Result, require};
 use crate::grid::{Grid, Span};
-use crate::model::{Process, VectorFieldSystem};
+use crate::model::{Process, Shaped, VectorFieldSystem};
 use crate::payoff::Payoff;
 use crate::reducer::{Admits, Reducer};
 use crate::scheme::Scheme;
@@ -73,8 +73,10 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
     ///
     /// An unknown name is an error that lists the known ones.
     pub fn coordinate(&self, name: &str) -> Result<usize> {
-        let names: Vec<_> = (0..N).map(|k| self.process.model().coordinate_name(k)).collect();
-        let mut matches = (0..N).filter(|&k| names[k] == name);
+        let names: Vec<_> = (0..self.process.model().coordinates())
+            .map(|k| self.process.model().coordinate_name(k))
+            .collect();
+        let mut matches = (0..names.len()).filter(|&k| names[k] == name);
         match (matches.next(), matches.next()) {
             (Some(k), None) => Ok(k),
             _ => Err(Error::invalid(
@@ -116,6 +118,15 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         &self,
         payoffs: &[P],
         pipeline: &Pipeline<impl Scheme, impl Grid, R>,
+    ) -> Result<Vec<Estimate>> {
+        self.estimate_any(payoffs, pipeline)
+    }
+
+    /// The same, where only the reducer can tell whether it serves the payoffs.
+    pub(crate) fn estimate_any(
+        &self,
+        payoffs: &[impl Payoff<N>],
+        pipeline: &Pipeline<impl Scheme, impl Grid, impl Reducer>,
     ) -> Result<Vec<Estimate>> {
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
         pipeline.run(&self.process, self.pricer(&pipeline.scheme, &compiler, payoffs)?)

@@ -46,7 +46,7 @@ pub struct SamplePaths<'a, M, S, const N: usize, const D: usize> {
     problem: Problem<'a, M, N, D>,
     scheme: S,
     times: Arc<[f64]>,
-    stream: CounterStream,
+    seed: u64,
     /// The blocks of paths that have been made; `None` after an error.
     blocks: Option<u64>,
     ready: std::vec::IntoIter<SamplePath<N>>,
@@ -82,7 +82,31 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         grid: impl Grid,
         seed: u64,
     ) -> Result<SamplePaths<'a, M, S, N, D>> {
-        let (times, warning) = self.with_no_payoff(&scheme, |pricer| {
+        let (times, warnings) = self.grid_of_paths(&scheme, &grid)?;
+        let ready = Vec::new().into_iter();
+        Ok(SamplePaths {
+            problem: *self,
+            scheme,
+            times: times.into(),
+            seed,
+            blocks: Some(0),
+            ready,
+            warnings,
+        })
+    }
+
+    fn with_no_payoff<T>(&self, scheme: &impl Scheme, work: impl FnOnce(Pricer) -> Result<T>) -> Result<T> {
+        let (compiler, nothing) = (Unperturbed(scheme, self.process.model()), [|_: &[f64; N]| 0.0]);
+        work(self.pricer(scheme, &compiler, &nothing)?)
+    }
+
+    /// The times of the paths of `scheme` on `grid`, and what is to be said of those paths.
+    pub(crate) fn grid_of_paths(
+        &self,
+        scheme: &impl Scheme,
+        grid: &dyn Grid,
+    ) -> Result<(Vec<f64>, Vec<Warning>)> {
+        self.with_no_payoff(scheme, |pricer| {
             if pricer.plan.weighted {
                 return Err(Error::unsupported(
                     format!(
@@ -92,25 +116,23 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
                     "use another scheme",
                 ));
             }
-            let times = times_through(&grid, pricer.span, &pricer.dates(), 1)?;
-            let values = (times.len() * N) as f64;
+            let times = times_through(grid, pricer.span, &pricer.dates(), 1)?;
+            let values = (times.len() * pricer.start.len()) as f64;
             require_within("the number of values on a path", values, MOST_VALUES, "take fewer steps")?;
-            Ok((times, nonconvergence(&self.process, &pricer)?))
-        })?;
-        Ok(SamplePaths {
-            problem: *self,
-            scheme,
-            times: times.into(),
-            stream: CounterStream::new(seed),
-            blocks: Some(0),
-            ready: Vec::new().into_iter(),
-            warnings: warning.into_iter().collect(),
+            Ok((times, nonconvergence(&self.process, &pricer)?.into_iter().collect()))
         })
     }
 
-    fn with_no_payoff<T>(&self, scheme: &impl Scheme, work: impl FnOnce(Pricer) -> Result<T>) -> Result<T> {
-        let (compiler, nothing) = (Unperturbed(scheme, self.process.model()), [|_: &[f64; N]| 0.0]);
-        work(Pricer::new(&self.process, scheme, &compiler, &nothing)?)
+    /// So many paths from the start of block number `first` on: path by path, time by time, coordinate by coordinate.
+    pub(crate) fn states_of_paths(
+        &self,
+        scheme: &impl Scheme,
+        times: &[f64],
+        seed: u64,
+        first: u64,
+        count: usize,
+    ) -> Result<Vec<f64>> {
+        self.with_no_payoff(scheme, |pricer| states(&pricer, times, seed, first, count))
     }
 }
 
@@ -121,33 +143,32 @@ impl<M, S, const N: usize, const D: usize> SamplePaths<'_, M, S, N, D> {
     }
 }
 
-/// The paths whose noise is `stream`.
-fn block_of_paths<const N: usize>(
-    pricer: &Pricer,
-    times: &Arc<[f64]>,
-    stream: CounterStream,
-) -> Result<Vec<SamplePath<N>>> {
+fn states(pricer: &Pricer, times: &[f64], seed: u64, first: u64, count: usize) -> Result<Vec<f64>> {
     let needs = ReducerNeeds { equal_weights: true, ..ReducerNeeds::STATES };
     let simulation = pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), needs)?;
-    let (shape, variants) = (pricer.plan.shape, pricer.plan.variants);
-    let mut noise = vec![Block::ZERO; shape.rows()];
-    let mut states: Vec<_> = (0..Block::LEN).map(|_| Vec::with_capacity(times.len())).collect();
-    // The law of a scheme with several variants is their mixture, so the paths take them in turn.
-    for (variant, walk) in simulation.walks().enumerate() {
-        let mut paths = walk.start(Block::LEN);
-        paths.draws.load(&simulation.jump_noise.random_inputs(pricer.set, stream));
-        for steps in 0..times.len() {
-            if let Some(step) = steps.checked_sub(1) {
-                stream.fill(pricer.set, step as u64, &mut noise);
-                invert_normal(pricer.set, &mut noise[..shape.normals()]);
-                walk.advance(&mut paths, step..steps, &noise)?;
-            }
-            for slot in (variant..Block::LEN).step_by(variants) {
-                states[slot].push(std::array::from_fn(|k| paths.rows[k][slot]));
+    let (shape, variants, n) = (pricer.plan.shape, pricer.plan.variants, pricer.start.len());
+    let (mut noise, on_path) = (vec![Block::ZERO; shape.rows()], times.len() * n);
+    let mut states = vec![0.0; count * on_path];
+    simulation.expect((count * simulation.steps_per_sample()) as f64);
+    for (block, states) in (first..).zip(states.chunks_mut(Block::LEN * on_path)) {
+        let stream = CounterStream::new(seed).branch(block);
+        // The law of a scheme with several variants is their mixture, so the paths take them in turn.
+        for (variant, walk) in simulation.walks().enumerate() {
+            let mut paths = walk.start(states.len() / on_path);
+            paths.draws.load(&simulation.jump_noise.random_inputs(pricer.set, stream));
+            for steps in 0..times.len() {
+                if let Some(step) = steps.checked_sub(1) {
+                    stream.fill(pricer.set, step as u64, &mut noise);
+                    invert_normal(pricer.set, &mut noise[..shape.normals()]);
+                    walk.advance(&mut paths, step..steps, &noise)?;
+                }
+                for (slot, path) in states.chunks_mut(on_path).enumerate().skip(variant).step_by(variants) {
+                    (0..n).for_each(|k| path[steps * n + k] = paths.rows[k][slot]);
+                }
             }
         }
     }
-    Ok(states.into_iter().map(|states| SamplePath { times: times.clone(), states }).collect())
+    Ok(states)
 }
 
 impl<M: VectorFieldSystem<N, D>, S: Scheme, const N: usize, const D: usize> Iterator
@@ -158,9 +179,15 @@ impl<M: VectorFieldSystem<N, D>, S: Scheme, const N: usize, const D: usize> Iter
     fn next(&mut self) -> Option<Self::Item> {
         if self.ready.len() == 0 {
             let block = self.blocks.take()?;
-            let make = |pricer: Pricer| block_of_paths(&pricer, &self.times, self.stream.branch(block));
-            match self.problem.with_no_payoff(&self.scheme, make) {
-                Ok(paths) => (self.ready, self.blocks) = (paths.into_iter(), Some(block + 1)),
+            let path = |states: &[f64]| SamplePath {
+                times: self.times.clone(),
+                states: (0..self.times.len()).map(|at| std::array::from_fn(|k| states[at * N + k])).collect(),
+            };
+            match self.problem.states_of_paths(&self.scheme, &self.times, self.seed, block, Block::LEN) {
+                Ok(states) => {
+                    let paths: Vec<_> = states.chunks(states.len() / Block::LEN).map(path).collect();
+                    (self.ready, self.blocks) = (paths.into_iter(), Some(block + 1));
+                }
                 Err(error) => return Some(Err(error)),
             }
         }

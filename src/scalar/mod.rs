@@ -122,7 +122,7 @@ pub trait Scalar:
     #[doc(hidden)]
     #[inline(always)]
     fn guarded_power(self, exponent: Self, power: Self) -> Self {
-        Self::select(self.at_most(Self::zero()) & Self::zero().less_than(exponent.abs()), Self::zero(), power)
+        zero_unless_positive(self, exponent, power)
     }
 
     /// The value on the first path.
@@ -183,6 +183,11 @@ pub trait Scalar:
         let series = polynomial(self, &[1.0 / 720.0, 1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0]);
         Self::select(self.abs().less_than(Self::from_f64(4e-3)), series, self.exp_m1() / self)
     }
+}
+
+#[inline(always)]
+fn zero_unless_positive<S: Scalar>(base: S, exponent: S, power: S) -> S {
+    S::select(base.at_most(S::zero()) & S::zero().less_than(exponent.abs()), S::zero(), power)
 }
 
 /// Horner's rule, highest power first.

@@ -2,7 +2,7 @@
 
 use super::{Path, Step};
 use crate::grid::Span;
-use crate::model::{Boundary, VectorFieldSystem};
+use crate::model::{Boundary, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::{Dual, Mask, Scalar};
 
@@ -27,7 +27,7 @@ impl<T, P, const D: usize> Confined<T, P, D> {
         direction[k] = before[k];
         let (t, moving) = (Dual::from_f64(self.span.start()), Dual::along(before, &direction));
         let mut variance = Dual::constant(S::zero());
-        for driver in 0..D {
+        for driver in 0..self.model.drivers() {
             let loading = self.model.diffusion(driver, t, &moving)[k];
             variance = loading.mul_add(loading, variance);
         }
@@ -53,12 +53,12 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Ste
             let after = path.state[k];
             // Minus infinity is an explosion, and must stay one.
             let finite = S::from_f64(f64::MIN).at_most(after);
-            if P::STRUCTURE.boundaries[k] == Boundary::NonNegative {
+            if self.model.structure().boundaries[k] == Boundary::NonNegative {
                 let negative = after.less_than(S::zero()) & finite;
                 path.clamped = path.clamped | negative;
                 path.state[k] = S::select(negative, S::zero(), after);
             } else if const { P::STRUCTURE.count(Boundary::Absorbing) > 0 }
-                && P::STRUCTURE.boundaries[k] == Boundary::Absorbing
+                && self.model.structure().boundaries[k] == Boundary::Absorbing
             {
                 let touched = noise.uniform::<S>(uniform).less_than(self.touching(k, &before, after));
                 let absorbed = before[k].at_most(S::zero()) | finite & (after.at_most(S::zero()) | touched);

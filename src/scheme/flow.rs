@@ -2,7 +2,7 @@
 
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Calculus, Field, Prepared, VectorFieldSystem, all, any, prepared};
+use crate::model::{Calculus, Field, Prepared, Shaped, VectorFieldSystem, all, any, prepared};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -59,14 +59,14 @@ impl<P> Stretch<P> {
         P: Prepared<N, D>,
     {
         let Self { model, span, .. } = self;
-        if const { all(&P::STRUCTURE.drift_flow) } {
+        let solved = &model.structure().drift_flow;
+        if const { all(&P::STRUCTURE.drift_flow) } || all(solved) {
             model.span_drift_flow(*span, x)
         } else {
             let duration = S::from_f64(span.duration());
-            let integrated =
-                self.integrated(integrator, Field::Drift, const { &P::STRUCTURE.drift_flow }, duration, x);
+            let integrated = self.integrated(integrator, Field::Drift, solved, duration, x);
             with_solved(
-                const { &P::STRUCTURE.drift_flow },
+                solved,
                 #[inline(always)]
                 |duration| model.drift_flow(S::from_f64(span.start()), duration, x),
                 duration,
@@ -88,7 +88,7 @@ impl<P> Stretch<P> {
         P: Prepared<N, D>,
     {
         let Self { model, span, .. } = self;
-        let solved = const { &P::STRUCTURE.diffusion_flows };
+        let solved = &model.structure().diffusion_flows;
         if const { all(P::STRUCTURE.diffusion_flows.as_flattened()) } || all(&solved[driver]) {
             model.span_diffusion_flow(*span, driver, amount, x)
         } else {
@@ -236,7 +236,7 @@ const fn solved_by_all<const N: usize, const D: usize>(flows: &[[bool; N]; D]) -
 /// σᵢⱼ, which stands in for the Lévy area of two drivers. One coin serves all pairs; from three drivers
 /// on it needs the increments as factors, to make the pairs uncorrelated.
 #[inline(always)]
-pub(super) fn area_sign<S: Scalar, const D: usize>(noise: &Noise, i: usize, j: usize) -> S {
-    let size = if D > 2 { noise.increment::<S>(i) * noise.increment::<S>(j) } else { S::one() };
+pub(super) fn area_sign<S: Scalar>(noise: &Noise, drivers: usize, i: usize, j: usize) -> S {
+    let size = if drivers > 2 { noise.increment::<S>(i) * noise.increment::<S>(j) } else { S::one() };
     S::select(noise.heads::<S>(0), size, -size)
 }

@@ -8,7 +8,7 @@ use super::square_root::{LEAST_MEAN, SWITCH, mass_and_tail};
 use super::{Path, Plan, Step};
 use crate::grid::Span;
 use crate::model::inspection::Edge;
-use crate::model::{Boundary, Calculus, VectorFieldSystem, Wall};
+use crate::model::{Boundary, Calculus, Shaped, VectorFieldSystem, Wall};
 use crate::noise::Noise;
 use crate::scalar::{Dual, Mask, Scalar};
 
@@ -42,13 +42,15 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
                 clear_of_poles[edge.coordinate].get_or_insert(UNBOUNDED)[end] = clear;
             }
         }
-        let mut absorbed_at = P::STRUCTURE
+        let mut absorbed_at = model
+            .structure()
             .boundaries
             .map(|boundary| (boundary == Boundary::Absorbing).then_some([0.0, UNBOUNDED[1]]));
         for wall in walls.iter().filter(|wall| wall.absorbs) {
             absorbed_at[wall.coordinate].get_or_insert(UNBOUNDED)[usize::from(wall.side < 0.0)] = wall.level;
         }
-        Self { model, span, domains, clear_of_poles, absorbed_at, offsets: offsets.try_into().ok() }
+        let offsets = (offsets.len() == model.coordinates()).then(|| model.state(|k| offsets[k]));
+        Self { model, span, domains, clear_of_poles, absorbed_at, offsets }
     }
 
     /// `values`, with those of `held` in each coordinate in which `start` is absorbed.
@@ -84,8 +86,10 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> ItoStep<P, N, D
                 let (t, x) = (S::from_f64(self.span.at(0.5)), self.readable(*x));
                 let mut drift = self.model.drift_in(Calculus::Ito, t, &x);
                 // A coordinate that is held has no noise, and so no part in the change of calculus.
-                if P::CALCULUS == Calculus::Stratonovich && self.absorbed_at.iter().any(Option::is_some) {
-                    for driver in 0..D {
+                if self.model.extent().calculus == Calculus::Stratonovich
+                    && self.absorbed_at.iter().any(Option::is_some)
+                {
+                    for driver in 0..self.model.drivers() {
                         let lost = self.holding(start, &self.model.diffusion(driver, t, &x), [S::zero(); N]);
                         let field = self.model.diffusion(driver, Dual::constant(t), &Dual::along(&x, &lost));
                         for k in 0..N {
@@ -134,7 +138,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Ito
         let start = path.state;
         let (drift, x) = (self.drift(&start, &start), self.readable(start));
         let (mut shocks, mut variances) = ([S::zero(); N], [S::zero(); N]);
-        for driver in 0..D {
+        for driver in 0..self.model.drivers() {
             let (field, increment) =
                 (self.model.diffusion(driver, t, &x), noise.increment::<S>(driver) * h.sqrt());
             for k in 0..N {

@@ -4,7 +4,7 @@ use super::flow::{Stretch, area_sign, stretch};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::integrator::{Integrator, RungeKutta5};
-use crate::model::{Calculus, Field, Process, VectorFieldSystem};
+use crate::model::{Calculus, Field, Process, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
@@ -33,11 +33,12 @@ impl<I> Kusuoka<I> {
 impl<I: Integrator> Scheme for Kusuoka<I> {
     fn plan<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         &self,
-        _: &Process<M, N, D>,
+        process: &Process<M, N, D>,
     ) -> Result<Plan> {
+        let model = process.model();
         self.0.validate()?;
         Ok(Plan::new("Kusuoka", 2)
-            .with_signs(usize::from(!M::STRUCTURE.commuting), if D > 2 { 2 } else { 0 }))
+            .with_signs(usize::from(!model.structure().commuting), if model.drivers() > 2 { 2 } else { 0 }))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
@@ -66,18 +67,18 @@ impl<P: VectorFieldSystem<N, D>, I: Integrator, const N: usize, const D: usize> 
                     || {
                         let t = S::from_f64(span.at(s));
                         let mut sum = model.combination(Calculus::Stratonovich, t, y, S::from_f64(h), &w);
-                        for j in 0..D {
+                        for j in 0..model.drivers() {
                             add_scaled(
                                 &mut sum,
                                 S::from_f64(h * h / 12.0),
                                 &model.double_bracket(Field::Drift, j, t, y),
                             );
-                            if const { !P::STRUCTURE.commuting } {
-                                for i in 0..D {
+                            if const { !P::STRUCTURE.commuting } && !model.structure().commuting {
+                                for i in 0..model.drivers() {
                                     if i < j {
                                         add_scaled(
                                             &mut sum,
-                                            area_sign::<S, D>(noise, i, j) * (h / 2.0),
+                                            area_sign::<S>(noise, model.drivers(), i, j) * (h / 2.0),
                                             &model.bracket(Field::Diffusion(i), j, t, y),
                                         );
                                     }

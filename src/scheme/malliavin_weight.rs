@@ -3,7 +3,9 @@
 use super::flow::{Stretch, stretch};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::{Error, Result};
-use crate::model::{Boundary, Process, TaylorTerms, VectorFieldSystem, require_few_taylor_terms};
+use crate::model::{
+    Boundary, Extent, Process, Shaped, TaylorTerms, VectorFieldSystem, require_few_taylor_terms,
+};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled, nowhere};
 
@@ -35,13 +37,14 @@ impl Scheme for MalliavinWeight {
         &self,
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
-        require_few_taylor_terms(N, D)?;
+        let extent @ Extent { coordinates, drivers, .. } = process.model().extent();
+        require_few_taylor_terms(coordinates, drivers)?;
         let diffusion =
             std::array::from_fn(|i| process.model().diffusion(i, process.span().start(), process.start()));
-        if N > D || RightInverse::<f64, N, D>::new(&diffusion).singular {
+        if coordinates > drivers || RightInverse::<f64, N, D>::new(&diffusion, extent).singular {
             return Err(Error::unsupported(
                 format!(
-                    "MalliavinWeight needs an elliptic model, and at the start the noise of {D} drivers does not span all {N} coordinates"
+                    "MalliavinWeight needs an elliptic model, and at the start the noise of {drivers} drivers does not span all {coordinates} coordinates"
                 ),
                 "use SimplifiedTaylor or NinomiyaVictoir, which need no inverse",
             ));
@@ -73,14 +76,15 @@ struct RightInverse<S: Scalar, const N: usize, const D: usize> {
     lower: [[S; N]; N],
     orthonormal: [[S; D]; N],
     singular: S::Mask,
+    extent: Extent,
 }
 
 impl<S: Scalar, const N: usize, const D: usize> RightInverse<S, N, D> {
     #[inline(always)]
-    fn new(diffusion: &[[S; N]; D]) -> Self {
+    fn new(diffusion: &[[S; N]; D], extent: Extent) -> Self {
         let (mut lower, mut orthonormal, mut singular) =
             ([[S::zero(); N]; N], [[S::zero(); D]; N], nowhere::<S>());
-        for k in 0..N {
+        for k in 0..extent.coordinates {
             let mut row = [S::zero(); D];
             for driver in 0..D {
                 row[driver] = diffusion[driver][k];
@@ -95,14 +99,14 @@ impl<S: Scalar, const N: usize, const D: usize> RightInverse<S, N, D> {
             lower[k][k] = S::one() / left.sqrt();
             add_scaled(&mut orthonormal[k], lower[k][k], &row);
         }
-        Self { lower, orthonormal, singular }
+        Self { lower, orthonormal, singular, extent }
     }
 
     /// G·`vector`.
     #[inline(always)]
     fn apply(&self, vector: &[S; N]) -> [S; D] {
         let (mut solved, mut result) = (*vector, [S::zero(); D]);
-        for k in 0..N {
+        for k in 0..self.extent.coordinates {
             for earlier in 0..k {
                 solved[k] = (-self.lower[k][earlier]).mul_add(solved[earlier], solved[k]);
             }
@@ -115,8 +119,9 @@ impl<S: Scalar, const N: usize, const D: usize> RightInverse<S, N, D> {
     #[inline(always)]
     fn weight(&self, terms: &TaylorTerms<S, N, D>, increments: &[S; D], h: f64) -> S {
         let (mut w, mut projection) = (*increments, [[S::zero(); D]; D]);
-        for i in 0..D {
-            if N == D {
+        let Extent { coordinates, drivers, .. } = self.extent;
+        for i in 0..drivers {
+            if coordinates == drivers {
                 projection[i][i] = S::one();
             } else {
                 projection[i] = self.apply(&terms.diffusion[i]);
@@ -124,10 +129,10 @@ impl<S: Scalar, const N: usize, const D: usize> RightInverse<S, N, D> {
             }
         }
         let mut weight = dot(&self.apply(&terms.drift_drift), &w) * (h / 2.0) + 1.0;
-        for i in 0..D {
+        for i in 0..drivers {
             let beta = self.apply(&terms.mixed[i]);
             weight += (dot(&beta, &w) * w[i] - beta[i] * h) * 0.5;
-            for j in 0..D {
+            for j in 0..drivers {
                 let theta = self.apply(&terms.diffusion_diffusion[i][j]);
                 let along = dot(&theta, &w);
                 weight += (along * along - dot(&theta, &theta) * h) * 0.25;
@@ -152,11 +157,11 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Wei
         let Stretch { model, span, root } = &self.0;
         let (h, w) = (span.duration(), noise.increments::<S, D>(*root));
         let terms = model.taylor_terms(S::from_f64(span.start()), &path.state);
-        let inverse = RightInverse::new(&terms.diffusion);
+        let inverse = RightInverse::new(&terms.diffusion, model.extent());
 
         let mut absorbed = nowhere::<S>();
         for k in 0..N {
-            if P::STRUCTURE.boundaries[k] == Boundary::Absorbing {
+            if model.structure().boundaries[k] == Boundary::Absorbing {
                 absorbed = absorbed | path.state[k].at_most(S::zero());
             }
         }

@@ -7,7 +7,7 @@ use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::{Result, require};
 use crate::grid::Span;
 use crate::integrator::{Integrator, RungeKutta5};
-use crate::model::{Process, VectorFieldSystem};
+use crate::model::{Process, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -56,11 +56,11 @@ impl<I> NinomiyaNinomiya<I> {
 impl<I: Integrator> Scheme for NinomiyaNinomiya<I> {
     fn plan<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         &self,
-        _: &Process<M, N, D>,
+        process: &Process<M, N, D>,
     ) -> Result<Plan> {
         require(self.u.is_finite() && self.u >= 0.5, "u", self.u, "a finite number, at least 0.5")?;
         self.integrator.validate()?;
-        Ok(Plan::new("Ninomiya–Ninomiya", 2).with_gaussians(D))
+        Ok(Plan::new("Ninomiya–Ninomiya", 2).with_gaussians(process.model().drivers()))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(

@@ -8,7 +8,9 @@ use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::grid::Span;
 use crate::integrator::{Integrator, RungeKutta5};
-use crate::model::{Parametric, Perturbation, Process, Residual, SquareRootFactor, VectorFieldSystem};
+use crate::model::{
+    Parametric, Perturbation, Process, Residual, Shaped, SquareRootFactor, VectorFieldSystem,
+};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -51,7 +53,7 @@ impl NinomiyaVictoir {
         factors: Vec<SquareRootFactor<D>>,
         context: StepContext,
     ) -> impl Step<N> {
-        let (spans, moves) = Self::new().moves(context, D);
+        let (spans, moves) = Self::new().moves(context);
         let residual = |span| Residual::new(prepare(span), factors.clone());
         Splitting::<_, _, D, true>::new(residual, &spans, &moves, context.span, &RungeKutta5)
             .with_factors(&factors)
@@ -86,7 +88,8 @@ impl<I> NinomiyaVictoir<I> {
     }
 
     /// The spans that the step needs the model for, and its moves. The noise acts at the end of a span.
-    fn moves(&self, context: StepContext, drivers: usize) -> (Vec<Span>, Vec<Move>) {
+    fn moves(&self, context: StepContext) -> (Vec<Span>, Vec<Move>) {
+        let drivers = context.shape.drivers;
         let noise = |reversed, stretch, share| Move::diffusions(drivers, reversed, stretch, share);
         let (span, coin, reversed) = (context.span, context.shape.signs > 0, context.variant == 1);
         let with_factors = context.shape.gaussians > 0;
@@ -130,14 +133,14 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
         self.integrator.validate()?;
-        let approach = approach(process)?;
-        if approach.leaves_domain || process.separates_factors && M::STRUCTURE.square_root_factors > 0 {
-            return Ok(NinomiyaVictoir::factor_plan(D, approach.switches));
+        let (approach, structure) = (approach(process)?, process.model().structure());
+        if approach.leaves_domain || process.separates_factors && structure.square_root_factors > 0 {
+            return Ok(NinomiyaVictoir::factor_plan(process.model().drivers(), approach.switches));
         }
-        let shifted = self.shifted && M::STRUCTURE.shifted;
+        let shifted = self.shifted && structure.shifted;
         let plan = Plan::new(if shifted { "Ninomiya–Victoir with drift" } else { "Ninomiya–Victoir" }, 2);
         let plan = Plan { keeps_factors: true, ..plan };
-        Ok(if M::STRUCTURE.commuting && !self.full_drift {
+        Ok(if structure.commuting && !self.full_drift {
             plan.with_even_errors()
         } else if self.both_orders {
             plan.with_variants(2).with_even_errors()
@@ -160,7 +163,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         model: &M,
         context: StepContext,
     ) -> impl Step<N> {
-        let (spans, moves) = self.moves(context, D);
+        let (spans, moves) = self.moves(context);
         let (span, integrator, none) = (context.span, &self.integrator, Perturbation::NONE);
         let system = if context.shape.gaussians > 0 {
             System::Factors(Splitting::<_, _, D, true>::new(
@@ -170,7 +173,7 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
                 span,
                 integrator,
             ))
-        } else if self.shifted && M::STRUCTURE.shifted {
+        } else if self.shifted && model.structure().shifted {
             System::Shifted(Splitting::<_, _, D, false>::new(
                 |span| model.__parametric().shifted::<f64>(span, none),
                 &spans,

@@ -5,7 +5,7 @@ use super::square_root::FactorStep;
 use super::{Path, Step};
 use crate::grid::Span;
 use crate::integrator::Integrator;
-use crate::model::{Boundary, Prepared, SquareRootFactor};
+use crate::model::{Boundary, Prepared, Shaped, SquareRootFactor};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
@@ -73,11 +73,12 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
         P: Prepared<N, D>,
     {
         let stretches: Vec<_> = spans.iter().map(|&span| Stretch::new(prepare(span), span)).collect();
-        let mut moves = Vec::with_capacity(listed.len() + D);
+        let (structure, drivers) = (stretches[0].model.structure(), stretches[0].model.drivers());
+        let mut moves = Vec::with_capacity(listed.len() + drivers);
         for &next in listed {
             match next {
-                Move::AllDiffusions { reversed, share } if !P::STRUCTURE.joint_flow => {
-                    moves.extend(Move::diffusions(D, reversed, 0, share))
+                Move::AllDiffusions { reversed, share } if !structure.joint_flow => {
+                    moves.extend(Move::diffusions(drivers, reversed, 0, share))
                 }
                 _ => moves.push(next),
             }
@@ -85,7 +86,7 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
         let factor = |index| {
             FactorStep::new(stretches[0].model.square_root_factor(index, step.at(0.5)), step.duration())
         };
-        let factors = (0..if FACTORS { P::STRUCTURE.square_root_factors } else { 0 }).map(factor).collect();
+        let factors = (0..if FACTORS { structure.square_root_factors } else { 0 }).map(factor).collect();
         Self {
             stretches,
             moves,
@@ -110,7 +111,7 @@ impl<'a, P, I, const D: usize, const FACTORS: bool> Splitting<'a, P, I, D, FACTO
         P: Prepared<N, D>,
     {
         let mut whole = noise.increment::<S>(driver) * self.root;
-        if P::STRUCTURE.shifted {
+        if self.stretches[0].model.structure().shifted {
             whole = self.stretches[0].model.shift::<S>(driver).mul_add(S::from_f64(self.duration), whole);
         }
         match share {
@@ -128,6 +129,7 @@ impl<P: Prepared<N, D>, I: Integrator, const N: usize, const D: usize, const FAC
 {
     #[inline(always)]
     fn advance<S: Scalar>(&self, path: &mut Path<S, N>, noise: &Noise) {
+        let model = &self.stretches[0].model;
         for index in 0..self.moves.len() {
             let before = path.state;
             match self.moves[index] {
@@ -147,7 +149,7 @@ impl<P: Prepared<N, D>, I: Integrator, const N: usize, const D: usize, const FAC
                     for driver in 0..D {
                         amounts[driver] = self.amount(driver, share, noise);
                     }
-                    let Stretch { model, span, .. } = &self.stretches[0];
+                    let span = self.stretches[0].span;
                     path.state = model.joint_flow(S::from_f64(span.end()), &amounts, &before);
                 }
                 Move::Factors if FACTORS => {
@@ -164,7 +166,7 @@ impl<P: Prepared<N, D>, I: Integrator, const N: usize, const D: usize, const FAC
                 _ => unreachable!("the scheme lists only moves that the model has"),
             }
             for k in 0..N {
-                if P::STRUCTURE.boundaries[k] == Boundary::Absorbing {
+                if model.structure().boundaries[k] == Boundary::Absorbing {
                     path.state[k] =
                         S::select(before[k].at_most(S::zero()), S::zero(), path.state[k].max(S::zero()));
                 }

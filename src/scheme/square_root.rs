@@ -8,7 +8,7 @@ use super::Path;
 use super::flow::{Stretch, integrate_unsolved, with_solved};
 use crate::error::{Result, require, require_finite};
 use crate::integrator::Integrator;
-use crate::model::{Prepared, Process, SquareRootFactor, VectorFieldSystem, all};
+use crate::model::{Prepared, Process, Shaped, SquareRootFactor, VectorFieldSystem, all};
 use crate::noise::{Noise, invert_normal, normal_cdf};
 use crate::scalar::{Block, InstructionSet, Mask, Scalar, on_lanes};
 
@@ -41,8 +41,8 @@ pub(super) struct Approach {
 pub(super) fn approach<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
     process: &Process<M, N, D>,
 ) -> Result<Approach> {
-    let mut approach = Approach::default();
-    for index in 0..M::STRUCTURE.square_root_factors {
+    let (mut approach, structure) = (Approach::default(), process.model().structure());
+    for index in 0..structure.square_root_factors {
         let span = process.span();
         let samples = (0..8).map(|k| span.at((f64::from(k) + 0.5) / 8.0));
         let beside_breakpoints =
@@ -70,7 +70,7 @@ pub(super) fn approach<M: VectorFieldSystem<N, D>, const N: usize, const D: usiz
                 )?;
             }
             // Closed forms hold down to ξ² = 4a. An integrator needs the Feller condition ξ² ≤ 2a.
-            let closed = M::STRUCTURE.diffusion_flows.iter().all(|solved| solved[coordinate]);
+            let closed = structure.diffusion_flows.iter().all(|solved| solved[coordinate]);
             approach.leaves_domain |= volatility * volatility > if closed { 4.0 } else { 2.0 } * inflow;
             approach.switches |= switches(inflow, volatility * volatility);
         }
@@ -166,14 +166,14 @@ impl<const D: usize> FactorStep<D> {
         }
 
         let (model, t, x) = (&stretch.model, S::from_f64(stretch.span.end()), path.state);
-        let amount = surprise * self.martingale;
-        path.state = if const { all(&P::STRUCTURE.carried) } {
+        let (amount, carried) = (surprise * self.martingale, &model.structure().carried);
+        path.state = if const { all(&P::STRUCTURE.carried) } || all(carried) {
             model.carry_flow(index, t, amount, &x)
         } else {
             let integrated = integrate_unsolved(
                 integrator,
                 false,
-                &P::STRUCTURE.carried,
+                carried,
                 amount,
                 #[inline(always)]
                 |amount| model.carry_flow(index, t, amount, &x),
@@ -182,7 +182,7 @@ impl<const D: usize> FactorStep<D> {
                 &x,
             );
             with_solved(
-                &P::STRUCTURE.carried,
+                carried,
                 #[inline(always)]
                 |amount| model.carry_flow(index, t, amount, &x),
                 amount,

@@ -3,7 +3,7 @@
 use super::flow::{Stretch, area_sign, stretch};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
-use crate::model::{Process, VectorFieldSystem, require_few_taylor_terms};
+use crate::model::{Process, Shaped, VectorFieldSystem, require_few_taylor_terms};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
@@ -26,11 +26,12 @@ impl SimplifiedTaylor {
 impl Scheme for SimplifiedTaylor {
     fn plan<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         &self,
-        _: &Process<M, N, D>,
+        process: &Process<M, N, D>,
     ) -> Result<Plan> {
-        require_few_taylor_terms(N, D)?;
-        let signs = usize::from(!M::STRUCTURE.commuting);
-        Ok(Plan::new("simplified Taylor", 2).with_signs(signs, if D > 2 { 2 } else { 0 }))
+        let model = process.model();
+        require_few_taylor_terms(model.coordinates(), model.drivers())?;
+        let signs = usize::from(!model.structure().commuting);
+        Ok(Plan::new("simplified Taylor", 2).with_signs(signs, if model.drivers() > 2 { 2 } else { 0 }))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
@@ -53,15 +54,16 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Step<N> for Tay
         let x = &mut path.state;
         add_scaled(x, S::from_f64(h), &terms.drift);
         add_scaled(x, S::from_f64(h * h / 2.0), &terms.drift_drift);
-        for i in 0..D {
+        for i in 0..model.drivers() {
             add_scaled(x, w[i], &terms.diffusion[i]);
             add_scaled(x, w[i] * (h / 2.0), &terms.mixed[i]);
-            for j in 0..D {
+            for j in 0..model.drivers() {
                 let mut twice_integral = w[i] * w[j];
                 if i == j {
                     twice_integral = twice_integral - h;
-                } else if !P::STRUCTURE.commuting {
-                    twice_integral += area_sign::<S, D>(noise, i, j) * if i < j { h } else { -h };
+                } else if !model.structure().commuting {
+                    twice_integral +=
+                        area_sign::<S>(noise, model.drivers(), i, j) * if i < j { h } else { -h };
                 }
                 add_scaled(x, twice_integral * 0.5, &terms.diffusion_diffusion[i][j]);
             }

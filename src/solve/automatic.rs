@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::policy;
 use crate::error::Result;
-use crate::model::{Process, VectorFieldSystem};
+use crate::model::{Process, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 use crate::scheme::{NinomiyaNinomiya, NinomiyaVictoir, Path, Plan, Scheme, Step, StepContext};
@@ -23,7 +23,7 @@ impl Scheme for Automatic {
         &self,
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
-        if policy::prefers_splitting(&M::STRUCTURE) {
+        if policy::prefers_splitting(process.model().structure()) {
             SPLITTING.plan(process)
         } else {
             TWO_FLOWS.plan(process)
@@ -35,7 +35,7 @@ impl Scheme for Automatic {
         model: &M,
         context: StepContext,
     ) -> impl Step<N> {
-        if policy::prefers_splitting(&M::STRUCTURE) {
+        if policy::prefers_splitting(model.structure()) {
             Chosen::<_, _, M, D>::Splitting(SPLITTING.prepare(model, context), PhantomData)
         } else {
             Chosen::TwoFlows(TWO_FLOWS.prepare(model, context))
@@ -58,10 +58,12 @@ impl<A: Step<N>, B: Step<N>, M: VectorFieldSystem<N, D>, const N: usize, const D
             Self::Splitting(step, _) if const { policy::prefers_splitting(&M::STRUCTURE) } => {
                 step.advance(path, noise)
             }
-            Self::TwoFlows(step) if const { !policy::prefers_splitting(&M::STRUCTURE) } => {
+            Self::TwoFlows(step)
+                if const { M::STRUCTURE.is_open() || !policy::prefers_splitting(&M::STRUCTURE) } =>
+            {
                 step.advance(path, noise)
             }
-            _ => unreachable!("the choice depends only on the model's type"),
+            _ => unreachable!("the choice depends only on the model's structure"),
         }
     }
 }

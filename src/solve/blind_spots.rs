@@ -191,6 +191,7 @@ pub(super) fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], spent: &
             contract.extreme.and_then(|extreme| Some(-extreme.side * missed(extreme.coordinate)?))
         {
             let underlying = moved.underlying;
+            moved.in_batches = None;
             moved.underlying = Arc::new(move |state, memory, values| {
                 underlying(state, &[Block::from_fn(|path| memory[0][path] + shift)], values);
             });

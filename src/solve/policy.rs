@@ -6,7 +6,8 @@ pub(super) const DEFAULT_BUDGET: u64 = 50_000_000_000;
 
 /// Splitting takes a flow for each driver, in each order. That wins unless many of them are integrated.
 pub(super) const fn prefers_splitting<const N: usize, const D: usize>(structure: &Structure<N, D>) -> bool {
-    D < 4 || all(structure.diffusion_flows.as_flattened()) || structure.square_root_factors > 0
+    let drivers = if let Some(extent) = structure.extent { extent.drivers } else { D };
+    drivers < 4 || all(structure.diffusion_flows.as_flattened()) || structure.square_root_factors > 0
 }
 
 // Grids. Under sampling each has twice the steps of the one before, so that they share their paths.

@@ -1,7 +1,9 @@
 //! The derivatives that can be asked for, and the inputs that they are taken in.
 
+use weak_sde_equations::syntax::normal_name;
+
 use crate::error::{Error, Result, require};
-use crate::model::{Parametric, VectorFieldSystem};
+use crate::model::{Parametric, Shaped, VectorFieldSystem};
 
 /// One quantity to compute from a payoff's expectation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,24 +32,41 @@ pub(super) enum Input {
     Parameter(usize),
 }
 
-impl Sensitivity<'_> {
+impl<'a> Sensitivity<'a> {
+    /// The names of the parameters that it is taken in.
+    pub(crate) fn parameters(self) -> Vec<&'a str> {
+        match self {
+            Self::Parameter(name) | Self::StartAndParameter(_, name) => vec![name],
+            Self::Parameters(first, second) => vec![first, second],
+            _ => Vec::new(),
+        }
+    }
+
     /// What it is taken with respect to: nothing for the value, and two inputs for a second derivative.
     pub(super) fn inputs<const N: usize, const D: usize>(
         self,
         model: &impl VectorFieldSystem<N, D>,
     ) -> Result<Vec<Input>> {
         let start = |k: usize| {
-            require(k < N, "the coordinate of a sensitivity", k, &format!("below {N}"))
-                .map(|()| Input::Start(k))
+            require(
+                k < model.coordinates(),
+                "the coordinate of a sensitivity",
+                k,
+                &format!("below {}", model.coordinates()),
+            )
+            .map(|()| Input::Start(k))
         };
         let parameter = |name: &str| {
-            let mut names: Vec<_> = model.__parametric().parameters().iter().map(|known| known.0).collect();
-            if let Some(index) = names.iter().position(|&known| known == name && !name.is_empty()) {
+            let mut names: Vec<_> =
+                model.__parametric().parameters().into_iter().map(|known| known.0).collect();
+            if let Some(index) =
+                names.iter().position(|known| normal_name(known) == normal_name(name) && !name.is_empty())
+            {
                 return Ok(Input::Parameter(index));
             }
             names.retain(|known| !known.is_empty());
             let allowed = if names.is_empty() {
-                "a field of a derived model, and this model has none".into()
+                "a parameter of a model that is derived or given as text, and this model has none".into()
             } else {
                 format!("one of {}", names.join(", "))
             };

@@ -15,7 +15,7 @@ use super::tolerance::Goal;
 use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::model::inspection::Timeline;
-use crate::model::{Process, VectorFieldSystem};
+use crate::model::{Process, Shaped, VectorFieldSystem};
 use crate::payoff::Contract;
 use crate::pilot::{Inspect, Inspected};
 
@@ -40,13 +40,15 @@ impl<'a> Solver<'a> {
         team: Option<&'a dyn Team>,
     ) -> Result<Self> {
         goal.validate()?;
-        let direction =
-            |index| process.model().square_root_factor(index, process.span().at(0.5)).direction.to_vec();
+        let model = process.model();
+        let direction = |index| {
+            model.square_root_factor(index, process.span().at(0.5)).direction[..model.drivers()].to_vec()
+        };
         Ok(Self {
             process,
             team,
             routes: Routes::new(process),
-            rough_directions: (0..M::STRUCTURE.square_root_factors).map(direction).collect(),
+            rough_directions: (0..model.structure().square_root_factors).map(direction).collect(),
             effort: Effort::new(goal),
             findings: Vec::new(),
             positions: Vec::new(),

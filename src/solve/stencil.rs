@@ -11,7 +11,7 @@ use crate::engine::{Pricer, Scenario, Tangent};
 use crate::error::{Error, Result};
 use crate::grid::Span;
 use crate::levers::StartDerivative;
-use crate::model::{MAX_MARKS, Mark, Parametric, Process, VectorFieldSystem};
+use crate::model::{MAX_MARKS, Mark, Parametric, Process, Shaped, VectorFieldSystem};
 use crate::payoff::{Contract, Shape};
 use crate::pilot::Inspected;
 use crate::scalar::{Dual, Scalar};
@@ -48,7 +48,8 @@ impl Axis {
         let (model, start, span) = (process.model(), process.start(), process.span());
         let (scale, confinement) = match input {
             Input::Start(k) => {
-                let loadings = (0..D).map(|driver| model.diffusion(driver, span.at(0.5), start)[k]);
+                let loadings =
+                    (0..model.drivers()).map(|driver| model.diffusion(driver, span.at(0.5), start)[k]);
                 let variance: f64 = loadings.map(|loading| loading * loading).sum();
                 let sizes = [(variance * span.duration()).sqrt(), start[k].abs()];
                 let moving = Dual::along(start, &std::array::from_fn(|j| f64::from(j == k)));
@@ -62,7 +63,7 @@ impl Axis {
             Input::Parameter(index) => {
                 let value = model.__parametric().parameters()[index].1;
                 // Elsewhere so small a value stands for 0, but the rate or the chance of a jump means what it says.
-                let least = if M::STRUCTURE.jumps { 1e-100 } else { 1e-6 };
+                let least = if model.structure().jumps { 1e-100 } else { 1e-6 };
                 (Some(value.abs() / 2.0).filter(|size| *size > least), 1.0)
             }
         };
@@ -109,7 +110,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
                 start[edge.coordinate] == pricer.start[edge.coordinate]
                     || edge.distance(start[edge.coordinate]) >= 0.0
             })
-            && Process::new(process.model(), std::array::from_fn(|k| start[k]), process.span())
+            && Process::new(process.model(), process.model().state(|k| start[k]), process.span())
                 .is_ok_and(|moved| moved.validate_under(*change).is_ok())
     }
 
@@ -117,13 +118,14 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
     fn jumps_along(&self, axis: Axis) -> bool {
         let (span, start) = (self.process.span(), self.process.start());
         let fields = |share: f64| {
-            let (change, t) = (axis.moved(Scenario::base(start), share).change, span.at(0.427));
+            let (change, t) =
+                (axis.moved(Scenario::base(self.process.state()), share).change, span.at(0.427));
             let model = self.process.model().__parametric().prepared::<f64>(Span::new(t, t), change);
             let of_jumps = self.pricer.jumps.sources.iter().flat_map(|&(source, ref jump)| {
                 let rate = jump.is_random().then(|| model.jump_rate(source, t, start));
                 model.jump_effect(source, t, start, &[Mark(0.427); MAX_MARKS]).into_iter().chain(rate)
             });
-            (0..D)
+            (0..model.drivers())
                 .map(|driver| model.diffusion(driver, t, start))
                 .chain([model.drift(t, start)])
                 .flatten()
@@ -156,7 +158,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
         let (name, value) = match axes[0].input {
             Input::Start(k) => (format!("the start of {}", model.coordinate_name(k)), self.pricer.start[k]),
             Input::Parameter(index) => {
-                let (name, value) = model.__parametric().parameters()[index];
+                let (name, value) = model.__parametric().parameters().swap_remove(index);
                 (name.into(), value)
             }
         };

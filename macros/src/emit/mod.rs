@@ -226,9 +226,9 @@ pub(crate) fn emit(
                     #check_throughout
                     ::core::result::Result::Ok(())
                 }
-                fn parameters(self) -> ::std::vec::Vec<(&'static str, f64)> {
+                fn parameters(self) -> ::std::vec::Vec<(::std::string::String, f64)> {
                     let names: [&'static str; #p] = [#(#offered),*];
-                    names.into_iter().zip(__parameters(self, __origin(), #change::NONE)).collect()
+                    names.into_iter().map(::std::string::String::from).zip(__parameters(self, __origin(), #change::NONE)).collect()
                 }
             }
 

@@ -1,7 +1,7 @@
 //! A model's rates and effects on blocks of paths: the only part of the jumps that is compiled for each model.
 
 use crate::grid::Span;
-use crate::model::{MAX_MARKS, Mark, Parametric, Perturbation, VectorFieldSystem, rate_reads_state};
+use crate::model::{MAX_MARKS, Mark, Parametric, Perturbation, Shaped, VectorFieldSystem, rate_reads_state};
 use crate::scalar::{Block, InstructionSet, Scalar, Vector, Vectorised};
 
 /// What is asked of one source, on the paths that have their bit set.
@@ -62,7 +62,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Answer<'_, P, N
                 continue;
             }
             let (t, mut x) = (V::load(times, at), [V::zero(); N]);
-            for k in 0..N {
+            for k in 0..self.model.coordinates() {
                 x[k] = V::load(&state[k], at);
             }
             let Some(scores) = marks else {
@@ -75,7 +75,7 @@ impl<P: VectorFieldSystem<N, D>, const N: usize, const D: usize> Answer<'_, P, N
                 marks[index] = Mark(V::load(&scores[index], at));
             }
             let effect = self.model.jump_effect(source, t, &x, &marks);
-            for k in 0..N {
+            for k in 0..self.model.coordinates() {
                 effect[k].store(&mut self.answer[k], at);
             }
         }

@@ -3,7 +3,7 @@
 use super::jumps::add_jumps;
 use super::{Footprint, JumpLaw, Kind, Switch};
 use crate::grid::{Span, merge};
-use crate::model::{Boundary, Calculus, Jump, Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Boundary, Calculus, Jump, Parametric, Perturbation, Process, Shaped, VectorFieldSystem};
 use crate::scalar::trace::{Graph, Node, Times, Traced, record};
 
 /// A closure of the time is read at about this many times, and between them where it has changed.
@@ -64,7 +64,7 @@ impl<'a> Equations<'a> {
         change: Perturbation,
     ) -> Self {
         let mut equations = Self::of_fields(process, change, &[]);
-        if const { M::STRUCTURE.jumps } {
+        if const { M::STRUCTURE.jumps } && process.model().structure().jumps {
             let jumps = process.jumps();
             let laws = |(source, jump): (usize, &Jump)| {
                 let spans: Vec<_> = match &jump.dates {
@@ -89,34 +89,35 @@ impl<'a> Equations<'a> {
         jumps: &[Jump],
     ) -> Self {
         let (model, whole) = (process.model(), process.span());
+        let (n, d) = (model.coordinates(), model.drivers());
         let piece = |ends: &[f64]| {
             let (span, jumps) = (Span::new(ends[0], ends[1]), jumps.to_vec());
             let model = model.__parametric().prepared::<f64>(span, change);
             let graph = record(Some(lookup_times(span, whole)), || {
-                let (t, x) = (Traced::input(0), std::array::from_fn(|k| Traced::input(k + 1)));
-                let noise = (0..D).flat_map(|driver| model.diffusion(driver, t, &x));
+                let (t, x) = (Traced::input(0), model.state(|k| Traced::input(k + 1)));
+                let noise = (0..d).flat_map(|driver| model.diffusion(driver, t, &x).into_iter().take(n));
                 let mut drift = model.drift(t, &x);
                 add_jumps(&model, &jumps, t, &x, &mut drift);
-                drift.into_iter().chain(noise).collect()
+                drift.into_iter().take(n).chain(noise).collect()
             });
             let fields = Box::new(move |point: &[f64]| {
-                let (t, x) = (point[0], std::array::from_fn(|k| point[k + 1]));
+                let (t, x) = (point[0], model.state(|k| point[k + 1]));
                 let (mut fields, mut drift) =
-                    (Vec::with_capacity(N * (D + 1)), model.drift_in(Calculus::Ito, t, &x));
+                    (Vec::with_capacity(n * (d + 1)), model.drift_in(Calculus::Ito, t, &x));
                 add_jumps(&model, &jumps, t, &x, &mut drift);
-                fields.extend(drift);
-                (0..D).for_each(|driver| fields.extend(model.diffusion(driver, t, &x)));
+                fields.extend(&drift[..n]);
+                (0..d).for_each(|driver| fields.extend(&model.diffusion(driver, t, &x)[..n]));
                 fields
             });
-            Piece { span, switches: Switch::all(&graph, N), graph, fields }
+            Piece { span, switches: Switch::all(&graph, n), graph, fields }
         };
         let factor = |index| model.square_root_factor(index, whole.at(0.5)).coordinate;
         Self {
-            start: process.start().to_vec(),
+            start: process.state().to_vec(),
             span: whole,
-            calculus: M::CALCULUS,
-            boundaries: M::STRUCTURE.boundaries.to_vec(),
-            factors: (0..M::STRUCTURE.square_root_factors).map(factor).collect(),
+            calculus: model.extent().calculus,
+            boundaries: model.boundaries(),
+            factors: (0..model.structure().square_root_factors).map(factor).collect(),
             pieces: merge(whole, &model.breakpoints(), &[]).windows(2).map(piece).collect(),
             jumps: Vec::new(),
             with_jumps: None,

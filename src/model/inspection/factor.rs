@@ -62,8 +62,12 @@ impl FoundFactor {
         let ([inflow, reversion], loadings) = self.read(equations, &[&[t], &self.probe[1..]].concat(), reach);
         let inflow = if self.steady_inflow { inflow.max(0.0) } else { 0.0 };
         let reversion = if self.affine { reversion } else { 0.0 };
-        let factor =
-            SquareRootFactor::new(coordinate, inflow, reversion, std::array::from_fn(|i| loadings[i]));
+        let factor = SquareRootFactor::new(
+            coordinate,
+            inflow,
+            reversion,
+            std::array::from_fn(|i| loadings.get(i).copied().unwrap_or(0.0)),
+        );
         SquareRootFactor { level, side, whole_drift: self.affine, ..factor }
     }
 }

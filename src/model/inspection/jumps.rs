@@ -3,7 +3,7 @@
 use super::expansion::{Atom, Expansion, Sum};
 use super::sign_times;
 use crate::grid::Span;
-use crate::model::{Jump, MAX_MARKS, Mark, VectorFieldSystem};
+use crate::model::{Jump, MAX_MARKS, Mark, Shaped, VectorFieldSystem};
 use crate::scalar::Scalar;
 use crate::scalar::trace::{Graph, Times, Traced, record};
 
@@ -48,10 +48,10 @@ impl JumpLaw {
         let span = Span::new(times.ends[0], times.ends[1]);
         let graph = record(Some(times), || {
             let t = if span.is_instant() { Traced::Known(span.start()) } else { Traced::input(0) };
-            let x = std::array::from_fn(|k| Traced::input(1 + k));
-            let marks: [_; MAX_MARKS] = std::array::from_fn(|index| Mark(Traced::input(1 + N + index)));
+            let (n, x) = (model.coordinates(), model.state(|k| Traced::input(1 + k)));
+            let marks: [_; MAX_MARKS] = std::array::from_fn(|index| Mark(Traced::input(1 + n + index)));
             let rate = if span.is_instant() { Traced::Known(0.0) } else { model.jump_rate(source, t, &x) };
-            model.jump_effect(source, t, &x, &marks).into_iter().chain([rate]).collect()
+            model.jump_effect(source, t, &x, &marks).into_iter().take(n).chain([rate]).collect()
         });
         Self { span, graph }
     }

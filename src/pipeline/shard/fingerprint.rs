@@ -10,7 +10,7 @@ use crate::payoff::{Contract, Knock, Shape};
 use crate::reducer::sampling::{CHUNK, Design, Moments, Sampler};
 
 /// The problem and the payoffs, as far as words can tell.
-pub(super) fn description(pricer: &Pricer, parameters: &[(&str, f64)]) -> String {
+pub(super) fn description(pricer: &Pricer, parameters: &[(String, f64)]) -> String {
     let contracts = pricer.contracts.iter().map(describe).collect::<Vec<_>>().join(", ");
     let walls = pricer.walls.iter().map(|Wall { coordinate, level, side, absorbs }| {
         format!(" wall {coordinate} {level:?} {side:?} {absorbs}")

@@ -16,7 +16,7 @@ pub use patches::PatchRule;
 
 use super::tree::over_walks;
 use super::{Average, Reducer, Simulation, TerminalOnly};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::noise::Atoms;
 
 type Placement<'a> = dyn Fn(f64, &[f64], &mut [f64]) + Send + Sync + 'a;
@@ -113,6 +113,13 @@ impl Reducer for Recombination<'_> {
     const ATOMS: bool = true;
 
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>> {
+        // The types rule these out, but for payoffs that are put together at run time.
+        if simulation.contracts.iter().any(|contract| contract.fold.is_some() || contract.watches()) {
+            return Err(Error::unsupported(
+                "`Recombination` keeps only the law of the state, so it cannot serve dates or barriers",
+                "use `Sobol` or `solve`",
+            ));
+        }
         let evolution = Evolution::new(self, simulation)?;
         let values = over_walks(simulation, |walk| {
             evolution.expectations(walk, &evolution.before_last_step(walk, |_| ())?)

@@ -1,6 +1,6 @@
 //! Turns the noise so that its first coordinate, in which Sobol points are most even, is the one that matters most.
 
-use super::{Evaluator, Integrand, PathIntegrand};
+use super::{Evaluator, Integrand, Pass, PathIntegrand};
 use crate::error::Result;
 use crate::scalar::Block;
 
@@ -41,6 +41,10 @@ struct Reflecting<'a> {
 impl Evaluator for Reflecting<'_> {
     fn flush(&mut self) {
         self.inner.flush();
+    }
+
+    fn begin(&mut self, pass: Pass) -> bool {
+        self.inner.begin(pass)
     }
 
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {

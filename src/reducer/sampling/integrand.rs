@@ -1,9 +1,12 @@
 //! A simulation as a function of independent normals and uniforms.
 
+use std::collections::VecDeque;
+
+use super::batched::{Ended, Pass, work_out};
 use crate::engine::{Outcome, Paths, Simulation, Walk};
 use crate::error::{Result, unless_blown_up};
 use crate::noise::{CounterStream, PathConstruction, SharedPaths, SobolSequence, hash, invert_normal};
-use crate::payoff::Contract;
+use crate::payoff::{Contract, require_finite_payoff};
 use crate::scalar::Block;
 
 /// A function with several outputs, of standard normals followed by uniforms.
@@ -19,6 +22,11 @@ pub(crate) trait Integrand: Sync {
 pub(crate) trait Evaluator: Send {
     /// Hands what has been counted to the simulation, as dropping it would.
     fn flush(&mut self);
+
+    /// Makes the calls that follow part of this `pass`. Returns false if it takes only whole ones.
+    fn begin(&mut self, _: Pass) -> bool {
+        false
+    }
 
     /// Evaluates the first `count` slots, and may overwrite `inputs`. The other slots' outputs are 0.
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()>;
@@ -127,6 +135,24 @@ impl<'a> PathIntegrand<'a> {
         unless_blown_up(ran).map(|_| total)
     }
 
+    /// Adds an `outcome` to the `outputs` that its walk counts towards. Each path's jumps have one of the `weights`.
+    fn add_to(&self, outputs: &mut [Block], walk: Walk, payoff: usize, outcome: &Outcome, weights: &[f64]) {
+        self.simulation.set.vectorised(
+            #[inline(always)]
+            || {
+                let mut value = outcome.value();
+                if let Some(centre) = self.centres.get(payoff) {
+                    for path in 0..weights.len() {
+                        value[path] = centre + weights[path] * (value[path] - centre);
+                    }
+                }
+                for (channel, factor) in walk.targets() {
+                    outputs[channel * self.simulation.payoffs() + payoff].add_scaled(factor, &value);
+                }
+            },
+        );
+    }
+
     pub(crate) fn runner(&self) -> Runner<'_> {
         let grids = self.simulation.grids();
         let longest =
@@ -136,6 +162,8 @@ impl<'a> PathIntegrand<'a> {
             fine: vec![Block::ZERO; self.paths.rows()],
             coarse: vec![Block::ZERO; longest * self.simulation.noise_shape().rows()],
             paths: self.simulation.walks().next().map(|walk| walk.start(0)),
+            pass: Pass::Whole,
+            waiting: VecDeque::new(),
         }
     }
 }
@@ -158,9 +186,11 @@ pub(crate) struct Runner<'a> {
     fine: Vec<Block>,
     coarse: Vec<Block>,
     paths: Option<Paths<'a>>,
+    pass: Pass,
+    waiting: VecDeque<Ended<'a>>,
 }
 
-impl Runner<'_> {
+impl<'a> Runner<'a> {
     /// Runs every walk, and shows `visit` each payoff's outcome and the final state: walk by walk, then
     /// payoff by payoff.
     pub(crate) fn run(
@@ -221,14 +251,33 @@ impl Runner<'_> {
         inputs: &[Block],
         count: usize,
         pauses: &[usize],
-        mut at_pause: impl FnMut(usize, &[Block]),
+        at_pause: impl FnMut(usize, &[Block]),
         mut visit: impl FnMut(Walk, usize, &Outcome, &Paths),
+    ) -> Result<()> {
+        let (payoffs, mut outcome) = (self.integrand.simulation.payoffs(), Outcome::ZERO);
+        self.move_paths(inputs, count, pauses, at_pause, |walk, paths| {
+            for payoff in 0..payoffs {
+                walk.outcome(paths, payoff, &mut outcome)?;
+                visit(walk, payoff, &outcome, paths);
+            }
+            Ok(())
+        })
+    }
+
+    /// Runs every walk, and shows `at_end` its paths.
+    fn move_paths(
+        &mut self,
+        inputs: &[Block],
+        count: usize,
+        pauses: &[usize],
+        mut at_pause: impl FnMut(usize, &[Block]),
+        mut at_end: impl FnMut(Walk<'a>, &mut Paths<'a>) -> Result<()>,
     ) -> Result<()> {
         let PathIntegrand { simulation, paths: shared, .. } = self.integrand;
         let Some(paths) = &mut self.paths else { return Ok(()) };
         shared.build(simulation.set, inputs, &mut self.fine);
         paths.draws.load(&inputs[shared.normals()..][..simulation.jump_noise.inputs()]);
-        let (mut walks, mut outcome) = (simulation.walks().peekable(), Outcome::ZERO);
+        let mut walks = simulation.walks().peekable();
         while let Some(grid) = walks.peek().map(|walk| walk.grid()) {
             let noise = shared.on_grid(simulation.set, grid, &self.fine, &mut self.coarse);
             while let Some(walk) = walks.next_if(|walk| walk.grid() == grid) {
@@ -242,10 +291,7 @@ impl Runner<'_> {
                     done = pause;
                 }
                 walk.advance(paths, done..walk.steps(), &noise[done * rows..])?;
-                for payoff in 0..simulation.payoffs() {
-                    walk.outcome(paths, payoff, &mut outcome)?;
-                    visit(walk, payoff, &outcome, paths);
-                }
+                at_end(walk, paths)?;
             }
         }
         Ok(())
@@ -257,35 +303,64 @@ impl Evaluator for Runner<'_> {
         self.paths.iter_mut().for_each(Paths::flush);
     }
 
+    fn begin(&mut self, pass: Pass) -> bool {
+        match pass {
+            Pass::Pay => work_out(self.integrand.simulation, &mut self.waiting),
+            Pass::Whole | Pass::Move => self.waiting.clear(),
+        }
+        self.pass = pass;
+        true
+    }
+
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
-        let (set, payoffs) = (self.integrand.simulation.set, self.integrand.simulation.payoffs());
+        let (integrand, mut outcome) = (self.integrand, Outcome::ZERO);
         outputs.fill(Block::ZERO);
-        let (centres, mut weights) = (&self.integrand.centres, Block::ZERO);
-        self.run_pausing(
-            inputs,
-            count,
-            &[],
-            |_, _| {},
-            |walk, payoff, outcome, paths| {
-                if payoff == 0 && !centres.is_empty() {
-                    weights = walk.jump_weights(paths);
+        let weights = |walk: Walk, paths: &Paths| {
+            if integrand.centres.is_empty() { Block::ZERO } else { walk.jump_weights(paths) }
+        };
+        let mut pay = |walk: Walk, paths: &mut Paths, weights: &Block, underlyings: &[Option<Block>]| {
+            for payoff in 0..integrand.simulation.payoffs() {
+                if let Some(Some(underlying)) = underlyings.get(payoff) {
+                    require_finite_payoff(payoff, underlying, count, paths.state())?;
+                    outcome.amount = *underlying;
+                    walk.outcome_from_underlying(paths, payoff, &mut outcome)?;
+                } else {
+                    walk.outcome(paths, payoff, &mut outcome)?;
                 }
-                set.vectorised(
-                    #[inline(always)]
-                    || {
-                        let mut value = outcome.value();
-                        if let Some(centre) = centres.get(payoff) {
-                            for path in 0..count {
-                                value[path] = centre + weights[path] * (value[path] - centre);
-                            }
-                        }
-                        for (channel, factor) in walk.targets() {
-                            outputs[channel * payoffs + payoff].add_scaled(factor, &value);
-                        }
+                integrand.add_to(outputs, walk, payoff, &outcome, &weights[..count]);
+            }
+            Ok(())
+        };
+        match (self.pass, &mut self.paths) {
+            (Pass::Pay, Some(paths)) => {
+                self.waiting.drain(..integrand.simulation.walks().len()).try_for_each(|ended| {
+                    (paths.rows, paths.count) = (ended.rows, ended.count);
+                    pay(ended.walk, paths, &ended.jump_weights, &ended.underlyings)
+                })
+            }
+            (Pass::Move, _) => {
+                let mut waiting = std::mem::take(&mut self.waiting);
+                self.move_paths(
+                    inputs,
+                    count,
+                    &[],
+                    |_, _| {},
+                    |walk, paths| {
+                        waiting.push_back(Ended::new(walk, paths, weights(walk, paths)));
+                        Ok(())
                     },
-                );
-            },
-        )
+                )?;
+                self.waiting = waiting;
+                Ok(())
+            }
+            _ => self.move_paths(
+                inputs,
+                count,
+                &[],
+                |_, _| {},
+                |walk, paths| pay(walk, paths, &weights(walk, paths), &[]),
+            ),
+        }
     }
 }
 
@@ -312,6 +387,10 @@ struct Mirrored<'a> {
 impl Evaluator for Mirrored<'_> {
     fn flush(&mut self) {
         self.runner.flush();
+    }
+
+    fn begin(&mut self, pass: Pass) -> bool {
+        self.runner.begin(pass)
     }
 
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {

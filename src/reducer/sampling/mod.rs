@@ -1,6 +1,7 @@
 //! The engine under the reducers that treat a simulation as a function of independent normals.
 
 mod aligned;
+mod batched;
 mod design;
 mod integrand;
 mod moments;
@@ -8,6 +9,7 @@ mod sampler;
 mod widened;
 
 pub(crate) use aligned::Aligned;
+pub(crate) use batched::Pass;
 pub use design::Shardable;
 pub(crate) use design::{Design, Designed, averages};
 pub(crate) use integrand::{Antithetic, Evaluator, Integrand, PathIntegrand, Runner};

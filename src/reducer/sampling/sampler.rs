@@ -1,5 +1,6 @@
 //! Averages an integrand over a range of points: in parallel, in constant memory, and in a fixed order.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -7,7 +8,7 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::moments::SlotSums;
-use super::{Evaluator, Integrand, Moments, PathIntegrand};
+use super::{Evaluator, Integrand, Moments, Pass, PathIntegrand};
 use crate::error::{Error, Result, require_within};
 use crate::noise::{CounterStream, SobolSequence, invert_normal};
 use crate::scalar::Block;
@@ -16,6 +17,8 @@ use crate::scalar::Block;
 pub(crate) const CHUNK: u64 = 16 * Block::LEN as u64;
 /// Less work than this many path-steps is not worth waking another thread for.
 const LEAST_PARALLEL_WORK: f64 = 2e4;
+/// A path with more random numbers costs more than any call of a payoff, so its blocks are not kept for a batch.
+const MOST_INPUTS_KEPT: usize = 1024;
 /// About two weeks of one core.
 const MAX_PATH_STEPS: f64 = (1u64 << 48) as f64;
 
@@ -164,6 +167,12 @@ impl<'a> Sampler<'a> {
         Ok(merge_each(left?, right?))
     }
 
+    fn wants_batches(&self) -> bool {
+        let paths = self.paths();
+        paths.inputs() <= MOST_INPUTS_KEPT
+            && paths.simulation.contracts.iter().any(|contract| contract.in_batches.is_some())
+    }
+
     fn leaf(&self, replicate: usize, points: Range<u64>) -> Result<Vec<Moments>> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let (paths, spare) = (self.integrand.paths(), idle().pop());
@@ -174,14 +183,31 @@ impl<'a> Sampler<'a> {
             sums: vec![SlotSums::EMPTY; paths.outputs()],
         });
         let (set, stream) = (paths.simulation.set, CounterStream::new(self.seed).branch(replicate as u64));
-        for first in points.clone().step_by(Block::LEN) {
-            let (block, count) =
-                (first / Block::LEN as u64, (points.end - first).min(Block::LEN as u64) as usize);
+        let blocks = points
+            .clone()
+            .step_by(Block::LEN)
+            .map(|first| (first / Block::LEN as u64, (points.end - first).min(Block::LEN as u64) as usize));
+        let draw = |block: u64, inputs: &mut [Block]| {
             match &self.points {
-                Points::PseudoRandom => stream.fill(set, block, &mut space.inputs),
-                Points::Sobol(sequence) => sequence.fill(set, stream, block, &mut space.inputs),
+                Points::PseudoRandom => stream.fill(set, block, inputs),
+                Points::Sobol(sequence) => sequence.fill(set, stream, block, inputs),
             }
-            invert_normal(set, &mut space.inputs[..paths.normals()]);
+            invert_normal(set, &mut inputs[..paths.normals()]);
+        };
+        let mut drawn = VecDeque::new();
+        if self.wants_batches() && space.evaluator.begin(Pass::Move) {
+            for (block, count) in blocks.clone() {
+                draw(block, &mut space.inputs);
+                drawn.push_back(space.inputs.clone());
+                space.evaluator.evaluate(&mut space.inputs, count, &mut space.outputs)?;
+            }
+            space.evaluator.begin(Pass::Pay);
+        }
+        for (block, count) in blocks {
+            match drawn.pop_front() {
+                Some(inputs) => space.inputs = inputs,
+                None => draw(block, &mut space.inputs),
+            }
             space.evaluator.evaluate(&mut space.inputs, count, &mut space.outputs)?;
             set.vectorised(
                 #[inline(always)]

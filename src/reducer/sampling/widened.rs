@@ -1,6 +1,6 @@
 //! Importance sampling, for a payoff whose expectation sits in paths that are seldom drawn.
 
-use super::{Evaluator, Integrand, PathIntegrand};
+use super::{Evaluator, Integrand, Pass, PathIntegrand};
 use crate::error::Result;
 use crate::noise::dot;
 use crate::scalar::{Block, Scalar};
@@ -52,6 +52,10 @@ struct Shifting<'a> {
 impl Evaluator for Shifting<'_> {
     fn flush(&mut self) {
         self.inner.flush();
+    }
+
+    fn begin(&mut self, pass: Pass) -> bool {
+        self.inner.begin(pass)
     }
 
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {

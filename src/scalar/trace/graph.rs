@@ -14,6 +14,8 @@ pub(crate) enum Unary {
     ExpM1,
     Exprel,
     Ln,
+    /// Only a graph that is to be run has it.
+    Ln1p,
     Sin,
     Cos,
     Tanh,
@@ -64,6 +66,7 @@ impl Unary {
             Self::ExpM1 => x.exp_m1(),
             Self::Exprel => x.exprel(),
             Self::Ln => x.ln(),
+            Self::Ln1p => x.ln_1p(),
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
             Self::Tanh => x.tanh(),

@@ -6,9 +6,10 @@
 mod graph;
 mod interval;
 mod program;
+mod schedule;
 mod traced;
 
 pub(crate) use graph::{Binary, Graph, Id, Node, Reads, Unary};
 pub(crate) use interval::Interval;
 pub(crate) use program::Program;
-pub(crate) use traced::{Times, Traced, record};
+pub(crate) use traced::{Times, Traced, record, record_to_run};

@@ -1,11 +1,15 @@
 //! The recording scalar.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
+use rustc_hash::FxHashMap;
+
 use super::{Binary, Graph, Id, Node, Unary};
-use crate::scalar::{Bicubic, Block, Mask, Orders, Piecewise, Scalar, derived_operators};
+use crate::scalar::{
+    Bicubic, Block, Mask, Orders, Piecewise, Scalar, derived_operators, zero_unless_positive,
+};
 
 /// A loop that runs while a mask holds anywhere is ended after this many questions.
 const MOST_QUESTIONS: usize = 10_000;
@@ -34,9 +38,11 @@ impl Times {
 struct Recorder {
     graph: Graph,
     /// Every node so far, so that each is recorded once.
-    ids: HashMap<Node, Id>,
+    ids: FxHashMap<Node, Id>,
     times: Option<Times>,
     questions: usize,
+    /// Whether it keeps the bits of other scalars, and not the forms that an inspection looks for.
+    is_exact: bool,
 }
 
 thread_local! {
@@ -45,8 +51,22 @@ thread_local! {
 
 /// The graph of the numbers that `compute` returns. `times` is `None` if the time is not an input.
 pub(crate) fn record(times: Option<Times>, compute: impl FnOnce() -> Vec<Traced>) -> Graph {
+    record_with(Recorder { times, ..Recorder::default() }, compute)
+}
+
+/// The same, as a graph whose `Program` gives the bits that `compute` would give on vectors.
+pub(crate) fn record_to_run(compute: impl FnOnce() -> Vec<Traced>) -> Graph {
+    let ids = FxHashMap::with_capacity_and_hasher(200, Default::default());
+    record_with(Recorder { is_exact: true, ids, ..Recorder::default() }, compute)
+}
+
+fn is_exact() -> bool {
+    RECORDER.with_borrow(|recorder| recorder.is_exact)
+}
+
+fn record_with(recorder: Recorder, compute: impl FnOnce() -> Vec<Traced>) -> Graph {
     // A model may record a part of itself while it is being recorded.
-    let outer = RECORDER.replace(Recorder { times, ..Recorder::default() });
+    let outer = RECORDER.replace(recorder);
     let mut outputs: Vec<_> = compute().into_iter().map(Traced::id).collect();
     let Recorder { mut graph, questions, .. } = RECORDER.replace(outer);
     if questions > MOST_QUESTIONS {
@@ -92,6 +112,9 @@ fn tabulate(times: Times, function: impl Fn(f64) -> f64) -> Piecewise {
 }
 
 impl Traced {
+    /// A block that [`Scalar::load`] reads as 0.
+    pub(crate) const BLOCK_OF_ZERO: Block = Block::splat(-1.0);
+
     pub(crate) fn input(number: usize) -> Self {
         Self::Node(intern(Node::Input(number)))
     }
@@ -195,7 +218,7 @@ impl Scalar for Traced {
         Self::Known(value)
     }
     fn load(block: &Block, at: usize) -> Self {
-        Self::input(block[at] as usize)
+        if block[at] < 0.0 { Self::Known(0.0) } else { Self::input(block[at] as usize) }
     }
     #[inline(never)]
     fn enter<T>(body: impl FnOnce() -> T) -> T {
@@ -211,7 +234,7 @@ impl Scalar for Traced {
         }
     }
     fn ln_1p(self) -> Self {
-        (self + 1.0).ln()
+        if is_exact() { self.unary(Unary::Ln1p) } else { (self + 1.0).ln() }
     }
     fn select(mask: Self, if_true: Self, if_false: Self) -> Self {
         match mask {
@@ -236,7 +259,9 @@ impl Scalar for Traced {
 
     fn piecewise(self, table: &Piecewise) -> Self {
         match self {
-            Self::Known(value) => Self::Known(table.at(value)),
+            Self::Known(value) => {
+                Self::Known(if is_exact() { value.piecewise(table) } else { table.at(value) })
+            }
             _ if table.knots.is_empty() => Self::Known(table.at(0.0)),
             Self::Node(id) => {
                 let index = RECORDER
@@ -244,6 +269,14 @@ impl Scalar for Traced {
                 Self::Node(intern(Node::Table(index, id)))
             }
         }
+    }
+
+    fn piece(self, table: &Piecewise) -> [Self; 3] {
+        let of_part = |part: usize| table.pieces.iter().map(|piece| [0.0, piece[part], 0.0]).collect();
+        [0, 1, 2].map(|part| match self {
+            Self::Known(value) => Self::Known(table.piece(value)[part]),
+            Self::Node(_) => self.piecewise(&Piecewise { knots: table.knots.clone(), pieces: of_part(part) }),
+        })
     }
 
     fn bicubic(arguments: [Self; 2], spline: &Bicubic, orders: Orders) -> Self {
@@ -256,8 +289,12 @@ impl Scalar for Traced {
         Self::Node(intern(Node::Spline(index, arguments[0].id(), arguments[1].id())))
     }
 
-    fn guarded_power(self, exponent: Self, _: Self) -> Self {
-        self.max(Self::Known(0.0)).pow(exponent)
+    fn guarded_power(self, exponent: Self, power: Self) -> Self {
+        if is_exact() {
+            zero_unless_positive(self, exponent, power)
+        } else {
+            self.max(Self::Known(0.0)).pow(exponent)
+        }
     }
 
     fn first_path(self) -> f64 {

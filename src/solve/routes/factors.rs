@@ -5,7 +5,7 @@ use super::Steps;
 use crate::engine::{Compiler, Kernel, Pricer, Recorded, trace_step};
 use crate::error::Result;
 use crate::model::inspection::{FoundFactor, Kind, Point};
-use crate::model::{Factor, Parametric, Perturbation, Process, VectorFieldSystem};
+use crate::model::{Factor, Parametric, Perturbation, Process, Shaped, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
 use crate::scalar::Block;
 use crate::scalar::trace::Traced;
@@ -61,7 +61,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Steps for Found
             return Ok(Ending::Declined("no square-root factor was found".into()));
         };
         let compiler = WithFactors::<M, N, D> { model: self.0.model(), inspected: task.inspected, factors };
-        work(task.pricer.stepped_by(NinomiyaVictoir::factor_plan(D, true), &compiler))
+        work(task.pricer.stepped_by(NinomiyaVictoir::factor_plan(self.0.model().drivers(), true), &compiler))
     }
 }
 
@@ -86,11 +86,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for Wi
                     model: prepared(span),
                     span,
                 };
-                trace_step::<N>(&step, state, noise, context.shape);
+                trace_step::<N, D>(&step, state, noise, context.shape);
             };
         Box::new(Recorded::new(
             contexts,
-            N,
+            self.model.coordinates(),
             Box::new(step),
             Some(self.inspected.kernel(contexts, change, false)),
         ))
@@ -99,6 +99,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for Wi
     fn factors(&self, change: Perturbation, t: f64) -> Option<Vec<Factor>> {
         let version = self.inspected.version_index(change);
         let equations = &self.inspected.versions[version].equations;
-        Some(self.factors[version].iter().map(|factor| factor.at::<D>(equations, t).into()).collect())
+        Some(
+            self.factors[version]
+                .iter()
+                .map(|factor| Factor::new(factor.at::<D>(equations, t), self.model.drivers()))
+                .collect(),
+        )
     }
 }
