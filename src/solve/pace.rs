@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use super::policy::*;
 use crate::error::{Result, require_within};
-use crate::grid::{MAX_STEPS, Span, merge};
+use crate::grid::{MAX_STEPS, Span, merge, nearest};
 use crate::model::inspection::Point;
 use crate::pilot::{Inspected, Snapshot};
 
@@ -35,7 +35,15 @@ impl FirstGrid {
 
     /// The same with the `dates` among its cuts, and no longer steps.
     pub(super) fn through(&self, dates: &[f64]) -> Self {
-        let cuts = merge(self.span(), &[&self.cuts, dates].concat(), &[]);
+        // Its own cuts all stay, since those beside a singularity are closer than dates can be.
+        let is_new =
+            |&date: &f64| (self.cuts[nearest(&self.cuts, date)] - date).abs() > self.span().resolution();
+        let mut cuts: Vec<_> = merge(self.span(), dates, &[])
+            .into_iter()
+            .filter(is_new)
+            .chain(self.cuts.iter().copied())
+            .collect();
+        cuts.sort_by(f64::total_cmp);
         let steps = |ends: &[f64]| {
             let cell =
                 self.cuts.partition_point(|&cut| cut <= ends[0].midpoint(ends[1])).clamp(1, self.steps.len())

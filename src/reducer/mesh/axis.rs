@@ -164,13 +164,22 @@ impl Axis {
     /// It stays centred, and so narrows, towards an end that paths only pass through. It also narrows where the nodes
     /// spread so fast that a polynomial cannot follow the coordinate itself.
     fn narrow(&mut self, cell: usize) {
-        let room = |end: End, nodes: usize| if matches!(end, End::Hard(..)) { WIDEST } else { 2 * nodes };
-        self.widths[cell] =
-            WIDEST.min(room(self.ends[0], cell + 1)).min(room(self.ends[1], self.len() - 1 - cell));
+        self.widths[cell] = self.room(cell);
         let (place, x) = (cell as f64 + 0.5, self.at(cell as f64 + 0.5));
         while self.widths[cell] > 2 && self.untilted(cell, x, place).1.abs() > MOST_TILT {
             self.widths[cell] -= 2;
         }
+    }
+
+    fn room(&self, cell: usize) -> usize {
+        let room = |end: End, nodes: usize| if matches!(end, End::Hard(..)) { WIDEST } else { 2 * nodes };
+        WIDEST.min(room(self.ends[0], cell + 1)).min(room(self.ends[1], self.len() - 1 - cell))
+    }
+
+    /// Whether the stencil at `x` is as wide as the ends allow.
+    pub(super) fn is_sharp_at(&self, x: f64) -> bool {
+        let cell = (self.place(x) as usize).min(self.len().saturating_sub(2));
+        self.widths.get(cell).is_none_or(|&width| width == self.room(cell))
     }
 
     /// Lagrange's stencil of a `cell` for the value `x` at `place`, and the share of the cell by which it misses `x`.

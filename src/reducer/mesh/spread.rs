@@ -134,6 +134,12 @@ impl Spread {
             && nodes.axes.iter().all(|axis| self.speck >= 1.5 * axis.spacing)
     }
 
+    /// Whether `nodes` keep their full stencils where paths start. Straight lines between nodes that lie many factors of e
+    /// apart spread a function so far that every such mesh gives the same wrong value.
+    pub(crate) fn is_followed_by(&self, nodes: &Nodes) -> bool {
+        self.read(nodes).all(|(range, axis)| axis.is_sharp_at(range.chart.x(0.0)))
+    }
+
     /// The fewest cells of `nodes` that a feature of a payoff spans.
     pub(crate) fn cells_in_feature(&self, nodes: &Nodes) -> f64 {
         self.read(nodes).map(|(range, axis)| range.narrowest / axis.spacing).fold(f64::INFINITY, f64::min)

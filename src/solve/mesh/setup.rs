@@ -126,7 +126,7 @@ impl<'a> Setup<'a> {
         let nodes = setup.nodes()?;
         if !setup.sees_all(&nodes) {
             return Err(Error::unsupported(
-                "a payoff has a feature that is too narrow for its nodes",
+                "a payoff has a feature that is too narrow for its nodes, or the paths spread too far for them",
                 "use `Sobol`",
             ));
         }
@@ -158,7 +158,10 @@ impl<'a> Setup<'a> {
     }
 
     fn sees_all(&self, nodes: &[Nodes]) -> bool {
-        self.chambers.iter().zip(nodes).all(|((_, spread), nodes)| spread.is_seen_by(nodes))
+        self.chambers
+            .iter()
+            .zip(nodes)
+            .all(|((_, spread), nodes)| spread.is_seen_by(nodes) && spread.is_followed_by(nodes))
     }
 
     fn cells_in_cloud(&self, nodes: &[Nodes]) -> f64 {
