@@ -46,7 +46,11 @@ fn smooth_problems_go_to_the_sparse_grid_and_rough_ones_do_not() {
         "{asian:#}"
     );
     assert_eq!(asian.error_bound(), asian.bias_bound() + asian.integration_bound());
-    assert!(solve("cev-call-absorbing", 1e-3).is_random());
+    let absorbed = solve("cev-call-absorbing", 1e-3);
+    assert!(
+        asian.method().contains("sparse grid") && !absorbed.method().contains("sparse grid"),
+        "{absorbed:#}"
+    );
     // Without conditioning, a variance that comes near zero makes the call rough.
     let (heston, plain) = (Problem::new(&H_EURO, [1.0, 0.09], 1.0).unwrap(), weak_sde::Automatic::default());
     assert!(heston.solve(&call(0, 1.05), Tolerance::absolute(1e-4).scheme(plain)).unwrap().is_random());
@@ -136,8 +140,10 @@ fn running_out_of_budget_keeps_the_best_value_and_says_why() {
     let by_euler = Problem::new(&quiet, [1.0], 1.0)
         .unwrap()
         .solve(&first, within_budget(1e-10).scheme(EulerMaruyama::new()));
+    // A scheme that is given rules out the mesh, which would meet this tolerance.
+    let by_sampling = (named("h-euro").solve)(within_budget(1e-6).scheme(weak_sde::Automatic::default()));
     for ((result, expected), limit) in [
-        (reference("h-euro", 1e-6), Limit::Integration),
+        ((by_sampling, named("h-euro").value), Limit::Integration),
         ((by_euler, (-2f64).exp()), Limit::Bias),
         (reference("bs-call", 1e-17), Limit::Rounding),
     ] {

@@ -322,8 +322,9 @@ impl Trial<'_, '_> {
                     layout.output(sampled, 0, payoff),
                 );
                 let sampled = self.stage.measure(&[(output, 1.0)]);
-                // Nodes that have all had one value have missed whatever moved the sample.
-                let is_blind = ladder.rungs[level].grid.frontier().all(|surplus| surplus[payoff] == 0.0)
+                // Nodes that have all had one value have missed whatever moved the sample. One line alone has no frontier.
+                let surpluses = ladder.rungs[level].grid.frontier().map(|surplus| surplus[payoff].abs());
+                let is_blind = surpluses.reduce(f64::max) == Some(0.0)
                     && self.stage.is_rare(output)
                     && self.stage.sampling.pooled(output).largest_deviation() > 0.0;
                 !is_blind
