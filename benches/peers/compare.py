@@ -162,6 +162,9 @@ def exercise() -> None:
             rough, fine = (peers.quantlib_exercise_peer(problem, k * coarse[0])(k * coarse[1], 0)[0] for k in (1, 2))
             error = (4 * fine - rough) / 3 - peers.REFERENCE[problem]
             row(f"{problem}, against extrapolation", our, Timing(time.process_time() - start, abs(error)))
+    steps, bits = PEER_SETTINGS["h-euro"]["numba-richardson"][-1]
+    simulated = peer("numba-richardson", "h-euro", steps, 2**bits)
+    row("h-euro, solve to 1e-7, against numba", ours("solve", "h-euro", "1e-7", 5), simulated)
 
 
 if __name__ == "__main__":
