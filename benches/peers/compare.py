@@ -16,6 +16,7 @@ import peers  # first, because it limits the threads of the libraries below
 import matplotlib.pyplot as plt
 import numpy as np
 import pyrecombine
+import weak_sde as sde
 
 SEEDS = 16
 PROBLEMS = ("h-asian", "sabr", "h-euro")
@@ -167,8 +168,28 @@ def exercise() -> None:
     row("h-euro, solve to 1e-7, against numba", ours("solve", "h-euro", "1e-7", 5), simulated)
 
 
+def from_python() -> None:
+    """Reading the text is counted, but not the imports."""
+    text = """ito, state(s, v, a), noise(w1, w2), correlation(w1, w2) = rho
+        ds = mu * s * dt + s * sqrt(v) * dw1
+        dv = kappa * (theta - v) * dt + xi * sqrt(v) * dw2
+        da = s * dt"""
+    sde.set_threads(1)
+    steps, bits = PEER_SETTINGS["h-asian"]["numba-sobol"][-1]
+    simulated = peer("numba-sobol", "h-asian", steps, 2**bits)
+    for label, payoff in (("a call on text", sde.Call("a", 1.05)), ("on a NumPy function", sde.Call(lambda x: x[2], 1.05))):
+        runs = []
+        for seed in range(SEEDS):
+            start = time.process_time()
+            model = sde.Model(text, mu=0.05, kappa=2, theta=0.09, xi=0.1, rho=0)
+            value = sde.Problem(model, [1, 0.09, 0], 1).solve(payoff, 1e-5, seed=seed).value
+            runs.append((time.process_time() - start, value - peers.REFERENCE["h-asian"]))
+        row(f"h-asian from Python, {label}, solve to 1e-5", summarise(runs), simulated)
+        row("the first of those calls", summarise(runs[:1]), simulated)
+
+
 if __name__ == "__main__":
     print("| Job | weak-sde: time, RMS error | Peer: time, RMS error | Ratio of times |\n|---|---|---|---|")
-    for section in (steps, recombination, feller_violated, jumps, exercise, prices):
+    for section in (steps, recombination, feller_violated, jumps, exercise, from_python, prices):
         if len(sys.argv) < 4 or section.__name__ in sys.argv[3:]:
             section()

@@ -3,6 +3,7 @@
 mod by_hand;
 #[path = "../../tests/common/mod.rs"]
 mod common;
+mod text;
 
 use std::time::Instant;
 
@@ -329,11 +330,12 @@ fn papers() {
 fn main() {
     let filter = std::env::args().skip(1).find(|argument| argument != "--bench").unwrap_or_default();
     // Memory comes first, since a peak cannot be reset.
-    let sections: [(&str, fn()); 12] = [
+    let sections: [(&str, fn()); 13] = [
         ("memory", memory),
         ("simd", simd),
         ("threads", threads),
         ("derive", derive),
+("text", text::against_the_derive),
         ("sensitivities", sensitivities),
         ("fixings", fixings),
         ("payoffs", payoffs),

@@ -25,5 +25,6 @@ mod sample_paths;
 mod sampling;
 mod sensitivities;
 mod solve;
+mod text;
 mod trees;
 mod trust;

@@ -29,8 +29,8 @@ const FUNCTIONS: [&str; 17] = [
     "sum",
     "compensated",
 ];
-/// No item goes this deep by itself, but a `let` with indices may call itself.
-const MAX_DEPTH: usize = 1536;
+/// No sum or product goes this deep by itself, but a `let` with indices may call itself.
+const MAX_DEPTH: usize = 1024;
 
 impl Value {
     fn times(self, factor: Expr) -> Self {

@@ -4,7 +4,7 @@ use super::token::{Cursor, Parsed};
 use super::{Indexed, Name, Span, Syntax, Token, TokenKind, Variable};
 use crate::diagnostics::{Diagnostics, Mistake, suggestion};
 
-const MAX_TOKENS: usize = 1500;
+const MAX_TOKENS: usize = 2000;
 const MAX_NESTING: usize = 32;
 const KEYWORDS: [&str; 9] =
     ["ito", "stratonovich", "state", "noise", "jump", "absorbing", "reflecting", "correlation", "require"];

@@ -1,0 +1,67 @@
+//! Models and payoffs given as text.
+
+mod bits;
+mod payoffs;
+mod reading;
+mod untrusted;
+
+use weak_sde::Error;
+use weak_sde::prelude::*;
+use weak_sde::text::{self, Levels, Memory, Model, Parameters};
+
+use crate::common::assert_refused;
+
+const BLACK_SCHOLES: &str = "ito, state(s), noise(w), require(sigma >= 0)
+    ds = mu * s * dt + sigma * s * dw";
+
+fn black_scholes(mu: f64, sigma: f64) -> Model {
+    Model::parse(BLACK_SCHOLES, [("mu", mu), ("sigma", sigma)]).unwrap()
+}
+
+fn sampled<S: weak_sde::scheme::Scheme>(scheme: S) -> Pipeline<S, Uniform, Sobol> {
+    Pipeline::new(scheme, Uniform::new(5), Sobol::new(200).scramblings(2))
+}
+
+#[test]
+fn parameters_change_without_reading_again() {
+    let (model, mean) = (black_scholes(0.05, 0.3), text::Payoff::new("s"));
+    let faster = model.with_parameters([("mu", 0.2)]).unwrap();
+    for (model, mu) in [(&faster, 0.2f64), (&model, 0.05)] {
+        let found = text::Problem::new(model, &[1.0], 1.0).unwrap().solve(&mean, Tolerance::absolute(1e-8));
+        assert!((found.unwrap().value() - mu.exp()).abs() <= 1e-8);
+    }
+    assert_refused(model.with_parameters([("sigma", -1.0)]), &["sigma = -1.0", "sigma >= 0"]);
+    assert_refused(model.with_parameters([("mu", f64::NAN)]), &["mu = NaN"]);
+    assert_refused(model.with_parameters([("sigam", 1.0)]), &["sigam", "did you mean `sigma`?"]);
+    assert_refused(
+        model.with_parameters(Parameters::new().with("mu", [1.0, 2.0])),
+        &["mu", "array of 2", "a number"],
+    );
+    assert_refused(text::Problem::new(&model, &[1.0, 2.0], 1.0), &["[1.0, 2.0]", "one value for each of s"]);
+}
+
+#[test]
+fn the_dates_of_a_jump_may_change_in_number() {
+    let equations = "ito, state(x), jump(paid, at = dates), dx = dpaid";
+    let model = Model::parse(equations, Parameters::new().with("dates", [0.5])).unwrap();
+    let model = model.with_parameters(Parameters::new().with("dates", [0.2, 0.4, 3.0])).unwrap();
+    let count = text::Problem::new(&model, &[0.0], 1.0)
+        .unwrap()
+        .solve(&text::Payoff::new("x"), Tolerance::absolute(1e-9));
+    assert_eq!(count.unwrap().value(), 2.0);
+    let curve = Parameters::new().with("dates", Curve::from(1.0));
+    assert_refused(model.with_parameters(curve), &["dates", "a curve", "a list of dates"]);
+}
+
+#[test]
+fn sixty_four_correlated_coordinates_have_their_covariance() {
+    let equations = "ito, state(x[64]), noise(w[64]), correlation(w[i], w[j]) = rho, dx[i] = dw[i]";
+    let model = Model::parse(equations, [("rho", 0.5)]).unwrap();
+    let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(1), Sobol::new(4096));
+    let square = text::Payoff::new("(sum(i = 0..64, x[i]) / 64)^2");
+    let found = text::Problem::new(&model, &[0.0; 64], 1.0).unwrap().estimate(&square, &pipeline).unwrap();
+    assert!(
+        (found.value() - (1.0 + 63.0 * 0.5) / 64.0).abs() <= 4.0 * found.standard_error().unwrap(),
+        "{found}"
+    );
+}
