@@ -335,7 +335,7 @@ fn main() {
         ("simd", simd),
         ("threads", threads),
         ("derive", derive),
-("text", text::against_the_derive),
+        ("text", text::against_the_derive),
         ("sensitivities", sensitivities),
         ("fixings", fixings),
         ("payoffs", payoffs),

@@ -20,20 +20,24 @@ macro_rules! read {
     };
 }
 
-/// A call on the first coordinate, on 2¹⁵ Sobol points of 16 steps, with the recording counted.
+/// A call on the first coordinate, on 2¹⁷ Sobol points of 16 steps, with the recording counted.
 fn compare<const N: usize, const D: usize>(
     name: &str,
     (derived, model): (&impl VectorFieldSystem<N, D>, &text::Model),
     start: [f64; N],
     scheme: impl Scheme,
 ) {
-    let (pipeline, as_text) = (plain(scheme, 16, 1 << 15), text::Payoff::call(&model.coordinates()[0], 1.05));
+    let (pipeline, as_text) = (plain(scheme, 16, 1 << 17), text::Payoff::call(&model.coordinates()[0], 1.05));
     let [compiled, read] = race([
         &|| Problem::new(derived, start, 1.0).unwrap().estimate(&call(0, 1.05), &pipeline).unwrap(),
         &|| text::Problem::new(model, &start, 1.0).unwrap().estimate(&as_text, &pipeline).unwrap(),
     ]);
     assert_eq!(compiled.1, read.1);
-    println!("{name}: text takes {:.2} times the derive's {:.1} ns a step", read.0 / compiled.0, nanoseconds(&compiled));
+    println!(
+        "{name}: text takes {:.2} times the derive's {:.1} ns a step",
+        read.0 / compiled.0,
+        nanoseconds(&compiled)
+    );
 }
 
 pub(super) fn against_the_derive() {
@@ -47,7 +51,12 @@ pub(super) fn against_the_derive() {
     let rough = HestonAsian { kappa: 0.5, xi: 1.0, rho: -0.9, ..H_ASIAN };
     let model = read!(HESTON_ASIAN, rough, mu, kappa, theta, xi, rho);
     compare("the same with ξ = 1, Ninomiya–Victoir", (&rough, &model), start, NinomiyaVictoir::new());
-    compare("SABR, Ninomiya–Victoir", (&SABR, &read!(SABR_TEXT, SABR, beta, nu, rho)), [1.0, 0.3], NinomiyaVictoir::new());
+    compare(
+        "SABR, Ninomiya–Victoir",
+        (&SABR, &read!(SABR_TEXT, SABR, beta, nu, rho)),
+        [1.0, 0.3],
+        NinomiyaVictoir::new(),
+    );
     let merton = read!(MERTON_TEXT, jumps::MERTON, mu, sigma, lambda, m, delta);
     compare("Merton, Ninomiya–Victoir", (&jumps::MERTON, &merton), [1.0], NinomiyaVictoir::new());
 }

@@ -18,7 +18,7 @@ use self::syntax::{Declaration, Dialect, Span, Syntax, Variable};
 
 /// The terms that reading the equations and changing their calculus may build.
 const REQUIRED_BUDGET: usize = 400_000;
-/// The terms and factors that all the work on a text may look at. That takes about a second.
+/// The terms and factors that all the work on a text may look at. That takes a second or two.
 const TEXT_WORK: usize = 30_000_000;
 
 /// The arithmetic of the model that `declaration` states. Mistakes of the whole model are shown at `whole`.
@@ -49,10 +49,11 @@ fn within_limits<T>(
 ) -> Result<T, Vec<Mistake>> {
     symbolic::reset(if declaration.dialect == Dialect::Text { TEXT_WORK } else { usize::MAX });
     work().filter(|_| !symbolic::is_exhausted()).unwrap_or_else(|| {
-        let message = format!(
-            "these equations take more than {REQUIRED_BUDGET} terms to work out, or nest too deeply; {}",
-            declaration.dialect.past_limits()
-        );
+        let excess = match symbolic::is_exhausted() {
+            true => "have too many terms to work out in all, or nest too deeply".into(),
+            false => format!("take more than {REQUIRED_BUDGET} terms to work out"),
+        };
+        let message = format!("these equations {excess}; {}", declaration.dialect.past_limits());
         Err(vec![Mistake { span: whole, message }])
     })
 }

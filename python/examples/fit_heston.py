@@ -21,11 +21,12 @@ HESTON = sde.Model(
     """,
     {"kappa": 1.5, "theta": 0.04, "xi": 0.3, "rho": 0},
 )
-# Made-up implied volatilities for one year, on a forward of 1.
+# Implied volatilities for one year, on a forward of 1. They are Heston's own, by its Fourier formula and rounded, with a
+# variance of 0.045, xi = 0.5 and rho = -0.6.
 STRIKES = [0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3]
-QUOTES = np.array([0.262, 0.238, 0.214, 0.192, 0.174, 0.164, 0.162])
+QUOTES = np.array([0.266, 0.239, 0.214, 0.19, 0.172, 0.163, 0.161])
 # A fixed pipeline gives prices that are smooth in the parameters, as an optimiser needs.
-PIPELINE = sde.Pipeline(sde.NinomiyaVictoir(), 8, sde.Sobol(256, scramblings=4), conditioned=True)
+PIPELINE = sde.Pipeline(sde.NinomiyaVictoir(), 4, sde.Sobol(1024, scramblings=4), conditioned=True, exact_steps=True)
 
 
 def black(strike: float, volatility: float) -> float:
@@ -48,7 +49,8 @@ def problem_at(guess: NDArray[np.float64]) -> sde.Problem:
 
 def misses(guess: NDArray[np.float64]) -> NDArray[np.float64]:
     prices = problem_at(guess).estimate_all([sde.Call("s", strike) for strike in STRIKES], PIPELINE)
-    return np.array([implied(strike, price.value) for strike, price in zip(STRIKES, prices, strict=True)]) - QUOTES
+    smile = [implied(strike, price.value) for strike, price in zip(STRIKES, prices, strict=True)]
+    return np.array(smile - QUOTES, dtype=np.float64)
 
 
 def main() -> None:

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import weak_sde
 
 ROOT = Path(__file__).parents[1]
@@ -31,5 +33,7 @@ def test_the_code_of_the_readme_runs():
 def test_the_example_fits_its_smile(tmp_path):
     command = [sys.executable, ROOT / "examples" / "fit_heston.py", tmp_path / "smile.svg"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert float(output.split()[-1]) < 0.003
+    fitted = [float(number) for number in re.findall(r"-?\d\.\d+", output)]
+    assert fitted[:3] == pytest.approx([0.045, 0.5, -0.6], rel=0.05)
+    assert fitted[3] < 0.001
     assert "implied volatility" in (tmp_path / "smile.svg").read_text(encoding="utf-8")

@@ -41,7 +41,10 @@ def test_the_heston_asian_has_its_reference_value():
         (lambda x: 2, 2),
         # Goldman, Sosin and Gatto's formula.
         (sde.Lookback.least("s", "(s - least) * exp(-r * t)"), 23.788437),
-        (sde.Observed([0.5, 1], {"total": 0}, {"total": "total + s"}, "total"), 100 * (math.exp(0.025) + math.exp(0.05))),
+        (
+            sde.Observed([0.5, 1], {"total": 0}, {"total": "total + s"}, "total"),
+            100 * (math.exp(0.025) + math.exp(0.05)),
+        ),
     ],
 )
 def test_values_in_closed_form(share, payoff, expected):

@@ -56,7 +56,7 @@ def test_levers_price_a_heston_call():
         (sde.Pipeline(SPLITTING, -1, sde.Sobol(64)), "steps = -1"),
         (sde.Pipeline(SPLITTING, 2.5, sde.Sobol(64)), "whole number"),
         (sde.Pipeline(SPLITTING, 2, sde.Sobol(64, construction="pca")), "'principal'"),
-        (sde.Pipeline(sde.NinomiyaVictoir, 2, sde.Sobol(64)), "scheme"),
+        (sde.Pipeline("euler", 2, sde.Sobol(64)), "scheme"),
         (sde.Pipeline(SPLITTING, 2, 64), "reducer"),
         (sde.Pipeline(sde.EulerMaruyama(), 2, sde.Sobol(64), conditioned=True), "NinomiyaVictoir"),
         (sde.Pipeline(SPLITTING, 2, sde.FullTree(), hedged=True), "hedged"),

@@ -93,19 +93,16 @@ impl<T: Step<N>, P: VectorFieldSystem<N, D>, const N: usize, const D: usize, con
         paths: PathRows,
         noise: Noise,
     ) -> Result<u64> {
-        let (per_step, mut clamped) = (noise.shape.rows(), 0);
+        let (per_step, active, mut clamped) = (noise.shape.rows(), Block::first_bits(paths.count), 0);
         for (index, step) in steps.enumerate() {
             let program =
                 self.programs[step][usize::from(noise.discrete)].get_or_init(|| self.program(step, noise));
-            let rows = &mut paths.rows[..self.rows(step)];
-            let flagged = program.update(set, rows, &noise.rows[index * per_step..]);
-            if !set.vectorised(
-                #[inline(always)]
-                || rows.iter().all(|row| row.is_finite(paths.count)),
-            ) {
+            let update =
+                program.update(set, &mut paths.rows[..self.rows(step)], &noise.rows[index * per_step..]);
+            if update.blown_up & active != 0 {
                 return Err(Error::NonFiniteState { time: self.steps[step].span.end() });
             }
-            clamped += u64::from((flagged & Block::first_bits(paths.count)).count_ones());
+            clamped += u64::from((update.flagged & active).count_ones());
         }
         Ok(clamped)
     }

@@ -89,8 +89,8 @@ impl Kernel for Recorded<'_> {
         for (index, (context, program)) in self.steps[steps].iter().enumerate() {
             let (state, noise) =
                 (&mut paths.rows[..self.coordinates], &noise.rows[index * noise.shape.rows()..]);
-            program.get_or_init(|| self.program(*context)).update(set, state, noise);
-            if !state.iter().all(|row| row.is_finite(paths.count)) {
+            let update = program.get_or_init(|| self.program(*context)).update(set, state, noise);
+            if update.blown_up & Block::first_bits(paths.count) != 0 {
                 return Err(Error::NonFiniteState { time: context.span.end() });
             }
         }

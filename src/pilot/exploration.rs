@@ -145,7 +145,7 @@ impl<'a> Tripwire<'a> {
     fn look(&mut self, set: InstructionSet, t: f64, state: &[Block]) -> Option<usize> {
         let (time, mut crossed) = (Block::splat(t), None);
         let input = |number: usize| number.checked_sub(1).map_or(&time, |k| &state[k]);
-        let values = self.argument.first(set, &input);
+        let values = self.argument.value(set, &input);
         for (path, (last, &value)) in self.sides.iter_mut().zip(values.iter()).enumerate() {
             let side = self.switch.side(value);
             if side.is_multiple_of(2) && last.replace(side).is_some_and(|last| last != side) {

@@ -195,7 +195,7 @@ impl Ready {
     /// Its value on each path of `rows`. The other slots may hold anything.
     pub(super) fn on(&self, rows: Rows) -> Block {
         match self {
-            Self::Program(program, set) => program.first(*set, &|number| rows.row(number)),
+            Self::Program(program, set) => program.value(*set, &|number| rows.row(number)),
             Self::Closure(closure) => call(&**closure, &[rows])[0],
         }
     }

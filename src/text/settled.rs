@@ -86,24 +86,22 @@ impl Settled {
         [fixed, inputs.outputs(&variant.spanned)]
     }
 
-    fn check_conditions(
-        &self,
-        Conditions { margins, list }: &Conditions,
-        values: &[f64],
-        t: f64,
-    ) -> Result<()> {
-        let margins = Inputs { t, ..Inputs::of(&self.binding, values) }.outputs(margins);
-        let is_broken = |&(condition, margin): &(&code::Condition, f64)| {
-            !(margin > 0.0 || margin == 0.0 && !condition.is_strict)
+    fn check_conditions(&self, conditions: &Conditions, values: &[f64], t: f64) -> Result<()> {
+        let margins = Inputs { t, ..Inputs::of(&self.binding, values) }.outputs(&conditions.margins);
+        let holds = |(condition, margin): (&code::Condition, f64)| {
+            margin > 0.0 || margin == 0.0 && !condition.is_strict
         };
-        let Some((broken, _)) = list.iter().zip(margins).find(is_broken) else { return Ok(()) };
-        let names: Vec<_> = broken.shown.iter().map(|&index| self.code.parameters[index].name()).collect();
+        let Some(broken) = conditions.list.iter().zip(margins).position(|each| !holds(each)) else {
+            return Ok(());
+        };
+        let indices = self.code.shown(conditions, broken);
+        let names: Vec<_> = indices.iter().map(|&index| self.code.parameters[index].name()).collect();
         let value = |&index: &usize| match self.code.parameters[index] {
             Parameter::Intercept(_) => values[index] + values[index + 1] * t,
             _ => values[index],
         };
-        let shown: Vec<_> = names.iter().map(String::as_str).zip(broken.shown.iter().map(value)).collect();
-        check_condition(false, &shown, &broken.allowed)
+        let shown: Vec<_> = names.iter().map(String::as_str).zip(indices.iter().map(value)).collect();
+        check_condition(false, &shown, &conditions.list[broken].allowed)
     }
 
     pub(super) fn check(&self, change: Perturbation) -> Result<()> {

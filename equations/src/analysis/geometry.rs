@@ -1,7 +1,7 @@
 //! Derivatives of fields along fields: the Itô correction, Lie brackets and the generator's terms.
 
 use crate::check::Field;
-use crate::symbolic::{Expr, Symbol};
+use crate::symbolic::{Dependence, Expr, Symbol, is_spent};
 
 pub(super) fn add_scaled(field: &[Expr], factor: Expr, other: &[Expr]) -> Field {
     field.iter().zip(other).map(|(&a, &b)| a + factor * b).collect()
@@ -9,7 +9,11 @@ pub(super) fn add_scaled(field: &[Expr], factor: Expr, other: &[Expr]) -> Field 
 
 /// Dg·direction, plus ∂ₜg if the direction `moves_time`.
 pub(super) fn slope(g: Expr, direction: &[Expr], moves_time: bool) -> Expr {
-    let moving = direction.iter().enumerate().filter(|(_, rate)| **rate != Expr::ZERO);
+    let reads = g.dependence();
+    let moving = direction
+        .iter()
+        .enumerate()
+        .filter(|&(k, &rate)| rate != Expr::ZERO && reads.meets(Dependence::on(Symbol::State(k))));
     moving
         .map(|(k, &rate)| g.derivative(Symbol::State(k)) * rate)
         .chain(moves_time.then(|| g.derivative(Symbol::Time)))
@@ -17,7 +21,7 @@ pub(super) fn slope(g: Expr, direction: &[Expr], moves_time: bool) -> Expr {
 }
 
 fn along(field: &[Expr], direction: &[Expr], moves_time: bool) -> Field {
-    field.iter().map(|&g| slope(g, direction, moves_time)).collect()
+    field.iter().map(|&g| if is_spent() { Expr::ZERO } else { slope(g, direction, moves_time) }).collect()
 }
 
 /// ½ Σᵢ DVᵢ·Vᵢ: the Itô drift less the Stratonovich one.
@@ -67,7 +71,9 @@ impl Taylor {
             field
                 .iter()
                 .map(|&g| {
-                    slope(g, ito_drift, true) + diffusion.iter().map(|v| curvature(g, v)).sum::<Expr>() * 0.5
+                    slope(g, ito_drift, true)
+                        + diffusion.iter().take_while(|_| !is_spent()).map(|v| curvature(g, v)).sum::<Expr>()
+                            * 0.5
                 })
                 .collect()
         };

@@ -1,6 +1,8 @@
 //! Expressions as straight-line code, with each subexpression computed once.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use super::{Input, Instruction, MarkMethod, Operation, Routine};
 use crate::check::{Law, radicands};
@@ -38,10 +40,10 @@ pub(super) struct Code<'a> {
     /// The symbols that differ between calls, and where to keep whatever is free of them.
     hoisting: Option<(Dependence, &'a mut Constants)>,
     instructions: Vec<Instruction>,
-    slots: HashMap<Instruction, Slot>,
-    values: HashMap<Expr, Slot>,
+    slots: FxHashMap<Instruction, Slot>,
+    values: FxHashMap<Expr, Slot>,
     /// The marks that have been defined, and the chances of the one whose quantile function is being written.
-    of_marks: HashMap<Symbol, Slot>,
+    of_marks: FxHashMap<Symbol, Slot>,
 }
 
 type Sum = Vec<(Vec<Factor>, Expr)>;
@@ -55,9 +57,9 @@ impl<'a> Code<'a> {
         let mut code = Self {
             hoisting,
             instructions: Vec::new(),
-            slots: HashMap::new(),
-            values: HashMap::new(),
-            of_marks: HashMap::new(),
+            slots: FxHashMap::default(),
+            values: FxHashMap::default(),
+            of_marks: FxHashMap::default(),
         };
         let outputs = write(&mut code);
         Routine { instructions: code.instructions, outputs }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::builder::Code;
 use super::variant::Writer;
-use super::{Parameter, Place, Routine, Variant};
+use super::{Input, Operation, Parameter, Place, Routine, Variant};
 use crate::analysis::{Analysis, report};
 use crate::check::System;
 use crate::syntax::Name;
@@ -31,8 +31,6 @@ pub struct Source {
 pub struct Condition {
     pub is_strict: bool,
     pub allowed: String,
-    /// The parameters that a failure shows.
-    pub shown: Vec<usize>,
 }
 
 #[derive(Debug)]
@@ -75,17 +73,9 @@ pub struct Model {
 
 fn conditions(system: &System, is_timed: bool) -> Conditions {
     let own: Vec<_> = system.conditions.iter().filter(|condition| condition.is_timed() == is_timed).collect();
-    let is_shown = |&index: &usize| {
-        matches!(
-            system.parameters[index],
-            Parameter::Number(_) | Parameter::Intercept(_) | Parameter::Constant(_)
-        )
-    };
-    let list = own.iter().map(|condition| Condition {
-        is_strict: condition.strict,
-        allowed: condition.allowed.clone(),
-        shown: condition.margin.parameters().into_iter().filter(is_shown).collect(),
-    });
+    let list = own
+        .iter()
+        .map(|condition| Condition { is_strict: condition.strict, allowed: condition.allowed.clone() });
     let margins =
         Code::routine(None, |code| own.iter().map(|condition| code.value(condition.margin)).collect());
     Conditions { margins, list: list.collect() }
@@ -165,6 +155,29 @@ impl Model {
             timed_conditions,
             derivation: report(analysis),
         }
+    }
+
+    /// The parameters that are shown if number `index` of the `conditions` fails.
+    pub fn shown(&self, conditions: &Conditions, index: usize) -> Vec<usize> {
+        let Routine { instructions, outputs } = &conditions.margins;
+        let (mut is_read, mut shown) = (vec![false; outputs[index] + 1], Vec::new());
+        is_read[outputs[index]] = true;
+        for slot in (0..is_read.len()).rev() {
+            if is_read[slot] {
+                instructions[slot].operands.iter().for_each(|&operand| is_read[operand] = true);
+                if let Operation::Input(Input::Parameter(parameter)) = instructions[slot].operation {
+                    shown.push(parameter);
+                }
+            }
+        }
+        shown.retain(|&index| {
+            matches!(
+                self.parameters[index],
+                Parameter::Number(_) | Parameter::Intercept(_) | Parameter::Constant(_)
+            )
+        });
+        shown.sort_unstable();
+        shown
     }
 
     /// How many of the parameters are given, and not worked out as means.

@@ -171,6 +171,11 @@ pub(crate) fn within_budget<T>(terms: usize, work: impl FnOnce() -> T) -> Option
     (FUEL.replace(outer) > 0).then_some(result)
 }
 
+/// Whether the present part of the work is past its budget, so that its result will be dropped.
+pub(crate) fn is_spent() -> bool {
+    FUEL.get() == 0 || is_exhausted()
+}
+
 fn size(terms: &[Term]) -> usize {
     1 + terms.iter().map(|term| 1 + term.factors.len()).sum::<usize>()
 }
@@ -225,7 +230,7 @@ impl Expr {
         if spend(size(&terms)) { terms } else { Rc::default() }
     }
 
-    fn dependence(self) -> Dependence {
+    pub(crate) fn dependence(self) -> Dependence {
         ARENA.with_borrow(|arena| arena.nodes[self.0].dependence)
     }
 

@@ -14,7 +14,7 @@ mod integral;
 pub(crate) mod testing;
 
 pub(crate) use arena::{
-    Atom, Dependence, Expr, Factor, Symbol, Term, is_exhausted, reset, spend, within_budget,
+    Atom, Dependence, Expr, Factor, Symbol, Term, is_exhausted, is_spent, reset, spend, within_budget,
 };
 pub(crate) use display::Names;
 pub(crate) use function::Function;

@@ -68,17 +68,17 @@ fn means(model: &Model) -> String {
 }
 
 /// A function with this `name` that checks the `conditions` at the time `t`.
-fn conditions(model: &Model, Conditions { margins, list }: &Conditions, name: &str) -> String {
+fn conditions(model: &Model, conditions: &Conditions, name: &str) -> String {
     let named = |&index: &usize| match &model.parameters[index] {
         curve @ Parameter::Intercept(_) => {
             format!("({:?}, parameters[{index}] + parameters[{}] * t),", curve.name(), index + 1)
         }
         other => format!("({:?}, parameters[{index}]),", other.name()),
     };
-    let body = block(margins, |margins| {
-        let checks = list.iter().zip(margins).map(|(condition, margin)| {
+    let body = block(&conditions.margins, |margins| {
+        let checks = conditions.list.iter().zip(margins).enumerate().map(|(index, (condition, margin))| {
             let relation = if condition.is_strict { ">" } else { ">=" };
-            let shown: String = condition.shown.iter().map(named).collect();
+            let shown: String = model.shown(conditions, index).iter().map(named).collect();
             format!(
                 "private::check_condition({margin} {relation} 0.0, &[{shown}], {:?})?;",
                 condition.allowed

@@ -18,7 +18,7 @@ Coordinate: TypeAlias = str | int
 Arguments: TypeAlias = Callable[[Array, Array, Array], tuple[object, ...]]
 
 
-def _on_batch(call: Callable[[Array], object], rows: Array) -> Array:
+def _on_batch(call: Callable[[Array], Any], rows: Array) -> Array:
     paths = rows.shape[1]
     # `solve` looks far into the tails, and itself reports a value that is not finite where that matters.
     with np.errstate(all="ignore"):

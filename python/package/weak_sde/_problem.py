@@ -171,9 +171,7 @@ class Problem:
         """The expectation of `payoff` by the method that `pipeline` spells out. It has no bound on its bias."""
         return self.estimate_all([payoff], pipeline, progress=progress)[0]
 
-    def estimate_all(
-        self, payoffs: Iterable[Payoff], pipeline: Pipeline, *, progress: Progress = False
-    ) -> list[Estimate]:
+    def estimate_all(self, payoffs: Iterable[Payoff], pipeline: Pipeline, *, progress: Progress = False) -> list[Estimate]:
         """As `estimate`, for many payoffs on the same paths."""
         with running(progress) as run:
             found = self._build().estimate(run, _listed(payoffs, Builder(self.model.coordinates, run)), pipeline)

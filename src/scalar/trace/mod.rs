@@ -4,6 +4,7 @@
 //! its expression graph, whether it was derived or written by hand.
 
 mod graph;
+mod instruction;
 mod interval;
 mod program;
 mod schedule;

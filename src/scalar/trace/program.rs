@@ -2,58 +2,13 @@
 
 use std::cell::Cell;
 
+use super::instruction::{Instruction, Operation};
 use super::schedule::{Task, schedule};
-use super::{Binary, Graph, Node, Unary};
+use super::{Graph, Id, Node, Unary};
 use crate::scalar::{Bicubic, Block, InstructionSet, Mask, Orders, Piecewise, Vector, Vectorised};
 
 thread_local! {
     static REGISTERS: Cell<Vec<Block>> = const { Cell::new(Vec::new()) };
-}
-
-/// A register, and whether it holds a constant. That fills only its first vector, which then stands for all.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Operand(u32);
-
-impl Operand {
-    fn new(register: usize, is_constant: bool) -> Self {
-        Self(2 * register as u32 + u32::from(is_constant))
-    }
-
-    #[inline(always)]
-    fn register(self) -> usize {
-        self.0 as usize / 2
-    }
-
-    #[inline(always)]
-    fn is_constant(self) -> bool {
-        self.0 & 1 == 1
-    }
-
-    #[inline(always)]
-    fn load<V: Vector>(self, registers: &[Block], at: usize) -> V {
-        V::load(&registers[self.register()], at & usize::from(self.is_constant()).wrapping_sub(1))
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Operation {
-    Constant(u64),
-    Input(usize),
-    Unary(Unary),
-    Binary(Binary),
-    MulAdd,
-    Select,
-    Table(usize),
-    Spline(usize),
-    /// Passes over so many instructions, unless its operand holds on some path.
-    Skip(usize),
-}
-
-#[derive(Clone, Copy, PartialEq)]
-struct Instruction {
-    operation: Operation,
-    operands: [Operand; 3],
-    result: Operand,
 }
 
 /// A graph whose nodes write to registers. A register is used again once its value is dead, so that all of
@@ -63,78 +18,160 @@ pub(crate) struct Program {
     instructions: Vec<Instruction>,
     tables: Vec<Piecewise>,
     splines: Vec<(Bicubic, Orders)>,
-    outputs: Vec<Operand>,
+    outputs: Vec<Output>,
     registers: usize,
 }
 
-fn operation(node: Node) -> Operation {
-    match node {
-        Node::Constant(bits) => Operation::Constant(bits),
-        Node::Input(number) => Operation::Input(number),
-        Node::Unary(operation, _) => Operation::Unary(operation),
-        Node::Binary(operation, ..) => Operation::Binary(operation),
-        Node::MulAdd(..) => Operation::MulAdd,
-        Node::Select(..) => Operation::Select,
-        Node::Table(table, _) => Operation::Table(table),
-        Node::Spline(spline, ..) => Operation::Spline(spline),
-        Node::Opaque(_) => Operation::Constant(f64::NAN.to_bits()),
+#[derive(Clone, Copy, PartialEq)]
+enum Output {
+    Register(u32),
+    Constant(f64),
+    /// Output k is input k + 1, so a row that it replaces stays as it is.
+    Unchanged,
+}
+
+/// What [`Program::update`] has seen, with a bit for each path.
+pub(crate) struct Update {
+    /// Those on which a row has stopped being finite.
+    pub(crate) blown_up: u64,
+    /// Those on which the output after the rows' is positive.
+    pub(crate) flagged: u64,
+}
+
+/// Writes the instructions of a graph.
+struct Assembler<'a> {
+    graph: &'a Graph,
+    /// For each node, the last task that reads it, and its register.
+    last_use: Vec<usize>,
+    places: Vec<u32>,
+    free: Vec<u32>,
+    registers: u32,
+    instructions: Vec<Instruction>,
+}
+
+impl Assembler<'_> {
+    fn push(&mut self, operation: Operation, operands: [u64; 3]) -> u32 {
+        let result = self.free.pop().unwrap_or(self.registers);
+        self.registers = self.registers.max(result + 1);
+        self.instructions.push(Instruction { operation, operands, result });
+        result
+    }
+
+    /// The register of a node. A constant is put into one each time that it is read.
+    fn register(&mut self, id: Id) -> u32 {
+        if let Node::Constant(bits) = self.graph.nodes[id] {
+            self.places[id] = self.push(Operation::Constant, [bits, 0, 0]);
+        }
+        self.places[id]
+    }
+
+    fn work(&mut self, id: Id, position: usize) {
+        let (node, mut is_constant) = (self.graph.nodes[id], [false; 3]);
+        node.operands()
+            .enumerate()
+            .for_each(|(k, operand)| is_constant[k] = self.graph.constant(operand).is_some());
+        let (operation, as_constants) = Operation::quick(node, is_constant).unwrap_or((
+            match node {
+                Node::Unary(operation, _) => Operation::Unary(operation),
+                Node::Binary(operation, ..) => Operation::Binary(operation),
+                Node::Table(table, _) => Operation::Table(table as u32),
+                Node::Spline(spline, ..) => Operation::Spline(spline as u32),
+                Node::Input(_) => Operation::Input,
+                _ => Operation::Constant,
+            },
+            &[false; 3],
+        ));
+        let (mut operands, mut dead) = ([0; 3], [None; 3]);
+        for (k, operand) in node.operands().enumerate() {
+            operands[k] = match self.graph.nodes[operand] {
+                Node::Constant(bits) if as_constants[k] => bits,
+                _ => {
+                    let register = self.register(operand);
+                    let is_last = is_constant[k] || self.last_use[operand] == position;
+                    dead[k] = Some(register).filter(|_| is_last && !dead.contains(&Some(register)));
+                    register.into()
+                }
+            };
+        }
+        match node {
+            Node::Input(number) => operands[0] = number as u64,
+            Node::Opaque(_) => operands[0] = f64::NAN.to_bits(),
+            _ => {}
+        }
+        self.free.extend(dead.into_iter().flatten());
+        self.places[id] = self.push(operation, operands);
     }
 }
 
 impl Program {
     pub(crate) fn new(graph: Graph) -> Self {
-        let (tasks, mut last_use) = (schedule(&graph), vec![0; graph.nodes.len()]);
+        let (tasks, mut last_use) = (schedule(&graph), vec![None; graph.nodes.len()]);
         for (position, task) in tasks.iter().enumerate() {
             if let Task::Work(id) = *task {
-                graph.nodes[id].operands().for_each(|operand| last_use[operand] = position);
+                graph.nodes[id].operands().for_each(|operand| last_use[operand] = Some(position));
             }
         }
-        graph.outputs.iter().for_each(|&id| last_use[id] = usize::MAX);
+        let is_unchanged =
+            |(k, id): (usize, Id)| graph.outputs.len() > 1 && graph.nodes[id] == Node::Input(k + 1);
+        let outputs = graph.outputs.iter().copied().enumerate();
+        outputs
+            .clone()
+            .filter(|&output| !is_unchanged(output))
+            .for_each(|(_, id)| last_use[id] = Some(usize::MAX));
 
-        let mut places = vec![Operand::default(); graph.nodes.len()];
-        let (mut instructions, mut free, mut registers) = (Vec::with_capacity(tasks.len()), Vec::new(), 0);
+        let mut assembler = Assembler {
+            graph: &graph,
+            last_use: last_use.iter().map(|position| position.unwrap_or(0)).collect(),
+            places: vec![0; graph.nodes.len()],
+            free: Vec::new(),
+            registers: 0,
+            instructions: Vec::with_capacity(tasks.len()),
+        };
+        let mut skip = 0;
         for (position, task) in tasks.into_iter().enumerate() {
-            let id = match task {
-                Task::Work(id) => id,
-                Task::Only { condition, tasks } => {
-                    let operands = [places[condition]; 3];
-                    instructions.push(Instruction {
-                        operation: Operation::Skip(tasks),
+            match task {
+                Task::Work(id) if graph.constant(id).is_some() || last_use[id].is_none() => {}
+                Task::Work(id) => assembler.work(id, position),
+                Task::Only(condition) => {
+                    skip = assembler.instructions.len();
+                    let operands = [assembler.places[condition].into(), 0, 0];
+                    assembler.instructions.push(Instruction {
+                        operation: Operation::Skip,
                         operands,
-                        result: operands[0],
+                        result: 0,
                     });
-                    continue;
                 }
-            };
-            // The result takes no operand's register, since its first vector would overwrite a constant.
-            let (operation, register) = (operation(graph.nodes[id]), free.pop().unwrap_or(registers));
-            registers = registers.max(register + 1);
-            places[id] = Operand::new(register, matches!(operation, Operation::Constant(_)));
-            let mut operands = [Operand::default(); 3];
-            for (place, operand) in operands.iter_mut().zip(graph.nodes[id].operands()) {
-                *place = places[operand];
-                if last_use[operand] == position {
-                    last_use[operand] = usize::MAX;
-                    free.push(place.register());
+                Task::Always => {
+                    assembler.instructions[skip].operands[1] =
+                        (assembler.instructions.len() - skip - 1) as u64
                 }
             }
-            instructions.push(Instruction { operation, operands, result: places[id] });
         }
-        let outputs = graph.outputs.iter().map(|&id| places[id]).collect();
-        Self { instructions, tables: graph.tables, splines: graph.splines, outputs, registers }
+        let output = |(k, id): (usize, Id)| match graph.constant(id) {
+            Some(value) => Output::Constant(value),
+            None if is_unchanged((k, id)) => Output::Unchanged,
+            None => Output::Register(assembler.places[id]),
+        };
+        let outputs = outputs.map(output).collect();
+        let Assembler { instructions, registers, .. } = assembler;
+        Self {
+            instructions,
+            tables: graph.tables,
+            splines: graph.splines,
+            outputs,
+            registers: registers as usize,
+        }
     }
 
-    /// The first output. `input` gives each input by its number.
-    pub(crate) fn first<'a>(&self, set: InstructionSet, input: &dyn Fn(usize) -> &'a Block) -> Block {
-        let registers = self.run(set, input);
-        let mut first = [Block::ZERO];
-        self.finish(set, registers, &mut first);
-        first[0]
+    /// Its only output. `input` gives each input by its number.
+    pub(crate) fn value<'a>(&self, set: InstructionSet, input: &dyn Fn(usize) -> &'a Block) -> Block {
+        let mut value = [Block::ZERO];
+        self.finish(set, self.run(set, input), &mut value);
+        value[0]
     }
 
-    /// Replaces `rows`, which are the inputs from 1 on and are followed by `noise`, with the first outputs. Returns the
-    /// paths on which the next output is positive, if there is one.
-    pub(crate) fn update(&self, set: InstructionSet, rows: &mut [Block], noise: &[Block]) -> u64 {
+    /// Replaces `rows`, which are the inputs from 1 on and are followed by `noise`, with the first outputs.
+    pub(crate) fn update(&self, set: InstructionSet, rows: &mut [Block], noise: &[Block]) -> Update {
         let input = |number: usize| rows.get(number - 1).unwrap_or_else(|| &noise[number - 1 - rows.len()]);
         self.finish(set, self.run(set, &input), rows)
     }
@@ -146,41 +183,55 @@ impl Program {
         registers
     }
 
-    fn finish(&self, set: InstructionSet, registers: Vec<Block>, rows: &mut [Block]) -> u64 {
-        let flagged = set.dispatch(Finish { outputs: &self.outputs, registers: &registers, rows });
+    fn finish(&self, set: InstructionSet, registers: Vec<Block>, rows: &mut [Block]) -> Update {
+        let update = set.dispatch(Finish { outputs: &self.outputs, registers: &registers, rows });
         REGISTERS.set(registers);
-        flagged
+        update
     }
 }
 
-/// The paths on which `operand` is positive.
+/// The paths on which `row` is positive.
 #[inline(always)]
-fn positive<V: Vector>(operand: Operand, registers: &[Block]) -> u64 {
+fn positive<V: Vector>(row: &Block) -> u64 {
     let mut bits = 0;
     for part in 0..Block::LEN / V::WIDTH {
-        bits |= V::zero().less_than(operand.load(registers, part * V::WIDTH)).bits() << (part * V::WIDTH);
+        bits |= V::zero().less_than(V::load(row, part * V::WIDTH)).bits() << (part * V::WIDTH);
     }
     bits
 }
 
 struct Finish<'a> {
-    outputs: &'a [Operand],
+    outputs: &'a [Output],
     registers: &'a [Block],
     rows: &'a mut [Block],
 }
 
 impl Vectorised for Finish<'_> {
-    type Output = u64;
+    type Output = Update;
 
     #[inline(always)]
-    fn run<V: Vector>(self) -> u64 {
-        let Self { outputs, registers, rows } = self;
-        for row in 0..rows.len() {
-            for part in 0..Block::LEN / V::WIDTH {
-                outputs[row].load::<V>(registers, part * V::WIDTH).store(&mut rows[row], part * V::WIDTH);
+    fn run<V: Vector>(self) -> Update {
+        let (Self { outputs, registers, rows }, mut blown_up) = (self, 0);
+        for part in 0..Block::LEN / V::WIDTH {
+            // It stays 0 unless a value is not finite.
+            let (at, mut spoilt) = (part * V::WIDTH, V::zero());
+            for row in 0..rows.len() {
+                let value = match outputs[row] {
+                    Output::Register(register) => V::load(&registers[register as usize], at),
+                    Output::Constant(value) => V::from_f64(value),
+                    Output::Unchanged => continue,
+                };
+                value.store(&mut rows[row], at);
+                spoilt = value.mul_add(V::zero(), spoilt);
             }
+            blown_up |= (!spoilt.at_most(V::zero())).bits() << at;
         }
-        if rows.len() < outputs.len() { positive::<V>(outputs[rows.len()], registers) } else { 0 }
+        let flagged = match outputs.get(rows.len()) {
+            Some(&Output::Register(register)) => positive::<V>(&registers[register as usize]),
+            Some(&Output::Constant(value)) if value > 0.0 => u64::MAX,
+            _ => 0,
+        };
+        Update { blown_up, flagged }
     }
 }
 
@@ -196,44 +247,45 @@ impl Vectorised for Run<'_, '_> {
     #[inline(always)]
     fn run<V: Vector>(self) {
         let (Self { program, input, registers }, mut next) = (self, 0);
-        while let Some(&Instruction { operation, operands, result }) = program.instructions.get(next) {
+        while let Some(instruction @ &Instruction { operation, operands: [a, b, _], result }) =
+            program.instructions.get(next)
+        {
             next += 1;
-            // The choice of the operation stays outside the loop over the vectors.
-            macro_rules! each {
-                (|$at:ident $(, $name:ident = $position:literal)*| $value:expr) => {
-                    for part in 0..Block::LEN / V::WIDTH {
-                        let $at = part * V::WIDTH;
-                        $(let $name: V = operands[$position].load(registers, $at);)*
-                        V::store($value, &mut registers[result.register()], $at);
+            instruction.run::<V>(
+                registers,
+                #[inline(always)]
+                |registers| {
+                    macro_rules! each {
+                    (|$at:ident $(, $name:ident)*| $value:expr) => {
+                        for part in 0..Block::LEN / V::WIDTH {
+                            let $at = part * V::WIDTH;
+                            $(let $name = V::load(&registers[$name as usize], $at);)*
+                            V::store($value, &mut registers[result as usize], $at);
+                        }
+                    };
+                }
+                    match operation {
+                        Operation::Input => {
+                            let row = input(a as usize);
+                            each!(|at| V::load(row, at))
+                        }
+                        Operation::Unary(Unary::Sqrt) => each!(|at, a| a.sqrt()),
+                        Operation::Unary(operation) => each!(|at, a| operation.apply(a)),
+                        Operation::Binary(operation) => each!(|at, a, b| operation.apply(a, b)),
+                        Operation::Table(table) => {
+                            each!(|at, a| a.piecewise(&program.tables[table as usize]))
+                        }
+                        Operation::Spline(spline) => {
+                            let (spline, orders) = &program.splines[spline as usize];
+                            each!(|at, a, b| V::bicubic([a, b], spline, *orders))
+                        }
+                        Operation::Skip => {
+                            next += if positive::<V>(&registers[a as usize]) == 0 { b as usize } else { 0 }
+                        }
+                        _ => each!(|at| V::from_f64(f64::from_bits(a))),
                     }
-                };
-            }
-            match operation {
-                Operation::Constant(bits) => {
-                    V::from_f64(f64::from_bits(bits)).store(&mut registers[result.register()], 0)
-                }
-                Operation::Input(number) => {
-                    let row = input(number);
-                    each!(|at| V::load(row, at))
-                }
-                Operation::Binary(Binary::Add) => each!(|at, a = 0, b = 1| a + b),
-                Operation::Binary(Binary::Subtract) => each!(|at, a = 0, b = 1| a - b),
-                Operation::Binary(Binary::Multiply) => each!(|at, a = 0, b = 1| a * b),
-                Operation::Binary(Binary::Max) => each!(|at, a = 0, b = 1| a.max(b)),
-                Operation::Binary(Binary::Less) => each!(|at, a = 0, b = 1| Binary::Less.apply(a, b)),
-                Operation::Binary(Binary::AtMost) => each!(|at, a = 0, b = 1| Binary::AtMost.apply(a, b)),
-                Operation::Binary(operation) => each!(|at, a = 0, b = 1| operation.apply(a, b)),
-                Operation::Unary(operation) => each!(|at, a = 0| operation.apply(a)),
-                Operation::MulAdd => each!(|at, a = 0, b = 1, c = 2| a.mul_add(b, c)),
-                Operation::Select => each!(|at, a = 0, b = 1, c = 2| V::select(V::zero().less_than(a), b, c)),
-                Operation::Table(table) => each!(|at, a = 0| a.piecewise(&program.tables[table])),
-                Operation::Spline(spline) => {
-                    let (spline, orders) = &program.splines[spline];
-                    each!(|at, a = 0, b = 1| V::bicubic([a, b], spline, *orders))
-                }
-                Operation::Skip(count) if positive::<V>(operands[0], registers) == 0 => next += count,
-                Operation::Skip(_) => {}
-            }
+                },
+            );
         }
     }
 }

@@ -8,11 +8,9 @@ const FEWEST_SKIPPED: usize = 12;
 #[derive(Clone, Copy)]
 pub(super) enum Task {
     Work(Id),
-    /// So many of the tasks that follow are needed only on the paths where a condition holds.
-    Only {
-        condition: Id,
-        tasks: usize,
-    },
+    /// The tasks up to the next `Always` are needed only on the paths where this condition holds.
+    Only(Id),
+    Always,
 }
 
 /// For each node, the condition of the selects that alone use it, and only where that holds.
@@ -44,8 +42,10 @@ pub(super) fn schedule(graph: &Graph) -> Vec<Task> {
         }
         if let Node::Select(condition, ..) = *node {
             let branch: Vec<_> = waiting.extract_if(.., |entry| entry.0 == condition).collect();
-            tasks.extend((!branch.is_empty()).then_some(Task::Only { condition, tasks: branch.len() }));
-            tasks.extend(branch.into_iter().map(|(_, id)| Task::Work(id)));
+            if !branch.is_empty() {
+                tasks.push(Task::Only(condition));
+                tasks.extend(branch.into_iter().map(|(_, id)| Task::Work(id)).chain([Task::Always]));
+            }
         }
         tasks.push(Task::Work(id));
     }

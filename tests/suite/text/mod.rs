@@ -54,14 +54,14 @@ fn the_dates_of_a_jump_may_change_in_number() {
 }
 
 #[test]
-fn sixty_four_correlated_coordinates_have_their_covariance() {
-    let equations = "ito, state(x[64]), noise(w[64]), correlation(w[i], w[j]) = rho, dx[i] = dw[i]";
-    let model = Model::parse(equations, [("rho", 0.5)]).unwrap();
+fn sixty_four_coordinates_have_their_covariance() {
+    let model =
+        Model::parse("ito, state(x[64]), noise(w[64]), dx[i] = dw[0] + dw[i]", Parameters::new()).unwrap();
     let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(1), Sobol::new(4096));
     let square = text::Payoff::new("(sum(i = 0..64, x[i]) / 64)^2");
     let found = text::Problem::new(&model, &[0.0; 64], 1.0).unwrap().estimate(&square, &pipeline).unwrap();
     assert!(
-        (found.value() - (1.0 + 63.0 * 0.5) / 64.0).abs() <= 4.0 * found.standard_error().unwrap(),
+        (found.value() - (65.0 * 65.0 + 63.0) / 4096.0).abs() <= 4.0 * found.standard_error().unwrap(),
         "{found}"
     );
 }
