@@ -60,9 +60,12 @@ pub(super) fn with_room_for<const D: usize>(noise: Noise, take: impl FnOnce(&Noi
     let (increments, others) = noise.rows.split_at(noise.shape.drivers);
     let (gaussians, uniforms) = others.split_at(noise.shape.gaussians);
     let room = if gaussians.is_empty() { 0 } else { D.max(gaussians.len()) };
-    let padded =
-        |rows: &[Block], room: usize| [rows, &vec![Traced::BLOCK_OF_ZERO; room - rows.len()]].concat();
-    let rows = [&padded(increments, D), &padded(gaussians, room), uniforms].concat();
+    let mut rows = Vec::with_capacity(D + room + uniforms.len());
+    for (own, end) in [(increments, D), (gaussians, D + room)] {
+        rows.extend_from_slice(own);
+        rows.resize(end, Traced::BLOCK_OF_ZERO);
+    }
+    rows.extend_from_slice(uniforms);
     take(&Noise { rows: &rows, shape: NoiseShape { drivers: D, gaussians: room, ..noise.shape }, ..noise });
 }
 

@@ -27,6 +27,9 @@ enum Binding<'a> {
     Family(&'a Indexed, &'a Syntax),
 }
 
+/// What tells parameters apart: their kind, their name, and any function whose mean they are.
+type Identity = (Discriminant<Parameter<OfMark>>, String, Option<OfMark>);
+
 /// A method that returns `None` has reported why, or met a name whose definition was already reported.
 pub(super) struct Scope<'a> {
     pub(super) declaration: &'a Declaration,
@@ -38,8 +41,7 @@ pub(super) struct Scope<'a> {
     /// How many expressions are being lowered, one inside another.
     pub(super) depth: usize,
     pub(super) parameters: Vec<Parameter<OfMark>>,
-    /// The position of each, by its kind, its name and any function whose mean it is.
-    positions: HashMap<(Discriminant<Parameter<OfMark>>, String, Option<OfMark>), usize>,
+    positions: HashMap<Identity, usize>,
     /// Whether a curve of the time is a straight line, as it is within a step.
     pub(super) has_lines: bool,
     pub(super) curves: Vec<Place>,

@@ -17,7 +17,8 @@ def reals(name: str, value: object) -> Array:
     try:
         array = np.asarray(list(value) if isinstance(value, Iterator) else value)
         is_numeric = array.dtype.kind == "O" and all(isinstance(element, Number) for element in array.flat)
-        if (array.dtype.kind in "biuf" or is_numeric) and not np.ma.is_masked(value):
+        is_masked = isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False))
+        if (array.dtype.kind in "biuf" or is_numeric) and not is_masked:
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass

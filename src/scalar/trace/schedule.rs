@@ -13,32 +13,52 @@ pub(super) enum Task {
     Always,
 }
 
-/// For each node, the condition of the selects that alone use it, and only where that holds.
-fn conditions(graph: &Graph) -> Vec<Option<Id>> {
-    let mut needs: Vec<Option<Option<Id>>> = vec![None; graph.nodes.len()];
-    graph.outputs.iter().for_each(|&id| needs[id] = Some(None));
-    for (id, node) in graph.nodes.iter().enumerate().rev() {
-        let own = needs[id].flatten();
-        for (position, operand) in node.operands().enumerate() {
-            let need = match *node {
-                Node::Select(condition, ..) if position == 1 => own.or(Some(condition)),
-                _ => own,
-            };
-            needs[operand] = Some(need.filter(|_| needs[operand].is_none_or(|known| known == need)));
-        }
-    }
-    needs.into_iter().map(Option::flatten).collect()
+/// On which paths a node's value is used.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    Nowhere,
+    Where(Id),
+    Everywhere,
 }
 
-/// Every node, after those that it reads. A branch waits for the select that takes it, so that it is skipped whole.
+/// That of each node. Within a branch, only the outermost condition counts.
+fn needs(graph: &Graph) -> Vec<Need> {
+    let mut needs = vec![Need::Nowhere; graph.nodes.len()];
+    graph.outputs.iter().for_each(|&id| needs[id] = Need::Everywhere);
+    for (id, node) in graph.nodes.iter().enumerate().rev() {
+        for (position, operand) in node.operands().enumerate() {
+            let need = match (needs[id], *node) {
+                (Need::Everywhere, Node::Select(condition, ..)) if position == 1 => Need::Where(condition),
+                (own, _) => own,
+            };
+            needs[operand] = match (needs[operand], need) {
+                (known, Need::Nowhere) | (Need::Nowhere, known) => known,
+                (known, need) if known == need => known,
+                _ => Need::Everywhere,
+            };
+        }
+    }
+    needs
+}
+
+/// Every node that is needed, after those that it reads. A branch waits for the select that takes it, so that it is
+/// skipped whole.
 pub(super) fn schedule(graph: &Graph) -> Vec<Task> {
-    let (conditions, mut sizes) = (conditions(graph), vec![0; graph.nodes.len()]);
-    conditions.iter().flatten().for_each(|&condition| sizes[condition] += 1);
+    let (needs, mut sizes) = (needs(graph), vec![0; graph.nodes.len()]);
+    for need in &needs {
+        if let Need::Where(condition) = *need {
+            sizes[condition] += 1;
+        }
+    }
     let (mut tasks, mut waiting) = (Vec::with_capacity(graph.nodes.len()), Vec::<(Id, Id)>::new());
     for (id, node) in graph.nodes.iter().enumerate() {
-        if let Some(condition) = conditions[id].filter(|&condition| sizes[condition] >= FEWEST_SKIPPED) {
-            waiting.push((condition, id));
-            continue;
+        match needs[id] {
+            Need::Nowhere => continue,
+            Need::Where(condition) if sizes[condition] >= FEWEST_SKIPPED => {
+                waiting.push((condition, id));
+                continue;
+            }
+            _ => {}
         }
         if let Node::Select(condition, ..) = *node {
             let branch: Vec<_> = waiting.extract_if(.., |entry| entry.0 == condition).collect();

@@ -14,6 +14,9 @@ use crate::scalar::{
 /// A loop that runs while a mask holds anywhere is ended after this many questions.
 const MOST_QUESTIONS: usize = 10_000;
 
+/// Room for the step of a small model.
+const TYPICAL_NODES: usize = 400;
+
 /// A number or a mask that is known, or a node of the graph that this thread is recording.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Traced {
@@ -51,13 +54,20 @@ thread_local! {
 
 /// The graph of the numbers that `compute` returns. `times` is `None` if the time is not an input.
 pub(crate) fn record(times: Option<Times>, compute: impl FnOnce() -> Vec<Traced>) -> Graph {
-    record_with(Recorder { times, ..Recorder::default() }, compute)
+    let graph = record_with(Recorder { times, ..Recorder::default() }, compute);
+    graph.only(&graph.outputs)
 }
 
-/// The same, as a graph whose `Program` gives the bits that `compute` would give on vectors.
+/// The same, as a graph whose `Program` gives the bits that `compute` would give on vectors. It may have nodes
+/// that no output reads.
 pub(crate) fn record_to_run(compute: impl FnOnce() -> Vec<Traced>) -> Graph {
-    let ids = FxHashMap::with_capacity_and_hasher(200, Default::default());
-    record_with(Recorder { is_exact: true, ids, ..Recorder::default() }, compute)
+    let ids = FxHashMap::with_capacity_and_hasher(TYPICAL_NODES, Default::default());
+    let graph = Graph {
+        nodes: Vec::with_capacity(TYPICAL_NODES),
+        reads: Vec::with_capacity(TYPICAL_NODES),
+        ..Graph::default()
+    };
+    record_with(Recorder { is_exact: true, ids, graph, ..Recorder::default() }, compute)
 }
 
 fn is_exact() -> bool {
@@ -72,7 +82,7 @@ fn record_with(recorder: Recorder, compute: impl FnOnce() -> Vec<Traced>) -> Gra
     if questions > MOST_QUESTIONS {
         outputs.iter_mut().for_each(|id| *id = graph.push(Node::Opaque(*id)));
     }
-    graph.only(&outputs)
+    Graph { outputs, ..graph }
 }
 
 fn intern(node: Node) -> Id {
