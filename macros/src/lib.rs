@@ -3,6 +3,8 @@
 
 mod emit;
 mod source;
+#[cfg(test)]
+mod tests;
 
 use proc_macro_crate::{FoundCrate, crate_name};
 use proc_macro2::TokenStream;

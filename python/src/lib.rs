@@ -10,10 +10,6 @@ mod run;
 mod scheme;
 mod settings;
 
-/// Reading text and recording steps make many small allocations.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]

@@ -157,10 +157,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Setting<'_, M, 
         let model = self.process.model();
         let (name, value) = match axes[0].input {
             Input::Start(k) => (format!("the start of {}", model.coordinate_name(k)), self.pricer.start[k]),
-            Input::Parameter(index) => {
-                let (name, value) = model.__parametric().parameters().swap_remove(index);
-                (name.into(), value)
-            }
+            Input::Parameter(index) => model.__parametric().parameters().swap_remove(index),
         };
         Err(Error::unsupported(
             format!(

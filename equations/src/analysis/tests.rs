@@ -342,27 +342,3 @@ fn sabr_has_exact_noise_flows_and_an_exact_shifted_drift() {
         assert!(shifted.drift_flow.iter().all(|found| found.is_some_and(|found| found.exact)));
     }
 }
-
-#[test]
-fn expansion_does_not_depend_on_what_was_expanded_before() {
-    let expand = |attributes: &str| {
-        crate::expand(&syn::parse_str(&format!("#[sde({attributes})] struct M {{ a: f64 }}")).unwrap())
-            .to_string()
-    };
-    let model = "ito, state(x, y), noise(w), dx = a * sin(y) * x * dt + sqrt(x) * dw, dy = (x - y) * dt + exp(y) * dw";
-    let first = expand(model);
-    expand("ito, state(y, x), noise(w), dx = exp(y) * dw, dy = sin(x) * sqrt(y) * dt");
-    assert!(first.contains("double_bracket") && first == expand(model));
-}
-
-#[test]
-fn equations_that_grow_exponentially_end_in_an_error() {
-    let level = |k: usize| {
-        format!("#[sde(let a{k} = sin(a{0} * x + y) * cos(a{0} * y + x) * tanh(a{0}) + a{0} * a{0})]", k - 1)
-    };
-    let levels: String = (1..150).map(level).collect();
-    let model = format!(
-        "#[sde(ito, state(x, y), noise(w), let a0 = x + y)] {levels} #[sde(dx = a149 * dw, dy = a148 * dw)] struct M;"
-    );
-    assert!(crate::expand(&syn::parse_str(&model).unwrap()).to_string().contains("more than 400000 terms"));
-}
