@@ -10,6 +10,9 @@ use weak_sde::scheme::{Path, Plan, Scheme, Step, StepContext};
 
 use crate::settings::{Settings, refuse};
 
+/// A step is recorded whole, with all its substeps, and Ctrl-C must wait for that.
+const MOST_SUBSTEPS: usize = 256;
+
 #[derive(Clone, Copy)]
 pub(crate) enum Order {
     Four,
@@ -105,7 +108,14 @@ impl AnyScheme {
         let integrator = || -> PyResult<_> {
             let order = settings
                 .choice("integrator", &[("rk4", Order::Four), ("rk5", Order::Five), ("rk7", Order::Seven)])?;
-            Ok(Substeps::new(order, settings.whole("substeps")?))
+            match settings.whole("substeps")? {
+                count @ ..=MOST_SUBSTEPS => Ok(Substeps::new(order, count)),
+                _ => refuse(
+                    "substeps",
+                    &settings.get("substeps")?,
+                    &format!("at most {MOST_SUBSTEPS}; take more steps"),
+                ),
+            }
         };
         Ok(match settings.kind().as_str() {
             "NinomiyaVictoir" => Self::Splitting(splitting(settings)?.integrator(integrator()?)),

@@ -30,9 +30,10 @@ pub(crate) fn whole<T: TryFrom<u64>>(name: &str, value: &Bound<PyAny>) -> PyResu
 }
 
 impl<'py> Settings<'_, 'py> {
-    /// Which of the package's classes it is, and nothing if it is none.
+    /// Which of the package's classes it is an instance of, and nothing if it is none.
     pub(crate) fn kind(self) -> String {
-        self.0.getattr("_kind").and_then(|kind| kind.extract()).unwrap_or_default()
+        let kind = self.0.get_type().getattr("_kind");
+        kind.and_then(|kind| kind.extract()).unwrap_or_default()
     }
 
     pub(crate) fn get(self, name: &str) -> PyResult<Bound<'py, PyAny>> {

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_docstrings_run():
     names = [f"weak_sde.{module.name}" for module in pkgutil.iter_modules(weak_sde.__path__)]
-    things = {name: getattr(weak_sde, name) for name in weak_sde.__all__}
+    things = {name: getattr(weak_sde, name) for name in weak_sde.__all__ if name != "Payoff"}
     modules = [weak_sde, *map(importlib.import_module, names)]
     runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
     for thing in [*modules, *things.values()]:

@@ -91,3 +91,11 @@ def test_curves_surfaces_and_matrices():
         sde.Surface([0, 1], [1, 2, 3], np.ones((3, 2)))
     with pytest.raises(sde.InvalidValueError, match="one for each time"):
         sde.Curve([0, 1], [1])
+
+
+def test_a_name_is_found_as_it_was_typed():
+    model = sde.Model("ito, state(x₁), dx₁ = \u00b5[0][0] * dt", {"\u00b5": np.ones((1, 1)).view(np.matrix)})
+    assert model.parameters["\u00b5"] == ((1,),)
+    assert sde.Problem(model, {"x₁": 2}, 1).sample_paths(1, 1)["x₁"].tolist() == [[2, 3]]
+    with pytest.raises(sde.TextError, match="column 22"):
+        sde.Model("ito, state(x), dx = 1\ud800 * dt")

@@ -149,3 +149,8 @@ def test_sensitivities_are_those_of_black_and_scholes(share):
         share.solve_sensitivities("s", "vol", tolerance=1)
     with pytest.raises(sde.UnsupportedError, match="the payoff reads r"):
         share.solve_sensitivities("s * exp(-r)", "r", tolerance=1)
+
+
+def test_the_labels_of_a_dict_are_not_taken_for_payoffs(share):
+    with pytest.raises(sde.InvalidValueError, match="a list of payoffs"):
+        share.solve_all({"s": sde.Call("s", 100)}, 1e-3)

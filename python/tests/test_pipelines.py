@@ -60,6 +60,8 @@ def test_levers_price_a_heston_call():
         (sde.Pipeline(SPLITTING, 2, 64), "reducer"),
         (sde.Pipeline(sde.EulerMaruyama(), 2, sde.Sobol(64), conditioned=True), "NinomiyaVictoir"),
         (sde.Pipeline(SPLITTING, 2, sde.FullTree(), hedged=True), "hedged"),
+        (sde.Pipeline(SPLITTING, 2, sde.Sobol), "reducer"),
+        (sde.Pipeline(sde.Kusuoka(substeps=65536), 2, sde.Sobol(64)), "at most 256"),
         (None, "Pipeline"),
     ],
 )

@@ -59,7 +59,7 @@ pub(super) fn noise_inputs(rows: usize, shape: NoiseShape) -> Vec<Block> {
 pub(super) fn with_room_for<const D: usize>(noise: Noise, take: impl FnOnce(&Noise)) {
     let (increments, others) = noise.rows.split_at(noise.shape.drivers);
     let (gaussians, uniforms) = others.split_at(noise.shape.gaussians);
-    let room = if gaussians.is_empty() { 0 } else { D.max(gaussians.len()) };
+    let room = D.max(gaussians.len());
     let mut rows = Vec::with_capacity(D + room + uniforms.len());
     for (own, end) in [(increments, D), (gaussians, D + room)] {
         rows.extend_from_slice(own);

@@ -213,10 +213,10 @@ impl<'a> Walk<'a> {
         let kernel = self.discretisation().held_kernels.get(self.number % self.simulation.scenarios.len());
         let held = self.domain().held(&paths.scratch, None);
         let Some(kernel) = kernel.filter(|_| held != 0) else { return Ok(()) };
-        let mut rows = paths.scratch.clone();
+        let mut rows = [&paths.scratch[..], &[Block::splat(1.0)]].concat();
         let block = PathRows { rows: &mut rows, count: paths.count, weighted: false };
         kernel.advance(self.simulation.set, step..step + 1, block, noise)?;
-        for (row, again) in paths.rows.iter_mut().zip(&rows) {
+        for (row, again) in paths.rows.iter_mut().zip(&rows[..paths.scratch.len()]) {
             Block::slots(held).for_each(|path| row[path] = again[path]);
         }
         Ok(())

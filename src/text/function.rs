@@ -98,7 +98,7 @@ impl Function {
 /// Reads the functions of payoffs on one model.
 pub(super) struct Reader<'a> {
     pub(super) model: &'a Model,
-    /// The model's parameters that they have read.
+    /// The parameters whose sensitivities would move what they have read.
     pub(super) parameters: Vec<String>,
 }
 
@@ -148,7 +148,8 @@ impl Reader<'_> {
             let value = declaration.read_formula(tokens).map_err(|mistake| vec![mistake])?;
             weak_sde_equations::formula(&declaration, &further, &value)
         })?;
-        self.parameters.extend(parameters.iter().filter_map(|parameter| Some(parameter.place()?.name())));
+        self.parameters
+            .extend(parameters.iter().filter_map(|parameter| self.model.mover(parameter.place()?)));
 
         let binding = Binding::new(values, &parameters, &curves, surfaces.iter());
         let numbers: Vec<_> = binding.numbers(instant(0.0)).map(Traced::Known).collect();

@@ -113,6 +113,13 @@ impl Model {
         }
     }
 
+    /// The parameter whose sensitivity moves the value at `place`. Both sides of a correlation matrix have the same one.
+    pub(super) fn mover(&self, place: &code::Place) -> Option<String> {
+        let code::Model { parameters, movers, offered, .. } = &*self.settled().code;
+        let index = parameters.iter().position(|parameter| parameter.place() == Some(place))?;
+        Some(offered[movers[index]].clone())
+    }
+
     /// The names of the coordinates, in the order of a start. An array has one for each element, as in `s[2]`.
     pub fn coordinates(&self) -> &[String] {
         &self.settled().code.coordinates

@@ -68,7 +68,7 @@ impl Scope<'_> {
             self.depth = 4 * MAX_DEPTH;
             return self.diagnostics.refuse(
                 syntax,
-                "this goes on without end; a `let` that uses itself needs an `if` that stops it",
+                "this nests too deeply, or goes on without end; a `let` that uses itself needs an `if` that stops it",
             );
         }
         self.depth += 1;

@@ -263,7 +263,11 @@ fn most_common(sum: &Sum) -> Factor {
 }
 
 fn divide(mut monomial: Vec<Factor>, (atom, exponent): &Factor) -> Vec<Factor> {
-    monomial.iter_mut().filter(|factor| factor.0 == *atom).for_each(|factor| factor.1 = factor.1 - *exponent);
+    for factor in monomial.iter_mut().filter(|factor| factor.0 == *atom) {
+        // An exponent that has overflowed does not cancel against itself.
+        let rest = factor.1 - *exponent;
+        factor.1 = if factor.1 == *exponent { Expr::ZERO } else { rest };
+    }
     monomial.retain(|factor| factor.1 != Expr::ZERO);
     monomial
 }

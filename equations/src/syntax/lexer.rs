@@ -58,8 +58,9 @@ fn number(text: &str) -> TokenKind {
         .map_or_else(|| TokenKind::Mistake("expected a finite number".into()), TokenKind::Number)
 }
 
-/// The length of what `text` starts with, and its tokens. Its first character is `first`.
-fn next(text: &str, first: char) -> (usize, Vec<TokenKind>) {
+/// The length of what `text` starts with, and its tokens. Its first character is `first`, and it `starts_line` if no
+/// token comes before it there.
+fn next(text: &str, first: char, starts_line: bool) -> (usize, Vec<TokenKind>) {
     let mistake = |length, message: &str| (length, vec![TokenKind::Mistake(message.into())]);
     let line = || length_while(text, |c| !is_line_break(c));
     if is_blank(first) {
@@ -67,6 +68,12 @@ fn next(text: &str, first: char) -> (usize, Vec<TokenKind>) {
     } else if text.starts_with("#[sde") {
         // As a comment it would be dropped without a word.
         mistake(line(), "text holds the items alone; leave out `#[sde(` and `)]`")
+    } else if !starts_line
+        && text.strip_prefix("//").is_some_and(|rest| {
+            rest.trim_start_matches(is_blank).starts_with(|c: char| c.is_ascii_digit() || c == '(')
+        })
+    {
+        mistake(line(), "this may be a division or a comment; write `/` for the one, and `#` for the other")
     } else if first == '#' || text.starts_with("//") {
         (line(), Vec::new())
     } else if let Some(comment) = text.strip_prefix("/*") {
@@ -80,7 +87,12 @@ fn next(text: &str, first: char) -> (usize, Vec<TokenKind>) {
         (length, vec![number(&text[..length])])
     } else if SUPERSCRIPTS.contains(first) {
         let length = length_while(text, |c| SUPERSCRIPTS.contains(c));
-        (length, vec![TokenKind::Symbol("^"), number(&text[..length])])
+        match text[length..].trim_start_matches(is_blank) {
+            rest if rest.starts_with('^') || rest.starts_with("**") => {
+                mistake(length, "a power of this power needs brackets")
+            }
+            _ => (length, vec![TokenKind::Symbol("^"), number(&text[..length])]),
+        }
     } else if is_xid_start(first) || first == '_' {
         match length_while(text, continues_name) {
             length @ ..=MAX_NAME_BYTES => (length, vec![TokenKind::Name(normal_name(&text[..length]))]),
@@ -110,11 +122,14 @@ fn are_apart(before: &Token, after: &Token) -> bool {
 /// The tokens of `text`. A line break outside all brackets becomes a comma, unless the item plainly goes on.
 pub fn lex(text: &str) -> Vec<Token> {
     let mut tokens = Vec::<Token>::new();
-    let (mut start, mut depth, mut is_new_line) = (0, 0usize, false);
+    let (mut start, mut depth, mut is_new_line) = (0, 0usize, true);
     while let Some(first) = text[start..].chars().next() {
         is_new_line |= is_line_break(first);
-        let (length, kinds) =
-            if is_line_break(first) { (first.len_utf8(), Vec::new()) } else { next(&text[start..], first) };
+        let (length, kinds) = if is_line_break(first) {
+            (first.len_utf8(), Vec::new())
+        } else {
+            next(&text[start..], first, is_new_line)
+        };
         for kind in kinds {
             let token = Token { kind, span: Span { start, end: start + length } };
             if is_new_line && depth == 0 && tokens.last().is_some_and(|last| are_apart(last, &token)) {

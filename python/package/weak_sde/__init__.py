@@ -20,7 +20,7 @@ from ._errors import (
     UnsupportedError,
 )
 from ._model import Curve, Model, Surface
-from ._payoffs import Barrier, Call, Digital, Exercise, Exit, Lookback, Observed, Put, Stop
+from ._payoffs import Barrier, Call, Digital, Exercise, Exit, Lookback, Observed, Payoff, Put, Stop
 from ._pipeline import (
     Cubature3,
     EulerMaruyama,
@@ -34,6 +34,8 @@ from ._pipeline import (
     NinomiyaVictoir,
     Pipeline,
     Recombination,
+    Reducer,
+    Scheme,
     SimplifiedTaylor,
     Sobol,
     SparseGrid,
@@ -70,11 +72,14 @@ __all__ = [
     "NinomiyaVictoir",
     "NonFiniteError",
     "Observed",
+    "Payoff",
     "Pipeline",
     "Problem",
     "Put",
     "Recombination",
+    "Reducer",
     "SamplePaths",
+    "Scheme",
     "SimplifiedTaylor",
     "Sobol",
     "Solution",
@@ -91,5 +96,5 @@ __all__ = [
 ]
 
 # Pickles and tracebacks then hold the public names, which stay when the files change.
-for _name in __all__:
+for _name in set(__all__) - {"Payoff"}:
     globals()[_name].__module__ = __name__

@@ -18,6 +18,11 @@ Coordinate: TypeAlias = str | int
 Arguments: TypeAlias = Callable[[Array, Array, Array], tuple[object, ...]]
 
 
+def encodable(text: str) -> str:
+    """Half a surrogate pair becomes a character that the parser can point at."""
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
 def _on_batch(call: Callable[[Array], Any], rows: Array) -> Array:
     paths = rows.shape[1]
     # `solve` looks far into the tails, and itself reports a value that is not finite where that matters.
@@ -48,7 +53,7 @@ class Builder:
 
     def function(self, function: object, arguments: Arguments) -> _native.Function:
         if isinstance(function, str):
-            return _native.Function.text(function)
+            return _native.Function.text(encodable(function))
         if not callable(function):
             raise invalid("a payoff or its function", function, "text such as 'x^2', or a function of arrays")
         end = 1 + len(self.coordinates)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 from unicodedata import normalize
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._errors import invalid
+from ._functions import encodable
 from ._numbers import reals, row
 
 
@@ -71,10 +72,19 @@ def _frozen(name: str, value: object) -> Value:
     """A copy that later changes to the user's lists cannot reach."""
     if isinstance(value, Curve | Surface):
         return value
-    if isinstance(value, list | tuple) or isinstance(value, np.ndarray) and value.ndim > 0:
+    if isinstance(value, list | tuple) or isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.ndim > 0:
         return tuple(_frozen(name, element) for element in value)
     array = reals(name, value)
-    return _frozen(name, array) if array.ndim > 0 else float(array)
+    return _frozen(name, array.tolist()) if array.ndim > 0 else float(array)
+
+
+class _Values(dict[str, Value]):
+    """A name is found in any of the spellings that the text takes for it."""
+
+    def __missing__(self, name: str) -> Value:
+        if not isinstance(name, str) or normalize("NFKC", name) not in self:
+            raise KeyError(name)
+        return self[normalize("NFKC", name)]
 
 
 def _built(value: Value) -> _native.Value:
@@ -113,7 +123,7 @@ class Model:
         if not isinstance(text, str):
             raise invalid("text", text, "a string; `Model.from_file` reads a file")
         self._text, self._values = text, _values(parameters, named)
-        self._native = _native.Model(text, [(name, _built(value)) for name, value in self._values.items()])
+        self._native = _native.Model(encodable(text), [(name, _built(value)) for name, value in self._values.items()])
 
     @classmethod
     def from_file(
@@ -137,9 +147,9 @@ class Model:
         return self._text
 
     @property
-    def parameters(self) -> Mapping[str, Value]:
+    def parameters(self) -> Mapping[str, Any]:
         """The present values."""
-        return MappingProxyType(self._values)
+        return MappingProxyType(_Values(self._values))
 
     @property
     def coordinates(self) -> tuple[str, ...]:

@@ -142,7 +142,11 @@ class Barrier(_Declared):
 
     def rebate(self, pay: Function | float) -> "Barrier":
         """Pays this wherever the barrier leaves the payoff unpaid: a number, or what an `Exit` takes."""
-        return replace(self, paid_instead=pay if isinstance(pay, str) or callable(pay) else repr(real("rebate", pay)))
+        if isinstance(pay, str) or callable(pay):
+            return replace(self, paid_instead=pay)
+        if not np.isfinite(real("rebate", pay)):
+            raise invalid("rebate", pay, "a finite number")
+        return replace(self, paid_instead=repr(float(pay)))
 
     def _build(self, builder: Builder) -> _native.Payoff:
         levels = _levels(builder.name(self.coordinate), self.low, self.high)

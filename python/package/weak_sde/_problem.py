@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ _SPLITTING = NinomiyaVictoir()
 class _Goal:
     tolerance: float | None
     relative: float | None
-    budget: int | None
+    budget: float | None
     seed: int
     scheme: Scheme | None
 
@@ -53,11 +54,12 @@ def _results(kind: type[_Result], found: list[dict[str, Any]]) -> list[_Result]:
 
 def _start(start: object, names: tuple[str, ...]) -> tuple[float, ...]:
     if hasattr(start, "keys"):
-        named = dict(start)  # type: ignore[call-overload]
-        if set(named) == set(names):
+        given = dict(start)  # type: ignore[call-overload]
+        named = {normalize("NFKC", key) if isinstance(key, str) else key: value for key, value in given.items()}
+        if set(named) == set(names) and len(named) == len(given):
             start = [named[name] for name in names]
         elif isinstance(start, Mapping) or any(isinstance(key, str) for key in named):
-            raise invalid("the names of the start", list(named), ", ".join(names))
+            raise invalid("the names of the start", list(given), ", ".join(names))
     values = np.atleast_1d(reals("start", start))
     if values.shape != (len(names),):
         raise invalid("the shape of the start", values.shape, f"({len(names)},), a value for each of {', '.join(names)}")
@@ -65,7 +67,7 @@ def _start(start: object, names: tuple[str, ...]) -> tuple[float, ...]:
 
 
 def _listed(payoffs: Iterable[Payoff], builder: Builder) -> list[_native.Payoff]:
-    if isinstance(payoffs, str) or not isinstance(payoffs, Iterable):
+    if isinstance(payoffs, str) or hasattr(payoffs, "keys") or not isinstance(payoffs, Iterable):
         raise invalid("payoffs", payoffs, "a list of payoffs")
     return [build(payoff, builder) for payoff in payoffs]
 
@@ -113,7 +115,7 @@ class Problem:
         tolerance: float | None = None,
         *,
         relative: float | None = None,
-        budget: int | None = None,
+        budget: float | None = None,
         seed: int = 0,
         scheme: Scheme | None = None,
         progress: Progress = False,
@@ -135,7 +137,7 @@ class Problem:
         tolerance: float | None = None,
         *,
         relative: float | None = None,
-        budget: int | None = None,
+        budget: float | None = None,
         seed: int = 0,
         scheme: Scheme | None = None,
         progress: Progress = False,
@@ -152,7 +154,7 @@ class Problem:
         *wanted: Sensitivity,
         tolerance: float | None = None,
         relative: float | None = None,
-        budget: int | None = None,
+        budget: float | None = None,
         seed: int = 0,
         scheme: Scheme | None = None,
         progress: Progress = False,

@@ -1,6 +1,7 @@
 """What the calls return."""
 
 from dataclasses import dataclass, field
+from unicodedata import normalize
 
 from ._numbers import Array
 
@@ -81,9 +82,10 @@ class SamplePaths:
     coordinates: tuple[str, ...]
 
     def __getitem__(self, coordinate: str) -> Array:
-        if coordinate not in self.coordinates:
+        name = normalize("NFKC", coordinate) if isinstance(coordinate, str) else coordinate
+        if name not in self.coordinates:
             raise KeyError(f"{coordinate!r} is not one of {', '.join(self.coordinates)}; `states` holds the whole array")
-        return self.states[:, :, self.coordinates.index(coordinate)]
+        return self.states[:, :, self.coordinates.index(name)]
 
     def __repr__(self) -> str:
         return f"SamplePaths({len(self.states)} paths of {', '.join(self.coordinates)} at {len(self.times)} times)"

@@ -65,3 +65,40 @@ fn sixty_four_coordinates_have_their_covariance() {
         "{found}"
     );
 }
+
+#[test]
+fn a_coordinate_goes_on_beside_one_that_a_wall_holds() {
+    // Stopped or not, x is a martingale.
+    let model = Model::parse(
+        "ito, state(x, y), noise(w), absorbing(x <= 1), dx = dw, dy = x * dt",
+        Parameters::new(),
+    )
+    .unwrap();
+    let found = text::Problem::new(&model, &[0.5, 0.0], 1.0)
+        .unwrap()
+        .solve(&text::Payoff::new("y"), Tolerance::absolute(1e-2));
+    assert!((found.unwrap().value() - 0.5).abs() <= 1e-2);
+}
+
+#[test]
+fn a_scheme_with_gaussians_runs_a_model_with_no_driver() {
+    let model = Model::parse("ito, state(x), dx = -x * dt", Parameters::new()).unwrap();
+    let found = text::Problem::new(&model, &[1.0], 1.0)
+        .unwrap()
+        .estimate(&text::Payoff::new("x"), &sampled(NinomiyaNinomiya::new()));
+    assert!((found.unwrap().value() - (-1f64).exp()).abs() < 1e-7);
+}
+
+#[test]
+fn a_sensitivity_that_would_move_the_payoff_through_a_mirrored_correlation_is_refused() {
+    let equations = "ito, state(x[2]), noise(w[2]), correlation(w[i], w[j]) = rho[i][j], dx[i] = dw[i]";
+    let model = Model::parse(equations, Parameters::new().with("rho", [[1.0, 0.3], [0.3, 1.0]])).unwrap();
+    let (payoff, wanted) =
+        (text::Payoff::new("x[0] * x[1] - rho[1][0]"), [Sensitivity::Parameter("rho[0][1]")]);
+    let found = text::Problem::new(&model, &[0.0; 2], 1.0).unwrap().solve_sensitivities(
+        &payoff,
+        &wanted,
+        Tolerance::absolute(1e-3),
+    );
+    assert_refused(found, &["payoff reads rho[0][1]"]);
+}

@@ -83,6 +83,8 @@ fn each_mistake_names_its_remedy() {
         ("dx = 1e999 * dw", "finite number"),
         ("dx = GRAVITY * dw", "`GRAVITY`; if it is a parameter, give it a value"),
         ("dx = dw\n#[sde(absorbing(x))]", "leave out `#[sde(`"),
+        ("dx = dw * x // 2", "a division or a comment"),
+        ("dx = x²^3 * dw", "needs brackets"),
         ("dx = dw /* open", "no `*/`"),
         ("dx = dw, reflecting(0 <= x <= 1)", "do not chain"),
         ("", "add `dx = ..`"),

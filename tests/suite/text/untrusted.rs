@@ -9,7 +9,7 @@ const SOUND: [&str; 4] = [
     "ito, state(x), noise(w), absorbing(x), reflecting(x <= 2)\ndx = if x > a && !(t < b) { pow(x, b) * dw } else { max(x, 0) * dt }",
 ];
 const PIECES: [&str; 44] = [
-    "x", "s", "v", "a", "b", "t", "dt", "dw", "dn", "j", "i", "0", "1", "2", "-1", "0.5", "1e308", "1e-308",
+    "x", "s", "v", "a", "b", "t", "dt", "dw", "dn", "j", "i", "0", "1", "2", "-1", "0.5", "1e200", "1e-308",
     "999999", "+", "-", "*", "/", "^", "%", "(", ")", "[", "]", "{", "}", ",", "\n", "=", "<", "..", "if",
     "else", "let", "sqrt", "exp", "²", "\u{feff}", "𝕏",
 ];
@@ -70,6 +70,24 @@ fn mangled_and_random_text_never_panics() {
             char::from_u32(dice.below(planes) as u32)
         });
         assert!(!is_model(&characters.collect::<String>()));
+    }
+}
+
+#[test]
+fn numbers_that_overflow_in_the_algebra_give_no_value() {
+    for right in [
+        "1e200 * x * dw",
+        "x^1000^1000 * dt",
+        "x / 1e-320 * dt",
+        "(x^1e200)^1e200 * dt",
+        "exp(1e308 * 10 * x) * dt",
+    ] {
+        let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(2), Sobol::new(64));
+        let found = Model::parse(&format!("ito, state(x), noise(w), dx = {right}"), Parameters::new())
+            .and_then(|model| {
+                text::Problem::new(&model, &[2.0], 1.0)?.estimate(&text::Payoff::new("x"), &pipeline)
+            });
+        assert!(found.is_err(), "{right}: {found:?}");
     }
 }
 
