@@ -24,8 +24,8 @@ const WIDENING: f64 = 0.3;
 const MOST_WIDENINGS: f64 = 8.0;
 /// The share of a value that mending kinks and rounding leave in doubt.
 const NOISE: f64 = 2e-11;
-/// The same where a payoff may have a spike that is a hundredth of a cell wide.
-const ROUGH_NOISE: f64 = 2e-6;
+/// The same where a payoff has a spike, which may be a hundredth of a cell wide.
+const SPIKE_NOISE: f64 = 2e-6;
 /// A rung of fewer path-steps than this costs about as much as looking outside the box, so that can wait.
 const CHEAP: u64 = 4_000_000;
 /// No rung is hoped to gain more than this, or than the last one did.
@@ -114,7 +114,7 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
             let (found, Unseen { outside, ignored }) = (&rung.found[payoff], unseen[payoff]);
             let (truncation, unresolved) =
                 (task.truncation_share() * found.truncation.abs(), task.pilot.unresolved(found.size));
-            let noise = if rung.regularity == Regularity::Rough { ROUGH_NOISE } else { NOISE };
+            let noise = if setup.has_spike(&rung.nodes) { SPIKE_NOISE } else { NOISE };
             let bias = changes[payoff] + found.doubt + truncation + unresolved + ignored + noise * found.size;
             let sure_bump_bias = if truncation > changes[payoff] { truncation } else { 0.0 };
             Assessment {

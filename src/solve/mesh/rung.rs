@@ -45,7 +45,7 @@ pub(super) struct Rung {
     pub(super) found: Vec<Found>,
     pub(super) regularity: Regularity,
     pub(super) steps: Vec<usize>,
-    nodes: Vec<Nodes>,
+    pub(super) nodes: Vec<Nodes>,
     /// For each set of exercise dates, its decisions on the finer grid, the last one first.
     decisions: Vec<Vec<Decision>>,
     /// What waiting at the start is worth under the first set, on each grid.

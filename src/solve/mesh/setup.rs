@@ -172,6 +172,14 @@ impl<'a> Setup<'a> {
             .fold(f64::INFINITY, f64::min)
     }
 
+    /// Whether a payoff has a feature that spans few cells of these `nodes`.
+    pub(super) fn has_spike(&self, nodes: &[Nodes]) -> bool {
+        self.chambers
+            .iter()
+            .zip(nodes)
+            .any(|((_, spread), nodes)| spread.cells_in_feature(nodes) < CELLS_IN_FEATURE)
+    }
+
     /// How evenly the error falls from a rung with these `nodes` on.
     pub(super) fn regularity(&self, nodes: &[Nodes]) -> Regularity {
         let span = self.pricer.span;
@@ -182,14 +190,10 @@ impl<'a> Setup<'a> {
             dates.find(|&&date| date > span.start() + span.resolution()).map_or(span.end(), |&date| date);
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
-        let is_narrow = self
-            .chambers
-            .iter()
-            .zip(nodes)
-            .any(|((_, spread), nodes)| spread.cells_in_feature(nodes) < CELLS_IN_FEATURE);
+
         let least =
             if nodes.iter().any(Nodes::is_second_read) { Regularity::Uneven } else { Regularity::Smooth };
-        if is_smoothed && !is_narrow {
+        if is_smoothed && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {
             Regularity::Rough
