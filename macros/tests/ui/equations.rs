@@ -25,7 +25,7 @@ struct Model4 { mu: f64 }
 struct Model5 {}
 
 #[derive(VectorFields)]
-#[sde(ito, state(x), noise(w), dx = x ^ 2 * dt)]
+#[sde(ito, state(x), noise(w), dx = x & 2 * dt)]
 struct Model6 {}
 
 #[derive(VectorFields)]
