@@ -82,10 +82,10 @@ fn numbers_that_overflow_in_the_algebra_give_no_value() {
         "(x^1e200)^1e200 * dt",
         "exp(1e308 * 10 * x) * dt",
     ] {
-        let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(2), Sobol::new(64));
         let found = Model::parse(&format!("ito, state(x), noise(w), dx = {right}"), Parameters::new())
             .and_then(|model| {
-                text::Problem::new(&model, &[2.0], 1.0)?.estimate(&text::Payoff::new("x"), &pipeline)
+                text::Problem::new(&model, &[2.0], 1.0)?
+                    .solve(&text::Payoff::new("x"), Tolerance::absolute(1e-3).budget(10_000_000))
             });
         assert!(found.is_err(), "{right}: {found:?}");
     }
