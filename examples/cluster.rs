@@ -51,7 +51,9 @@ fn main() -> ExitCode {
         }
         Ok(_) => {}
         Err(error) => {
-            eprintln!("{error}");
+            // In one piece, or the lines of the ranks would run into each other.
+            let line = format!("{error}\n");
+            eprint!("{line}");
             return ExitCode::FAILURE;
         }
     }

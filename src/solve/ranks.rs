@@ -1,6 +1,6 @@
 //! `solve` over the ranks of an MPI communicator.
 
-use std::cell::Cell;
+use std::cell::OnceCell;
 
 use mpi::traits::Communicator;
 use serde::{Deserialize, Serialize};
@@ -64,13 +64,20 @@ enum Turn {
 
 struct Ranks<'a, C> {
     communicator: &'a C,
-    /// Whether a turn has ended the solve on every rank, so that none will come to another.
-    has_failed: Cell<bool>,
+    /// The error of a turn that has ended the solve on every rank. None will come to another, even if the solver
+    /// passes over the error to try a new route.
+    failure: OnceCell<Error>,
 }
 
 impl<C: Communicator> Ranks<'_, C> {
     fn take(&self, own: Result<Turn, String>) -> Result<Vec<Turn>> {
-        self.has_failed.set(true);
+        match self.failure.get() {
+            Some(failure) => Err(failure.clone()),
+            None => self.exchange(own).map_err(|error| self.failure.get_or_init(|| error).clone()),
+        }
+    }
+
+    fn exchange(&self, own: Result<Turn, String>) -> Result<Vec<Turn>> {
         let turns = share(self.communicator, &own)?;
         let is_with_first = |turn: &Turn| match (turn, &turns[0]) {
             (Turn::Round { job, .. }, Turn::Round { job: first, .. }) => job == first,
@@ -84,7 +91,7 @@ impl<C: Communicator> Ranks<'_, C> {
             };
             return Err(failure(0).or(failure(stray)).unwrap_or_else(|| other_job(stray)));
         }
-        self.has_failed.set(false);
+
         Ok(turns)
     }
 }
@@ -104,16 +111,14 @@ fn together(
     communicator: &impl Communicator,
     solve: impl FnOnce(&dyn Team) -> Result<Vec<Solution>>,
 ) -> Result<Vec<Solution>> {
-    let ranks = Ranks { communicator, has_failed: Cell::new(false) };
+    let ranks = Ranks { communicator, failure: OnceCell::new() };
     let outcome = without_unwinding(|| solve(&ranks));
-    if !ranks.has_failed.get() {
-        let bits = |all: &Vec<Solution>| {
-            all.iter().flat_map(|found| [found.value(), found.error_bound()]).map(f64::to_bits).collect()
-        };
-        let end =
-            outcome.as_ref().map(|result| Turn::End(result.as_ref().map(bits).map_err(Error::to_string)));
-        ranks.take(end.map_err(String::clone))?;
-    }
+
+    let bits = |all: &Vec<Solution>| {
+        all.iter().flat_map(|found| [found.value(), found.error_bound()]).map(f64::to_bits).collect()
+    };
+    let end = outcome.as_ref().map(|result| Turn::End(result.as_ref().map(bits).map_err(Error::to_string)));
+    ranks.take(end.map_err(String::clone))?;
     let mut solutions = outcome.map_err(|message| Error::Rank { rank: ranks.place().0, message })??;
     solutions.iter_mut().for_each(|solution| solution.warnings.extend(idle_cores()));
     Ok(solutions)
