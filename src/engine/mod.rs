@@ -18,6 +18,7 @@ mod passage;
 mod paths;
 mod pieces;
 mod pricer;
+mod programs;
 mod progress;
 mod recorded;
 mod scenario;

@@ -4,13 +4,13 @@
 //! few problems take, but which every user's build must hold.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 
 use super::kernel::{Kernel, PathRows};
+use super::programs::Programs;
 use super::slowness::Stretch;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::noise::{Noise, NoiseShape};
-use crate::scalar::trace::{Program, Traced, record_to_run};
+use crate::scalar::trace::{Graph, Traced, record_to_run};
 use crate::scalar::{Block, InstructionSet};
 use crate::scheme::{Path, Step, StepContext};
 
@@ -18,8 +18,8 @@ use crate::scheme::{Path, Step, StepContext};
 type Move<'a> = dyn Fn(StepContext, &mut [Traced], &[Block]) + Sync + 'a;
 
 pub(crate) struct Recorded<'a> {
-    /// A step is recorded when it is first taken, since a mesh takes few of them.
-    steps: Vec<(StepContext, OnceLock<Program>)>,
+    contexts: Vec<StepContext>,
+    programs: Programs,
     step: Box<Move<'a>>,
     coordinates: usize,
     /// Any kernel of the same model on the same steps, if there may be barriers.
@@ -34,19 +34,20 @@ impl<'a> Recorded<'a> {
         crossings: Option<Box<dyn Kernel + 'a>>,
     ) -> Self {
         Self {
-            steps: contexts.iter().map(|&context| (context, OnceLock::new())).collect(),
+            contexts: contexts.to_vec(),
+            programs: Programs::new(coordinates, contexts.iter().map(|context| context.span)),
             step,
             coordinates,
             crossings,
         }
     }
 
-    fn program(&self, context: StepContext) -> Program {
-        Program::new(record_to_run(|| {
+    fn graph(&self, context: StepContext) -> Graph {
+        record_to_run(|| {
             let mut state: Vec<_> = (1..=self.coordinates).map(Traced::input).collect();
             (self.step)(context, &mut state, &noise_inputs(self.coordinates, context.shape));
             state
-        }))
+        })
     }
 }
 
@@ -89,15 +90,7 @@ impl Kernel for Recorded<'_> {
         paths: PathRows,
         noise: Noise,
     ) -> Result<u64> {
-        for (index, (context, program)) in self.steps[steps].iter().enumerate() {
-            let (state, noise) =
-                (&mut paths.rows[..self.coordinates], &noise.rows[index * noise.shape.rows()..]);
-            let update = program.get_or_init(|| self.program(*context)).update(set, state, noise);
-            if update.blown_up & Block::first_bits(paths.count) != 0 {
-                return Err(Error::NonFiniteState { time: context.span.end() });
-            }
-        }
-        Ok(0)
+        self.programs.advance(set, steps, paths, noise, &|step| self.graph(self.contexts[step]))
     }
 
     fn slowness(&self, set: InstructionSet, step: usize, stretch: &mut Stretch) -> Block {

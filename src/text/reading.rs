@@ -3,7 +3,7 @@
 use std::{panic, thread};
 
 use weak_sde_equations::Mistake;
-use weak_sde_equations::syntax::{MAX_TEXT_BYTES, Token, lex};
+use weak_sde_equations::syntax::{MAX_TEXT_BYTES, Token, is_line_break, lex};
 
 use crate::error::{Error, Result, require_within};
 
@@ -46,14 +46,13 @@ pub(super) fn read<T: Send>(
 
 /// The line and the column of a mistake, and the mistake above that line, with its token marked.
 fn show(text: &str, Mistake { span, message }: &Mistake) -> (usize, usize, String) {
-    let breaks = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
     let (earlier, rest) = text.split_at(span.start);
-    let line = 1 + earlier.matches(breaks).count() - earlier.matches("\r\n").count();
+    let line = 1 + earlier.matches(is_line_break).count() - earlier.matches("\r\n").count();
     let visible = |part: &str| -> Vec<char> {
         part.chars().filter(|&c| c != '\u{feff}').map(|c| if c.is_control() { ' ' } else { c }).collect()
     };
-    let before = visible(earlier.rsplit(breaks).next().unwrap_or_default());
-    let after = visible(rest.split(breaks).next().unwrap_or_default());
+    let before = visible(earlier.rsplit(is_line_break).next().unwrap_or_default());
+    let after = visible(rest.split(is_line_break).next().unwrap_or_default());
     let (column, before) = (before.len() + 1, &before[before.len().saturating_sub(CONTEXT)..]);
     let after = &after[..after.len().min(CONTEXT)];
     let marks = "^".repeat(text[span.start..span.end].chars().count().min(after.len()).max(1));

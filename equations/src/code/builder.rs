@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::{Input, Instruction, MarkMethod, Operation, Routine};
 use crate::check::{Law, radicands};
@@ -40,10 +40,10 @@ pub(super) struct Code<'a> {
     /// The symbols that differ between calls, and where to keep whatever is free of them.
     hoisting: Option<(Dependence, &'a mut Constants)>,
     instructions: Vec<Instruction>,
-    slots: FxHashMap<Instruction, Slot>,
-    values: FxHashMap<Expr, Slot>,
+    slots: HashMap<Instruction, Slot>,
+    values: HashMap<Expr, Slot>,
     /// The marks that have been defined, and the chances of the one whose quantile function is being written.
-    of_marks: FxHashMap<Symbol, Slot>,
+    of_marks: HashMap<Symbol, Slot>,
 }
 
 type Sum = Vec<(Vec<Factor>, Expr)>;
@@ -57,9 +57,9 @@ impl<'a> Code<'a> {
         let mut code = Self {
             hoisting,
             instructions: Vec::new(),
-            slots: FxHashMap::default(),
-            values: FxHashMap::default(),
-            of_marks: FxHashMap::default(),
+            slots: HashMap::default(),
+            values: HashMap::default(),
+            of_marks: HashMap::default(),
         };
         let outputs = write(&mut code);
         Routine { instructions: code.instructions, outputs }

@@ -1,9 +1,10 @@
 //! Interned expressions, and the budget that bounds the work done on them.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
 use std::ops::BitOr;
 use std::rc::Rc;
+
+use foldhash::HashMap;
 
 use super::Function;
 
@@ -113,9 +114,9 @@ struct Arena {
 thread_local! {
     static ARENA: RefCell<Arena> = RefCell::new(Arena::seeded());
     /// The terms that the present part of the work may still build.
-static FUEL: Cell<usize> = const { Cell::new(usize::MAX) };
-/// The terms and factors that all of it may still look at.
-static WORK: Cell<usize> = const { Cell::new(usize::MAX) };
+    static FUEL: Cell<usize> = const { Cell::new(usize::MAX) };
+    /// The terms and factors that all of it may still look at.
+    static WORK: Cell<usize> = const { Cell::new(usize::MAX) };
 }
 
 impl Arena {

@@ -1,18 +1,18 @@
 //! Differentiation and substitution.
 
-use rustc_hash::FxHashMap;
+use foldhash::HashMap;
 
 use super::{Atom, Dependence, Expr, Factor, Function, Symbol};
 
 impl Expr {
     /// The derivative with respect to a symbol that is not a parameter.
     pub(crate) fn derivative(self, symbol: Symbol) -> Self {
-        differentiate(self, symbol, &mut FxHashMap::default())
+        differentiate(self, symbol, &mut HashMap::default())
     }
 
     /// Replaces the factors for which `rule` has an answer, looking only where `symbols` occur.
     pub(crate) fn rewrite(self, symbols: Dependence, rule: &dyn Fn(&Factor) -> Option<Self>) -> Self {
-        Rewriter { symbols, rule, done: FxHashMap::default() }.expr(self)
+        Rewriter { symbols, rule, done: HashMap::default() }.expr(self)
     }
 
     /// Replaces all the symbols at once. None may be a parameter.
@@ -25,7 +25,7 @@ impl Expr {
     }
 }
 
-fn differentiate(expr: Expr, symbol: Symbol, done: &mut FxHashMap<Expr, Expr>) -> Expr {
+fn differentiate(expr: Expr, symbol: Symbol, done: &mut HashMap<Expr, Expr>) -> Expr {
     if !expr.depends_on(Dependence::on(symbol)) {
         return Expr::ZERO;
     } else if let Some(&known) = done.get(&expr) {
@@ -69,7 +69,7 @@ fn differentiate(expr: Expr, symbol: Symbol, done: &mut FxHashMap<Expr, Expr>) -
 struct Rewriter<'a> {
     symbols: Dependence,
     rule: &'a dyn Fn(&Factor) -> Option<Expr>,
-    done: FxHashMap<Expr, Expr>,
+    done: HashMap<Expr, Expr>,
 }
 
 impl Rewriter<'_> {

@@ -19,7 +19,7 @@ pub fn normal_name(name: &str) -> String {
     name.nfkc().collect()
 }
 
-fn is_line_break(c: char) -> bool {
+pub fn is_line_break(c: char) -> bool {
     matches!(c, '\n' | '\r' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 

@@ -3,6 +3,7 @@
 //! Fields and steps are generic over [`Scalar`](super::Scalar), so running one on [`Traced`] numbers gives
 //! its expression graph, whether it was derived or written by hand.
 
+mod assembly;
 mod graph;
 mod instruction;
 mod interval;

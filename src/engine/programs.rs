@@ -1,0 +1,65 @@
+//! The programs of a kernel whose steps are recorded and then interpreted.
+
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::kernel::PathRows;
+use crate::error::{Error, Result};
+use crate::grid::Span;
+use crate::noise::Noise;
+use crate::scalar::trace::{Graph, Program};
+use crate::scalar::{Block, InstructionSet};
+
+/// Steps of one length share a program unless the fields change with time, and rounding leaves a grid few lengths.
+const PROGRAMS_COMPARED: usize = 64;
+
+pub(super) struct Programs {
+    /// How many rows of the paths a step replaces. An output after those says whether the step was clamped.
+    rows: usize,
+    /// Each step has a program for normals and one for atoms. They are recorded when first needed, since a mesh takes few.
+    steps: Vec<(Span, [OnceLock<Arc<Program>>; 2])>,
+    distinct: Mutex<Vec<Arc<Program>>>,
+}
+
+impl Programs {
+    pub(super) fn new(rows: usize, spans: impl Iterator<Item = Span>) -> Self {
+        Self {
+            rows,
+            steps: spans.map(|span| (span, Default::default())).collect(),
+            distinct: Mutex::default(),
+        }
+    }
+
+    fn shared(&self, program: Program) -> Arc<Program> {
+        let mut distinct = self.distinct.lock().unwrap_or_else(PoisonError::into_inner);
+        let same = distinct.iter().rev().take(PROGRAMS_COMPARED).find(|known| ***known == program);
+        same.cloned().unwrap_or_else(|| {
+            let program = Arc::new(program);
+            distinct.push(program.clone());
+            program
+        })
+    }
+
+    /// What [`Kernel::advance`](super::Kernel::advance) does. `record` gives the graph of a step.
+    pub(super) fn advance(
+        &self,
+        set: InstructionSet,
+        steps: Range<usize>,
+        paths: PathRows,
+        noise: Noise,
+        record: &dyn Fn(usize) -> Graph,
+    ) -> Result<u64> {
+        let (per_step, active, mut clamped) = (noise.shape.rows(), Block::first_bits(paths.count), 0);
+        for (index, step) in steps.enumerate() {
+            let (span, programs) = &self.steps[step];
+            let program =
+                programs[usize::from(noise.discrete)].get_or_init(|| self.shared(Program::new(record(step))));
+            let update = program.update(set, &mut paths.rows[..self.rows], &noise.rows[index * per_step..]);
+            if update.blown_up & active != 0 {
+                return Err(Error::NonFiniteState { time: span.end() });
+            }
+            clamped += u64::from((update.flagged & active).count_ones());
+        }
+        Ok(clamped)
+    }
+}
