@@ -25,9 +25,10 @@ use crate::pilot::Inspected;
 use crate::scalar::Scalar;
 use crate::scheme::{Plan, StepContext};
 
-/// The first step lasts at most this many times v/ξ², for a factor's typical value v, unless that takes more steps than
-/// the second number.
-const LONGEST_STEP: (f64, f64) = (64.0, 64.0);
+/// A first step lasts at most this many times v/ξ², where v is a typical value of a factor.
+const LONGEST_STEP: f64 = 64.0;
+/// That rule may call for no more steps than this.
+const MOST_FIRST_STEPS: f64 = 64.0;
 /// Each Feller ratio takes a table, and some milliseconds.
 const MOST_TABLES: usize = 64;
 
@@ -71,7 +72,7 @@ impl<'a> ExactSteps<'a> {
                     let (start, decay) = (pricer.start[factor.coordinate], -factor.reversion * horizon / 2.0);
                     let halfway =
                         start * libm::exp(decay) + factor.inflow * horizon / 2.0 * Scalar::exprel(decay);
-                    fewest_steps = fewest_steps.max(horizon * factor.variance() / halfway / LONGEST_STEP.0);
+                    fewest_steps = fewest_steps.max(horizon * factor.variance() / halfway / LONGEST_STEP);
                 }
                 has_reciprocal |= nodes[0].factors.iter().any(|factor| factor.is_reciprocal);
                 all_dimensions.extend(nodes[0].factors.iter().map(Factor::dimensions));
@@ -98,18 +99,13 @@ impl<'a> ExactSteps<'a> {
             switches: least < 2.0,
             keeps_factors: true,
             exact_noise: true,
-            fewest_steps: fewest_steps.min(LONGEST_STEP.1),
+            fewest_steps: fewest_steps.min(MOST_FIRST_STEPS),
             inexactness: NoncentralChi::inexactness(least, is_smooth),
             controls: if has_reciprocal { 0 } else { factors * CONTROLS_PER_FACTOR },
             ..Plan::new(name, if is_constant && least >= 2.0 { 4 } else { 2 })
         };
-        Ok(Self {
-            inspected,
-            layout,
-            laws: Mutex::default(),
-            plan,
-            is_needed: plan.switches || has_reciprocal,
-        })
+        let is_needed = plan.switches || has_reciprocal;
+        Ok(Self { inspected, layout, laws: Mutex::default(), plan, is_needed })
     }
 
     fn laws(&self, factor: &Factor) -> Arc<Laws> {
@@ -174,13 +170,8 @@ impl<'a> ExactSteps<'a> {
                     });
                     for driver in (0..own[0].ncols()).filter(|_| !layout.conditioned) {
                         let normal = Amount::Normal { factor, row: moment * own[0].ncols() + driver };
-                        add(
-                            row,
-                            normal,
-                            of_normal
-                                * own[moment][(i, driver)]
-                                * if factor.is_some() { 1.0 } else { h.sqrt() },
-                        );
+                        let root = if factor.is_some() { 1.0 } else { h.sqrt() };
+                        add(row, normal, of_normal * own[moment][(i, driver)] * root);
                     }
                 }
                 layout.pairs().for_each(|(i, j)| {
@@ -231,7 +222,7 @@ fn mean_and_slope(h: f64, at_node: impl Fn(usize) -> DMatrix<f64>) -> [DMatrix<f
 
 impl Compiler for ExactSteps<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        let equations = &self.inspected.versions[self.inspected.version_index(change)].equations;
+        let equations = &self.inspected.version(change).equations;
         let mut reader = Reader::new(&self.layout, equations);
         let all: Vec<_> = contexts.iter().map_while(|context| reader.on(context.span).ok()).collect();
         let mut steps: Vec<_> =

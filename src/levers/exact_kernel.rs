@@ -107,10 +107,8 @@ impl Step {
                 Amount::Normal { factor: None, row: normal } => rows[row].add_scaled(size, &noise[normal]),
                 Amount::Normal { factor: Some(factor), row: normal } => {
                     let integral = &moves[factor].integrals[0];
-                    rows[row].add_scaled(
-                        size,
-                        &Block::from_fn(|slot| integral[slot].sqrt() * noise[normal][slot]),
-                    );
+                    let scaled = Block::from_fn(|slot| integral[slot].sqrt() * noise[normal][slot]);
+                    rows[row].add_scaled(size, &scaled);
                 }
             }
         }
@@ -137,12 +135,8 @@ impl Kernel for ExactKernel<'_> {
                     rows[k] = Block::from_fn(|slot| Scalar::ln(rows[k][slot]));
                 }
                 for index in 0..own.len() {
-                    own[index].advance(
-                        layout,
-                        rows,
-                        &noise.rows[index * per_step..][..per_step],
-                        &mut scratch,
-                    );
+                    let noise = &noise.rows[index * per_step..][..per_step];
+                    own[index].advance(layout, rows, noise, &mut scratch);
                 }
                 for k in (0..layout.coordinates()).filter(as_logarithm) {
                     rows[k] = Block::from_fn(|slot| Scalar::exp(rows[k][slot]));

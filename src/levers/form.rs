@@ -81,13 +81,8 @@ impl Form {
         };
         let fits = bases.iter().flat_map(|base| SPACINGS.map(|spacing| (base, spacing))).flat_map(
             |(base, spacing)| {
-                Lattice::new(
-                    contract,
-                    layers,
-                    base,
-                    layers.gaussian.iter().map(|&k| spacing * reach(k)).collect(),
-                )
-                .fits()
+                let steps = layers.gaussian.iter().map(|&k| spacing * reach(k)).collect();
+                Lattice::new(contract, layers, base, steps).fits()
             },
         );
         let is_closure = contract.shape == Shape::Plain;

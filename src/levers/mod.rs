@@ -11,6 +11,7 @@
 mod absorbed;
 mod affine;
 mod closed_form;
+mod conditioning;
 mod controls;
 mod exact;
 mod exact_kernel;

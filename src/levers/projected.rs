@@ -14,6 +14,7 @@ use crate::model::inspection::{Equation, Equations, Layers};
 use crate::model::{Boundary, Perturbation, RotatedFactor, Rotation};
 use crate::noise::{NoiseShape, dot};
 use crate::pilot::Inspected;
+use crate::reducer::vectors::{extend_basis, length};
 use crate::scalar::trace::{Node, Traced};
 use crate::scalar::{Block, Scalar};
 use crate::scheme::{NinomiyaVictoir, Plan, StepContext};
@@ -28,14 +29,8 @@ pub(super) struct ProjectedSteps<'a> {
 pub(super) fn driving_directions(layers: &Layers, equations: &[Equation]) -> Vec<Vec<f64>> {
     let mut basis = Vec::<Vec<f64>>::new();
     for equation in layers.driving.iter().map(|&k| &equations[k]) {
-        for mut rest in equation.noise_terms().map(|term| equation.loadings(&term.monomial)) {
-            let whole = dot(&rest, &rest).sqrt();
-            for known in basis.iter().chain(&basis) {
-                let along = dot(known, &rest);
-                rest.iter_mut().zip(known).for_each(|(part, known)| *part -= along * known);
-            }
-            let length = dot(&rest, &rest).sqrt();
-            basis.extend((length > 1e-12 * whole).then(|| rest.iter().map(|part| part / length).collect()));
+        for loadings in equation.noise_terms().map(|term| equation.loadings(&term.monomial)) {
+            extend_basis(&mut basis, &loadings, 2, 1e-12 * length(&loadings));
         }
     }
     basis
@@ -126,7 +121,7 @@ impl<'a> ProjectedSteps<'a> {
 
     fn record_step(&self, change: Perturbation, context: StepContext, rows: &mut [Traced], noise: &[Block]) {
         let (layout, h) = (&self.layout, context.span.duration());
-        let equations = &self.inspected.versions[self.inspected.version_index(change)].equations;
+        let equations = &self.inspected.version(change).equations;
         let all = layout.layers.equations(equations, context.span.at(0.5));
         let mixing = layout.mixing(&all);
         let rotation = self.rotation(equations, &all, &mixing);

@@ -8,6 +8,7 @@ use super::factor::agree;
 use super::projected::driving_directions;
 use crate::model::inspection::{Equations, Layers};
 use crate::noise::dot;
+use crate::reducer::vectors::length;
 
 /// θ for coordinate `k`, if it is the same within every step of the grid `times`.
 pub(super) fn drift_per_variance(
@@ -22,9 +23,7 @@ pub(super) fn drift_per_variance(
         let all = layers.equations(equations, t);
         let (own, variance, directions) = (&all[k], all[k].variance(), driving_directions(layers, &all));
         let is_apart = own.noise_terms().map(|term| own.loadings(&term.monomial)).all(|loadings| {
-            directions
-                .iter()
-                .all(|direction| agree(dot(direction, &loadings), 0.0, dot(&loadings, &loadings).sqrt()))
+            directions.iter().all(|direction| agree(dot(direction, &loadings), 0.0, length(&loadings)))
         });
         let largest = variance.0.iter().max_by(|a, b| a.coefficient.abs().total_cmp(&b.coefficient.abs()));
         let ratio = largest

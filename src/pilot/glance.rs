@@ -26,12 +26,8 @@ fn is_declared(equations: &Equations, switch: &Switch) -> bool {
 pub(crate) fn explore(inspected: &Inspected, pricer: &Pricer) -> Result<Exploration> {
     let pricer = Pricer { meter: None, ..pricer.clone() };
     let explore = |steps| {
-        Exploration::new(
-            inspected,
-            &pricer,
-            &times_through(&Uniform::new(steps), pricer.span, &pricer.breakpoints, 1)?,
-            &PUSHES,
-        )
+        let times = times_through(&Uniform::new(steps), pricer.span, &pricer.breakpoints, 1)?;
+        Exploration::new(inspected, &pricer, &times, &PUSHES)
     };
     let mut found = explore(STEPS[0])?;
     for &steps in &STEPS[1..] {

@@ -42,12 +42,8 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Inspect for Pro
             let step = NinomiyaVictoir::factor_step::<_, N, D>(|_| &model, rotation.factors(), context);
             trace_step::<N, D>(&step, state, noise, kept);
         } else {
-            trace_step::<N, D>(
-                &NinomiyaVictoir::new().prepare::<_, N, D>(&model, context),
-                state,
-                noise,
-                kept,
-            );
+            let scheme = NinomiyaVictoir::new();
+            trace_step::<N, D>(&scheme.prepare::<_, N, D>(&model, context), state, noise, kept);
         }
         [before, own_noise(span.end(), state)]
     }
@@ -99,6 +95,10 @@ impl<'a> Inspected<'a> {
         self.versions.iter().position(|version| version.change == change).unwrap_or(0)
     }
 
+    pub(crate) fn version(&self, change: Perturbation) -> &Version<'a> {
+        &self.versions[self.version_index(change)]
+    }
+
     /// The problem of `pricer`, stepped in Itô form.
     pub(crate) fn in_ito_form<'b>(&'b self, pricer: &Pricer<'b>) -> Pricer<'b> {
         pricer.stepped_by(ito::plan(), self)
@@ -107,6 +107,6 @@ impl<'a> Inspected<'a> {
 
 impl Compiler for Inspected<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        self.process.ito_kernel(contexts, change, &self.versions[self.version_index(change)].edges, &[])
+        self.process.ito_kernel(contexts, change, &self.version(change).edges, &[])
     }
 }

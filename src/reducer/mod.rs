@@ -8,7 +8,9 @@ pub(crate) mod sampling;
 mod sobol;
 pub(crate) mod sparse_grid;
 mod tbba;
+pub(crate) mod threads;
 mod tree;
+pub(crate) mod vectors;
 
 pub use full_tree::FullTree;
 pub use mesh::Mesh;

@@ -67,6 +67,11 @@ pub(super) struct Assessment {
 }
 
 impl Assessment {
+    /// A value that was found without sampling, so that its whole bound is `bias`.
+    pub(super) fn exact_to(value: f64, bias: f64) -> Self {
+        Self { value, bias, ..Self::default() }
+    }
+
     pub(super) fn bound(&self) -> f64 {
         self.bias + self.integration
     }
@@ -276,13 +281,8 @@ pub(super) fn assess(
         columns.iter().fold(columns[0], |best, next| if next.bound() < best.bound() { *next } else { best });
     let sure_step_bias = columns.iter().map(|column| column.sure_step_bias).fold(f64::INFINITY, f64::min);
     let integration = best.integration + evidence.unseen(layout.finest(payoff));
-    Assessment {
-        integration,
-        sure_step_bias,
-        order: columns[0].order,
-        likely_step_bias: columns[0].likely_step_bias,
-        ..best
-    }
+    let Assessment { order, likely_step_bias, .. } = columns[0];
+    Assessment { integration, sure_step_bias, order, likely_step_bias, ..best }
 }
 
 #[cfg(test)]

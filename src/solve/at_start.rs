@@ -11,6 +11,7 @@ use crate::error::{Error, Limit, Result, unless_blown_up};
 use crate::grid::Uniform;
 use crate::model::VectorFieldSystem;
 use crate::reducer::sampling::Design;
+use crate::reducer::vectors::largest;
 
 /// Bumps double from the first share of the coordinate to the second share of it or of 1. They are not powers of 2,
 /// so that the payoff's differences use all the bits that it has.
@@ -32,17 +33,27 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
     pricer: &Pricer,
     wanted: &[Sensitivity],
 ) -> Result<Vec<Measured>> {
+    let inputs = wanted.iter().map(|sensitivity| sensitivity.inputs(model)).collect();
+    derivatives(pricer, inputs, &|k| model.coordinate_name(k))
+}
+
+/// The derivative in each list of `inputs`. This is not generic over the model, so it is compiled once.
+fn derivatives(
+    pricer: &Pricer,
+    inputs: Vec<Result<Vec<Input>>>,
+    name: &dyn Fn(usize) -> String,
+) -> Result<Vec<Measured>> {
     let value = values(pricer, &pricer.start)?[0];
     let along = |direction @ Direction { k, .. }, order| {
         derivative(pricer, direction, order, value.value)?.ok_or_else(|| {
-            let (name, start) = (model.coordinate_name(k), pricer.start[k]);
+            let (name, start) = (name(k), pricer.start[k]);
             Error::unsupported(
                 format!("at a horizon of 0 the payoff has no derivative at {name} = {start:?}"),
                 "move the start off its kink or edge, or take a horizon above 0",
             )
         })
     };
-    let one = |sensitivity: &Sensitivity| match sensitivity.inputs(model)?[..] {
+    let one = |inputs: Result<Vec<Input>>| match inputs?[..] {
         [] => Ok(value),
         [Input::Start(k)] => along(Direction { k, also: None }, 1),
         [Input::Start(k), Input::Start(j)] if j == k => along(Direction { k, also: None }, 2),
@@ -58,7 +69,7 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
         }
         _ => Ok(Measured { value: 0.0, error: 0.0 }),
     };
-    wanted.iter().map(one).collect()
+    inputs.into_iter().map(one).collect()
 }
 
 /// Coordinate `k` moves, and another may move with it, in a fixed ratio.
@@ -81,7 +92,7 @@ struct Changes {
 
 impl Changes {
     fn largest(&self) -> f64 {
-        self.changes.iter().fold(0.0, |top, change| change.abs().max(top))
+        largest(&self.changes)
     }
 }
 
@@ -150,7 +161,7 @@ fn derivative(pricer: &Pricer, direction: Direction, order: usize, centre: f64) 
 pub(super) fn solutions(pricer: &Pricer, goal: Goal, found: Vec<Measured>) -> Result<Vec<Solution>> {
     goal.validate()?;
     let solution = |Measured { value, error }| Solution {
-        assessment: Assessment { value, bias: error, ..Assessment::default() },
+        assessment: Assessment::exact_to(value, error),
         ..Solution::zero(pricer.set, "no time passes")
     };
     Effort { limited_by: Limit::Rounding, ..Effort::new(goal) }

@@ -7,6 +7,7 @@ use super::solution::{Integration, Solution};
 use super::tolerance::Goal;
 use crate::engine::Diagnostics;
 use crate::error::{Count, Error, Limit, Result, require_within};
+use crate::pilot::Feature;
 use crate::reducer::Simulation;
 use crate::warning::Warning;
 
@@ -22,6 +23,26 @@ pub(super) enum Next {
     OtherRoute,
     /// Preintegration does not smooth this quantity.
     NoLines,
+}
+
+/// How a route has ended. What it has found is in `Effort::best`.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Ending {
+    /// It has met the tolerance, or done all that can be done.
+    Finished,
+    /// It does not suit the problem, for this reason.
+    Declined(String),
+    /// It is for another kind of problem.
+    NotTried,
+    /// The quantity is a difference whose bump is too wide.
+    BumpTooWide,
+}
+
+impl Ending {
+    /// The route's steps are wrong at `feature`, and the paths that come there count for too much.
+    pub(super) fn too_near(feature: &Feature) -> Self {
+        Self::Declined(format!("{feature}, and too many paths come there for this tolerance"))
+    }
 }
 
 /// The parts of a payoff's bias that no comparison of grids shows.

@@ -65,11 +65,11 @@ impl Forecast {
         let hoped_rate = rate.map_or(RATES[1], |rate| rate + IMPROVEMENT);
         let needs_too_many_steps =
             steps as f64 * libm::pow(for_steps, (2.0 * order).recip()) > MAX_STEPS as f64;
-        let is_hopeless =
-            needs_too_many_steps || cost(hoped_rate, 2.0 * order) > HOPELESS * effort.left() as f64;
-        if is_hopeless && for_points.is_finite() {
+        let costs_too_much = cost(hoped_rate, 2.0 * order) > HOPELESS * effort.left() as f64;
+        let is_hopeless = (needs_too_many_steps || costs_too_much) && for_points.is_finite();
+        if is_hopeless {
             effort.limited_by = if for_steps > for_points { Limit::Bias } else { Limit::Integration };
         }
-        is_hopeless && for_points.is_finite()
+        is_hopeless
     }
 }

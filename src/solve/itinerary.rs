@@ -1,9 +1,8 @@
 //! Which routes are tried, in what order, and with how much of the budget.
 
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::mesh;
 use super::policy::*;
-use super::refinement::Ending;
 use super::routes::{Route, Routes};
 use super::solution::Solution;
 use super::task::{Quantity, Task};
@@ -74,6 +73,7 @@ impl Itinerary<'_> {
         let needed = self.effort.budget_needed.take().map_or(0, |needed| needed as u64);
         let allowance = needed.max(MESH_ALLOWANCE * head_start).min(self.effort.left() / 2);
         let sampled = self.effort.best.clone();
+        // The last mesh route takes the step in Itô form, whose low order is no match for sampling.
         let second = self.first_sound_route(&routes.mesh[..2], backwards, allowance);
         let differs = |(one, other): (&Solution, &Solution)| {
             (one.value() - other.value()).abs() > WITNESS_SLACK * (one.error_bound() + other.error_bound())

@@ -85,17 +85,15 @@ pub(super) fn mistimed_jumps(
 }
 
 /// Steps in Itô form that read the fields at the state plus some offsets, which have a row for each step.
-struct Misreading<'a>(&'a Inspected<'a>, Vec<Vec<f64>>);
+struct Misreading<'a> {
+    inspected: &'a Inspected<'a>,
+    offsets: Vec<Vec<f64>>,
+}
 
 impl Compiler for Misreading<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        let Self(inspected, offsets) = self;
-        inspected.process.ito_kernel(
-            contexts,
-            change,
-            &inspected.versions[inspected.version_index(change)].edges,
-            offsets,
-        )
+        let Self { inspected, offsets } = self;
+        inspected.process.ito_kernel(contexts, change, &inspected.version(change).edges, offsets)
     }
 }
 
@@ -135,18 +133,13 @@ pub(super) fn mistimed_switches(
             _ => 2f64.copysign(CounterStream::new(pattern).uniform(step as u64) - 0.5),
         };
         let in_step = |step: usize| offsets.iter().map(|offset| share(step) * offset).collect();
-        let compiler = Misreading(task.inspected, (0..times.len() - 1).map(in_step).collect());
+        let compiler =
+            Misreading { inspected: task.inspected, offsets: (0..times.len() - 1).map(in_step).collect() };
         let mut pricer =
             task.original.stepped_by(ito::plan(), &compiler).with_scenarios(&task.quantity.for_witness);
-        pricer.jumps.rate_offsets.clone_from(&compiler.1);
-        let Some(values) = on_probe_paths(
-            &pricer,
-            pricer.contracts.clone(),
-            times,
-            blocks(times).min(BLOCKS[1] / PATTERNS),
-            spent,
-        )?
-        else {
+        pricer.jumps.rate_offsets.clone_from(&compiler.offsets);
+        let count = blocks(times).min(BLOCKS[1] / PATTERNS);
+        let Some(values) = on_probe_paths(&pricer, pricer.contracts.clone(), times, count, spent)? else {
             return Ok(none);
         };
         runs.push(values);

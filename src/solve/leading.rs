@@ -6,6 +6,7 @@ use crate::eigen::principal_axes;
 use crate::error::{Result, unless_blown_up};
 use crate::noise::dot;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
+use crate::reducer::vectors::extend_basis;
 use crate::scalar::Block;
 
 const MOST_DIRECTIONS: usize = 8;
@@ -22,7 +23,10 @@ pub(super) fn leading(
     steepest: &[Vec<f64>],
     spent: &mut u64,
 ) -> Result<Option<Vec<f64>>> {
-    let basis = orthonormal(&steepest[..steepest.len().min(MOST_DIRECTIONS)]);
+    let mut basis = Vec::new();
+    for direction in steepest.iter().take(MOST_DIRECTIONS) {
+        extend_basis(&mut basis, direction, 1, 1e-3);
+    }
     if basis.len() < 2 || !paths.simulation.has_opaque_payoff() {
         return Ok(steepest.first().cloned());
     }
@@ -34,19 +38,6 @@ pub(super) fn leading(
     let part =
         |k: usize| basis.iter().zip(axes.column(0)).map(|(direction, share)| share * direction[k]).sum();
     Ok(Some((0..basis[0].len()).map(part).collect()))
-}
-
-fn orthonormal(directions: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let mut basis = Vec::<Vec<f64>>::new();
-    for mut rest in directions.iter().cloned() {
-        for known in &basis {
-            let along = dot(known, &rest);
-            rest.iter_mut().zip(known).for_each(|(part, known)| *part -= along * known);
-        }
-        let length = dot(&rest, &rest).sqrt();
-        basis.extend((length > 1e-3).then(|| rest.iter().map(|part| part / length).collect()));
-    }
-    basis
 }
 
 /// For each pair of directions, the sum over paths and payoffs of the change along one times that along the other.

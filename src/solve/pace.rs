@@ -3,91 +3,12 @@
 
 use nalgebra::DMatrix;
 
+use super::first_grid::FirstGrid;
 use super::policy::*;
-use crate::error::{Result, require_within};
-use crate::grid::{MAX_STEPS, Span, merge, nearest};
+use crate::grid::{Span, merge};
 use crate::model::inspection::Point;
 use crate::pilot::{Inspected, Snapshot};
-
-/// A grid, with all its refinements. It has a number of nearly equal steps in each cell of a timeline.
-#[derive(Clone)]
-pub(super) struct FirstGrid {
-    pub(super) cuts: Vec<f64>,
-    pub(super) steps: Vec<usize>,
-    /// See `GRID_SKEW`.
-    skew: f64,
-}
-
-impl FirstGrid {
-    pub(super) fn total(&self) -> usize {
-        self.steps.iter().sum()
-    }
-
-    /// A grid of the same fineness, whose times are all different inside the cells.
-    pub(super) fn mirrored(self) -> Self {
-        Self { skew: -self.skew, ..self }
-    }
-
-    /// The same with equal steps in each cell, so that one operator serves them all.
-    pub(super) fn even(self) -> Self {
-        Self { skew: 0.0, ..self }
-    }
-
-    /// The same with the `dates` among its cuts, and no longer steps.
-    pub(super) fn through(&self, dates: &[f64]) -> Self {
-        // Its own cuts all stay, since those beside a singularity are closer than dates can be.
-        let is_new =
-            |&date: &f64| (self.cuts[nearest(&self.cuts, date)] - date).abs() > self.span().resolution();
-        let mut cuts: Vec<_> = merge(self.span(), dates, &[])
-            .into_iter()
-            .filter(is_new)
-            .chain(self.cuts.iter().copied())
-            .collect();
-        cuts.sort_by(f64::total_cmp);
-        let steps = |ends: &[f64]| {
-            let cell =
-                self.cuts.partition_point(|&cut| cut <= ends[0].midpoint(ends[1])).clamp(1, self.steps.len())
-                    - 1;
-            let share = (ends[1] - ends[0]) / (self.cuts[cell + 1] - self.cuts[cell]);
-            (self.steps[cell] as f64 * share - 1e-6).ceil().max(1.0) as usize
-        };
-        Self { steps: cuts.windows(2).map(steps).collect(), cuts, skew: self.skew }
-    }
-
-    pub(super) fn span(&self) -> Span {
-        Span::new(self.cuts[0], self.cuts[self.cuts.len() - 1])
-    }
-
-    /// The share of the span that each cell takes.
-    pub(super) fn shares(&self) -> impl Iterator<Item = f64> {
-        self.cuts.windows(2).map(|ends| (ends[1] - ends[0]) / self.span().duration())
-    }
-
-    /// The same with at least so many steps in the whole span, and its share of them in each cell.
-    pub(super) fn with_at_least(&self, fewest: f64) -> Self {
-        let steps =
-            |(share, &steps): (f64, &usize)| steps.max((fewest * share - 1e-6).ceil().min(1e12) as usize);
-        Self { steps: self.shares().zip(&self.steps).map(steps).collect(), ..self.clone() }
-    }
-
-    /// Equal fractions give equal bits, so that the grids of different refinements nest exactly.
-    pub(super) fn times(&self, refinement: usize) -> Result<Vec<f64>> {
-        require_within(
-            "the number of steps that the model's time scales call for",
-            self.total() as f64 * refinement as f64,
-            MAX_STEPS as f64,
-            "shorten the horizon, or average the fast coordinate out of the model",
-        )?;
-        let mut times = vec![self.cuts[0]];
-        for (ends, steps) in self.cuts.windows(2).zip(self.steps.iter().map(|steps| steps * refinement)) {
-            let fractions = (1..=steps).map(|k| k as f64 / steps as f64);
-            times.extend(fractions.map(|s| Span::new(ends[0], ends[1]).at(s + self.skew * s * (1.0 - s))));
-        }
-        // A cell may be too narrow for `f64` to hold all its times.
-        times.dedup_by(|later, earlier| later <= earlier);
-        Ok(times)
-    }
-}
+use crate::reducer::vectors::largest;
 
 /// How fast a model moves in each cell of a timeline.
 #[derive(Clone)]
@@ -122,8 +43,7 @@ impl Pace {
             if cell == 0 || snapshots.is_empty() {
                 readings.push(vec![equations.start_at(middle)]);
             }
-            let rates = readings.iter().map(|points| rates(inspected, points, h));
-            rates.fold([0.0f64; 2], |most, rates| [most[0].max(rates[0]), most[1].max(rates[1])])
+            highest(readings.iter().map(|points| rates(inspected, points, h)))
         };
         Self {
             cuts: grid.cuts.clone(),
@@ -138,7 +58,7 @@ impl Pace {
         let fastest = |ends: &[f64]| {
             let overlapping =
                 self.cuts.windows(2).zip(&self.rates).filter(|(own, _)| own[0] < ends[1] && ends[0] < own[1]);
-            overlapping.fold([0.0f64; 2], |most, (_, rates)| [most[0].max(rates[0]), most[1].max(rates[1])])
+            highest(overlapping.map(|(_, &rates)| rates))
         };
         Self { rates: cuts.windows(2).map(fastest).collect(), cuts, fewest_steps: self.fewest_steps }
     }
@@ -166,6 +86,11 @@ impl Pace {
             skew: GRID_SKEW,
         }
     }
+}
+
+/// The highest of the drift's `rates`, and the highest of the noise's.
+fn highest(rates: impl Iterator<Item = [f64; 2]>) -> [f64; 2] {
+    rates.fold([0.0; 2], |most, rates| [most[0].max(rates[0]), most[1].max(rates[1])])
 }
 
 /// The slopes of all fields in each coordinate at `point`, taken over the distance of one step. Derivatives
@@ -216,11 +141,7 @@ fn rates(inspected: &Inspected, points: &[Point], h: f64) -> [f64; 2] {
 /// ‖J⁶⁴‖^(1/64), which does not depend much on the coordinates' units.
 fn spectral_radius(mut power: DMatrix<f64>) -> f64 {
     if power.upper_triangle() == power || power.lower_triangle() == power {
-        return power
-            .diagonal()
-            .iter()
-            .filter(|entry| entry.is_finite())
-            .fold(0.0, |top, entry| entry.abs().max(top));
+        return largest(power.diagonal().iter().filter(|entry| entry.is_finite()));
     }
     let mut radius = 1.0;
     for squarings in 0..=6 {

@@ -2,9 +2,10 @@
 
 use super::barriers::steps_for_barriers;
 use super::effort::Effort;
+use super::first_grid::FirstGrid;
 use super::jumps::steps_for_jumps;
 use super::narrows::Narrows;
-use super::pace::{FirstGrid, Pace};
+use super::pace::Pace;
 use super::policy::*;
 use crate::engine::Pricer;
 use crate::error::{Error, Result};
@@ -105,12 +106,8 @@ impl Pilot {
                     return Err(error.clone());
                 }
             } else {
-                let narrows = Narrows::find(
-                    inspected,
-                    &mut found,
-                    &timeline.cuts,
-                    equations.span.duration() / grid.total() as f64,
-                )?;
+                let h = equations.span.duration() / grid.total() as f64;
+                let narrows = Narrows::find(inspected, &mut found, &timeline.cuts, h)?;
                 pace = Pace::read(inspected, &grid, &found.snapshots);
                 pace.fewest_steps = narrows
                     .steps

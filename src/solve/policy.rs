@@ -96,8 +96,9 @@ pub(super) const HOPELESS: f64 = 3.0;
 pub(super) const WITNESS_PARTS: u64 = 16;
 /// It objects if it is further from the answer than the answer's bound and this many times its own.
 pub(super) const WITNESS_SLACK: f64 = 1.5;
-/// An objection is heard again with this many times the answer's work, and at least this many path-steps.
-pub(super) const SECOND_HEARING: (u64, u64) = (2, 30_000_000);
+/// If the witness objects, it runs again with this many times the answer's work.
+pub(super) const SECOND_HEARING_FACTOR: u64 = 2;
+pub(super) const LEAST_SECOND_HEARING: u64 = 30_000_000;
 
 // The sparse grid.
 
@@ -119,18 +120,21 @@ pub(super) const MINOR_SHARE: f64 = 0.1;
 pub(super) const ROUGHNESS_SAFETY: f64 = 4.0;
 /// The kink of a payoff is looked for within this many deviations.
 pub(super) const KINK_REACH: f64 = 9.0;
-/// The fewest paths on which an underlying is checked, and the factor between a sample's bound and the tolerance
-/// from which they grow. Then the same for a payoff that is all closure.
-pub(super) const DECLARED_SCAN: (f64, f64) = (4096.0, 5000.0);
-pub(super) const OPAQUE_SCAN: (f64, f64) = (32768.0, 200.0);
+/// The fewest paths on which a payoff is scanned for narrow features: if its kink is declared, and if it is a closure.
+pub(super) const DECLARED_SCAN: f64 = 4096.0;
+pub(super) const OPAQUE_SCAN: f64 = 32768.0;
+/// Each scan grows once a first sample's bound is more than this many times the tolerance.
+pub(super) const DECLARED_SCAN_GROWS_FROM: f64 = 5000.0;
+pub(super) const OPAQUE_SCAN_GROWS_FROM: f64 = 200.0;
 /// Its error is taken from all that the value has moved since it had this many times fewer points.
 pub(super) const MEMORY: usize = 2;
 /// Its indicator sums terms that are already in the value. Those still missing are this much smaller.
 pub(super) const INDICATOR_SHARE: f64 = 0.25;
 /// It is not judged on fewer points than this for each dimension.
 pub(super) const POINTS_PER_DIMENSION: usize = 12;
-/// It is given up when its error has not fallen 6-fold over a 12-fold growth: sampling does as well.
-pub(super) const STALLED: (usize, f64) = (12, 6.0);
+/// A sparse grid is given up if 12 times the points have not cut its error by 6, since sampling does as well.
+pub(super) const STALLED_GROWTH: usize = 12;
+pub(super) const STALLED_GAIN: f64 = 6.0;
 pub(super) const MOST_GRID_POINTS: usize = 1_000_000;
 /// Its value must lie within this many times the bound of the first randomised points.
 pub(super) const CROSS_CHECK: f64 = 2.0;

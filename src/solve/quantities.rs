@@ -47,18 +47,16 @@ impl<'a> Sensitivity<'a> {
         self,
         model: &impl VectorFieldSystem<N, D>,
     ) -> Result<Vec<Input>> {
+        self.inputs_among(model.coordinates(), &model.__parametric().parameters())
+    }
+
+    fn inputs_among(self, coordinates: usize, parameters: &[(String, f64)]) -> Result<Vec<Input>> {
         let start = |k: usize| {
-            require(
-                k < model.coordinates(),
-                "the coordinate of a sensitivity",
-                k,
-                &format!("below {}", model.coordinates()),
-            )
-            .map(|()| Input::Start(k))
+            require(k < coordinates, "the coordinate of a sensitivity", k, &format!("below {coordinates}"))?;
+            Result::<_>::Ok(Input::Start(k))
         };
         let parameter = |name: &str| {
-            let mut names: Vec<_> =
-                model.__parametric().parameters().into_iter().map(|known| known.0).collect();
+            let mut names: Vec<_> = parameters.iter().map(|(name, _)| name.as_str()).collect();
             if let Some(index) =
                 names.iter().position(|known| normal_name(known) == normal_name(name) && !name.is_empty())
             {

@@ -5,6 +5,7 @@ use crate::grid::nearest;
 use crate::noise::{JumpRay, dot};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
+use crate::reducer::vectors::{largest, length};
 use crate::scalar::Block;
 
 /// They are sought among this many of the leading normals, which carry the coarse shape of a path. Each costs a path.
@@ -71,10 +72,10 @@ fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec
 }
 
 fn unit(vector: &[f64]) -> Option<Vec<f64>> {
-    let largest = vector.iter().fold(0.0, |top, part| part.abs().max(top));
-    let scaled: Vec<_> = vector.iter().map(|part| part / largest).collect();
-    let length = dot(&scaled, &scaled).sqrt();
-    largest.is_normal().then(|| scaled.iter().map(|part| part / length).collect())
+    let top = largest(vector);
+    let scaled: Vec<_> = vector.iter().map(|part| part / top).collect();
+    let size = length(&scaled);
+    top.is_normal().then(|| scaled.iter().map(|part| part / size).collect())
 }
 
 /// The directions that move several coordinates at once, such as those in which two assets both fall. They are

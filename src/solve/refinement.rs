@@ -1,39 +1,16 @@
 //! The refinement that all sampling routes share: more points, finer grids or a wider sample, until the bound fits.
 
-use super::assessment::{Expansion, Layout};
-use super::blind_spots::{missed_bends, shared_bias, sizes_before_knock_outs};
-use super::effort::{Effort, Next};
+use super::assessment::Expansion;
+use super::effort::{Effort, Ending, Next};
+use super::first_grid::FirstGrid;
 use super::forecast::Forecast;
-use super::jumps::tear_sizes;
-use super::lattice::{mistimed_jumps, mistimed_switches};
-use super::leading::leading;
-use super::pace::FirstGrid;
 use super::policy::*;
-use super::rays::Rays;
-use super::sampling::Sampling;
-use super::stage::{Checks, Stage};
-use super::tails::Tails;
+use super::stage::Stage;
 use super::task::Task;
-use crate::engine::{Level, Pricer, ReducerNeeds};
+use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::grid::MAX_STEPS;
-use crate::noise::PathConstruction;
 use crate::pilot::Feature;
-use crate::reducer::sampling::{Aligned, Integrand, PathIntegrand, Widened};
-use crate::reducer::sparse_grid::{Fit, Lines, Survey, has_kink, require_suitable};
-
-/// How a route has ended. What it has found is in `Effort::best`.
-#[derive(Clone, Debug, PartialEq)]
-pub(super) enum Ending {
-    /// It has met the tolerance, or done all that can be done.
-    Finished,
-    /// It does not suit the problem, for this reason.
-    Declined(String),
-    /// It is for another kind of problem.
-    NotTried,
-    /// The quantity is a difference whose bump is too wide.
-    BumpTooWide,
-}
 
 /// A wider sample costs several paths for each point, so it is kept only if its first round pays for that.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,31 +41,6 @@ pub(super) struct Refinement<'a> {
     pub(super) thorough: bool,
     /// The points of each scrambling in the first round.
     pub(super) first_points: u64,
-}
-
-/// Whether nothing in the scheme or the payoffs' terms rules out a smooth integrand.
-pub(super) fn may_be_smooth(paths: &PathIntegrand) -> bool {
-    require_suitable(paths).is_ok() && !paths.simulation.plan.weighted && !paths.simulation.plan.switches
-}
-
-/// Preintegration whose error on the `watched` outputs is within `share` of the tolerance, with a bound on
-/// its error in every output. The search starts at `known_nodes`, if a like problem has needed so many.
-pub(super) fn fit_lines<'a>(
-    effort: &mut Effort,
-    survey: &'a Survey,
-    direction: &'a [f64],
-    watched: &[usize],
-    share: f64,
-    known_nodes: Option<usize>,
-) -> Result<Option<(Lines<'a>, Vec<f64>)>> {
-    let allowed = |mean: f64| (share * effort.goal.allowed(mean)).max(ROUNDING * mean.abs());
-    let (fewest, confirming) = known_nodes.map_or((0, CONFIRMING_RULES), |nodes| (nodes, 1));
-    let Fit { lines, errors, cost } = survey.lines(direction, fewest, confirming, |means, errors| {
-        watched.iter().all(|&output| errors[output] <= allowed(means[output]))
-    })?;
-    effort.spent += cost as u64;
-    // The errors are distances from finer rules, which have some of their own.
-    Ok(errors.map(|errors| (lines, errors.into_iter().map(|error| 2.0 * error).collect())))
 }
 
 impl<'a> Refinement<'a> {
@@ -172,9 +124,7 @@ impl<'a> Refinement<'a> {
     pub(super) fn ending(&self, next: Next) -> Ending {
         match (next, self.ignored) {
             (Next::NarrowerBump, _) => Ending::BumpTooWide,
-            (Next::OtherRoute, Some(feature)) => {
-                Ending::Declined(format!("{feature}, and too many paths come there for this tolerance"))
-            }
+            (Next::OtherRoute, Some(feature)) => Ending::too_near(feature),
             (Next::OtherRoute, None) if self.pricer.plan.inexactness > 0.0 => Ending::Declined(
                 "its tables and fitted constants are not accurate enough for this tolerance".into(),
             ),
@@ -218,11 +168,8 @@ impl<'a> Refinement<'a> {
             if widening.is_on() != was_on {
                 return Ok(Next::Resample);
             }
-            let is_hopeless = forecast.update(
-                effort,
-                self.order,
-                self.grid.total() * stage.layout.refinements[stage.layout.refinements.len() - 1],
-            );
+            let finest = stage.layout.refinements[stage.layout.refinements.len() - 1];
+            let is_hopeless = forecast.update(effort, self.order, self.grid.total() * finest);
             if !*hedged && self.pricer.plan.controls > 0 && next == Next::MorePoints && forecast.is_slow() {
                 *hedged = true;
                 return Ok(Next::Resample);
@@ -235,104 +182,5 @@ impl<'a> Refinement<'a> {
                 return Ok(next);
             }
         }
-    }
-
-    /// Sets up the sampling of one set of grids, and hands it to `work`.
-    pub(super) fn with_stage(
-        &self,
-        effort: &mut Effort,
-        refinements: &[usize],
-        [widened, hedged]: [bool; 2],
-        work: impl FnOnce(&mut Stage, &mut Effort) -> Result<Next>,
-    ) -> Result<Next> {
-        let pricer = &Pricer { hedged, ..self.pricer.clone() };
-        let simulation = &pricer.simulation_on(
-            &|refinement| self.grid.times(refinement),
-            &Level::apart(refinements),
-            ReducerNeeds::default(),
-        )?;
-        effort.spent += simulation.hedging_cost();
-        // Exact steps depend most on the ends of the drivers' paths, which the bridge puts first. A touch or an
-        // extreme has a kink at each grid point, and the bridge keeps those along few axes.
-        let few_steps = self.thorough
-            && !pricer.plan.exact_noise
-            && pricer.is_plain()
-            && simulation.walks().all(|walk| walk.steps() <= PRINCIPAL_STEPS);
-        let construction =
-            if few_steps { PathConstruction::PrincipalComponents } else { PathConstruction::BrownianBridge };
-        let paths = &PathIntegrand::new(simulation, construction)?;
-        let layout = Layout { refinements, quantities: pricer.quantities(), payoffs: simulation.payoffs() };
-        // The checks may cost as much as the first round.
-        let rounds = if self.thorough { 2 } else { 1 };
-        effort.require(
-            "a first estimate",
-            (rounds * self.first_points).saturating_mul((SCRAMBLINGS * paths.cost()) as u64),
-        )?;
-
-        let (survey, direction, lines);
-        let (mut integrand, mut line_error) = (paths as &dyn Integrand, 0.0);
-        if self.preintegrated {
-            if !(may_be_smooth(paths) && has_kink(paths))
-                || 2 * Survey::most_cost(paths) as u64 > effort.left()
-            {
-                return Ok(Next::NoLines);
-            }
-            effort.spent += Survey::cost(paths) as u64;
-            survey = Survey::new(paths)?;
-            direction = survey.leading_axis_avoiding(self.task.rough_directions);
-            let Some(direction) = &direction else { return Ok(Next::NoLines) };
-            let values: Vec<_> = (0..refinements.len()).map(|level| layout.output(level, 0, 0)).collect();
-            let Some((fitted, errors)) =
-                fit_lines(effort, &survey, direction, &values, MINOR_SHARE / 2.0, None)?
-            else {
-                return Ok(Next::NoLines);
-            };
-            // Extrapolation mixes the grids, so the worst of them counts.
-            line_error = values.iter().map(|&output| errors[output]).fold(0.0, f64::max);
-            // The lines stand in for the underlying, so they must not pass over a narrow feature of it.
-            let scanned = DECLARED_SCAN.0 as usize;
-            effort.spent += (scanned * paths.cost()) as u64;
-            let (detail, means) = (survey.fine_detail(scanned, &[])?, survey.means(&fitted)?);
-            let finest = layout.finest(0);
-            if detail[finest] > MINOR_SHARE * effort.goal.allowed(means[finest]) {
-                return Ok(Next::NoLines);
-            }
-            (lines, line_error) = (fitted, line_error + detail[finest]);
-            integrand = &lines;
-        }
-
-        let (rays, centres, wide, aligned);
-        let (mut checks, mut shifts) = (None, 0);
-        if self.thorough {
-            rays = Rays::new(paths, &mut effort.spent)?;
-            let mut tails = Tails::new(integrand, &rays, layout, &mut effort.spent)?;
-            if widened {
-                let places = tails.shifts();
-                (shifts, centres) = (places.len(), tails.centres);
-                wide = Widened::new(integrand, places, &centres);
-                integrand = &wide;
-                tails = Tails::new(integrand, &rays, layout, &mut effort.spent)?;
-            }
-            if !self.preintegrated
-                // The first coordinate of the bridge is already the end of a lone driver.
-                && (pricer.is_plain() || pricer.plan.shape.drivers > 1)
-                && let Some(direction) = leading(paths, &rays.at_origin, &mut effort.spent)?
-            {
-                aligned = Aligned::new(integrand, &direction);
-                integrand = &aligned;
-            }
-            let shared_bias = shared_bias(self.task, &self.pricer, paths, &mut effort.spent)?;
-            let unweighted = sizes_before_knock_outs(&self.pricer, simulation.grids()[0], &mut effort.spent)?;
-            let finest = simulation.grids()[refinements.len() - 1];
-            let mut erratic = vec![0.0; layout.payoffs];
-            for measure in [missed_bends, mistimed_jumps, mistimed_switches] {
-                let biases = measure(self.task, &self.pricer, finest, &mut effort.spent)?;
-                erratic.iter_mut().zip(biases).for_each(|(sum, bias)| *sum += bias);
-            }
-            let tears = tear_sizes(&self.pricer, finest, &mut effort.spent)?;
-            checks = Some(Checks { tails, shared_bias, erratic, unweighted, tears, outside: Vec::new() });
-        }
-        let sampling = Sampling::new(integrand, effort.goal.seed, self.first_points);
-        work(&mut Stage { refinement: self, paths, layout, sampling, checks, shifts, line_error }, effort)
     }
 }

@@ -2,9 +2,8 @@
 
 use elsa::sync::FrozenVec;
 
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::policy::*;
-use super::refinement::Ending;
 use super::sampling::Sampling;
 use super::solver::Solver;
 use super::stencil::Stencil;

@@ -1,12 +1,12 @@
 //! The story of a solve: inspect the equations, run a pilot, choose a route, refine, and hear a witness.
 
 use super::assessment::Assessment;
-use super::barriers::{drop_levels_out_of_reach, early_cuts, order_at_barriers, pay_at_start, settle};
-use super::effort::Effort;
+use super::barriers::{early_cuts, order_at_barriers};
+use super::effort::{Effort, Ending};
 use super::itinerary::Itinerary;
 use super::pilot::Pilot;
-use super::refinement::Ending;
 use super::routes::Routes;
+use super::settled::{drop_levels_out_of_reach, pay_at_start, settle};
 use super::solution::Solution;
 use super::task::{Quantity, Task};
 use super::team::Team;
@@ -62,12 +62,10 @@ impl<'a> Solver<'a> {
             (0..pricer.contracts.len()).partition(|&index| pricer.contracts[index].exercise.is_some());
         let groups: Vec<_> =
             [&together[..]].into_iter().filter(|group| !group.is_empty()).chain(alone.chunks(1)).collect();
-        let unknown = Assessment { bias: f64::INFINITY, ..Assessment::default() };
-        let mut solutions =
-            vec![
-                Solution { assessment: unknown, ..Solution::zero(pricer.set, "the run was cancelled") };
-                pricer.contracts.len()
-            ];
+        let unknown = Assessment::exact_to(0.0, f64::INFINITY);
+        let cancelled =
+            Solution { assessment: unknown, ..Solution::zero(pricer.set, "the run was cancelled") };
+        let mut solutions = vec![cancelled; pricer.contracts.len()];
         let mut stop = None;
         for (number, &group) in groups.iter().enumerate() {
             self.effort.hold_back_for(groups.len() - number - 1);
@@ -95,8 +93,10 @@ impl<'a> Solver<'a> {
 
     /// Works out `quantity` for each payoff of `pricer`, as well as the budget allows.
     pub(super) fn solve(&mut self, pricer: &Pricer, quantity: &Quantity) -> Result<Ending> {
-        (self.findings, self.positions) = (Vec::new(), (0..pricer.contracts.len()).collect());
-        (self.settled, self.effort.exhibit) = (vec![0.0; pricer.contracts.len()], None);
+        self.findings.clear();
+        self.positions = (0..pricer.contracts.len()).collect();
+        self.settled = vec![0.0; pricer.contracts.len()];
+        self.effort.exhibit = None;
         match self.inspect_and_run(pricer.clone(), quantity) {
             Err(Error::Cancelled) if !self.effort.best.is_empty() => {
                 self.effort.limited_by = Limit::Cancelled;
@@ -122,10 +122,7 @@ impl<'a> Solver<'a> {
                 Some(_) => "the start has touched a level",
                 None => "a barrier cancels the payoff on every path",
             };
-            Solution {
-                assessment: Assessment { value, ..Assessment::default() },
-                ..Solution::zero(pricer.set, reason)
-            }
+            Solution { assessment: Assessment::exact_to(value, 0.0), ..Solution::zero(pricer.set, reason) }
         };
         let mut solutions: Vec<_> = pricer.contracts.iter().zip(&self.settled).map(settled).collect();
         self.positions
@@ -159,8 +156,8 @@ impl<'a> Solver<'a> {
         let versions: Vec<_> = inspected.versions.iter().map(|version| &version.equations).collect();
         let timeline =
             Timeline::new(&versions, &[pricer.dates(), early_cuts(inspected.equations(), &pricer)].concat())?;
-        (pricer.breakpoints, pricer.hugs_breakpoints) =
-            ([&pricer.breakpoints[..], &timeline.switches, &timeline.inner_cuts].concat(), true);
+        pricer.breakpoints.extend(timeline.switches.iter().chain(&timeline.inner_cuts));
+        pricer.hugs_breakpoints = true;
 
         let pilot = Pilot::run(inspected, &pricer, &timeline, &mut self.effort)?;
         self.findings = describe(&timeline, &pilot);
@@ -184,11 +181,8 @@ impl<'a> Solver<'a> {
             features: &pilot.found.features,
             team: self.team,
         };
-        Itinerary { effort: &mut self.effort, findings: &mut self.findings }.follow(
-            &self.routes,
-            &task,
-            &narrow,
-        )
+        let itinerary = Itinerary { effort: &mut self.effort, findings: &mut self.findings };
+        itinerary.follow(&self.routes, &task, &narrow)
     }
 }
 

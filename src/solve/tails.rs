@@ -20,14 +20,20 @@ const SUDDEN: f64 = 30.0;
 const SHIFT_REACH: f64 = 2.0;
 const MOST_SHIFTS: usize = 6;
 
+/// One payoff on some paths that are all `radius` deviations out along a ray.
+struct Ring {
+    radius: f64,
+    values: [f64; RING_PATHS],
+    /// The mean distance of the values from the payoff's centre.
+    size: f64,
+}
+
 /// One payoff on the finest grid, along one ray.
 #[derive(Default)]
 struct Profile {
-    /// Each ring's radius and values, outwards.
-    rings: Vec<(f64, [f64; RING_PATHS])>,
-    /// Each ring's mean distance from the payoff's centre.
-    sizes: Vec<f64>,
-    /// The same for the last ring, on the second finest grid.
+    /// From the origin outwards.
+    rings: Vec<Ring>,
+    /// The size of the last ring on the second finest grid.
     last_coarse_size: f64,
     /// The first ring of those, up to the last, on which the two grids disagree.
     disputed_from: Option<usize>,
@@ -37,7 +43,7 @@ struct Profile {
 impl Profile {
     /// What ring number `index` would add to the expectation, for each deviation of the radius.
     fn density(&self, index: usize) -> f64 {
-        self.sizes[index] * normal_density(self.rings[index].0)
+        self.rings[index].size * normal_density(self.rings[index].radius)
     }
 
     fn peak(&self) -> f64 {
@@ -48,7 +54,7 @@ impl Profile {
     fn is_rising(&self) -> bool {
         let count = self.rings.len();
         count > 1
-            && self.sizes[count - 2] > 0.0
+            && self.rings[count - 2].size > 0.0
             && self.density(count - 1) > self.density(count - 2).max(1e-3 * self.peak())
     }
 
@@ -58,7 +64,7 @@ impl Profile {
         let size = |values: &Block| {
             values[..RING_PATHS].iter().map(|value| (value - centre).abs()).sum::<f64>() / RING_PATHS as f64
         };
-        let last = self.sizes.last().copied().unwrap_or(0.0);
+        let last = self.rings.last().map_or(0.0, |ring| ring.size);
         let growths = [size(coarse) / self.last_coarse_size, size(fine) / last].map(libm::log);
         let disagree = growths.iter().all(|growth| growth.is_finite())
             && (growths[0] - growths[1]).abs() > libm::log(SUDDEN).max(growths[0].min(growths[1]) / 2.0)
@@ -71,8 +77,11 @@ impl Profile {
         }
         (self.is_closed, self.last_coarse_size) = (!size(fine).is_finite(), size(coarse));
         if !self.is_closed {
-            self.rings.push((radius, std::array::from_fn(|path| fine[path])));
-            self.sizes.push(size(fine));
+            self.rings.push(Ring {
+                radius,
+                values: std::array::from_fn(|path| fine[path]),
+                size: size(fine),
+            });
             let has_faded = radius >= 6.0 && self.density(self.rings.len() - 1) < 1e-9 * self.peak();
             self.is_closed = has_faded
                 || radius >= RADII[0]
@@ -83,20 +92,19 @@ impl Profile {
     }
 
     fn drop_disputed_rings(&mut self) {
-        let count = self.disputed_from.take().unwrap_or(self.rings.len());
-        self.rings.truncate(count);
-        self.sizes.truncate(count);
+        self.rings.truncate(self.disputed_from.take().unwrap_or(usize::MAX));
     }
 
     /// The integral along the ray, from the radius `from` on, of `amount` of the payoff.
     fn integral(&self, from: f64, amount: impl Fn(f64) -> f64) -> f64 {
         let mut sum = 0.0;
-        for (index, pair) in self.rings.windows(2).enumerate().filter(|(_, pair)| pair[1].0 > from) {
-            let [(near, inner), (far, outer)] = [&pair[0], &pair[1]];
+        for pair in self.rings.windows(2).filter(|pair| pair[1].radius > from) {
+            let (near, far) = (pair[0].radius, pair[1].radius);
+            let (inner, outer) = (&pair[0].values, &pair[1].values);
             if inner.iter().chain(outer).all(|&value| amount(value) == 0.0) {
                 continue;
             }
-            let is_sudden = self.sizes[index + 1] > SUDDEN * self.sizes[index];
+            let is_sudden = pair[1].size > SUDDEN * pair[0].size;
             let mut beyond = normal_cdf(-near.max(from));
             for part in 1..=4 {
                 let high = (near + (far - near) * f64::from(part) / 4.0).max(from);
@@ -188,7 +196,7 @@ impl<'a> Tails<'a> {
     /// The size of the nearest values that differ from a payoff's centre, if any do.
     pub(super) fn first_surprise(&self, payoff: usize, centre: f64) -> Option<f64> {
         let first = |profile: &Profile| {
-            let (radius, values) = &profile.rings[profile.sizes.iter().position(|&size| size > 0.0)?];
+            let Ring { radius, values, .. } = profile.rings.iter().find(|ring| ring.size > 0.0)?;
             Some((*radius, values.iter().map(|value| (value - centre).abs()).fold(0.0, f64::max)))
         };
         self.profiles[payoff]
@@ -206,11 +214,11 @@ impl<'a> Tails<'a> {
             // A shift of one jump would leave the tails of its peers as they are, and hide them from its ray.
             let rays = profiles.iter().zip(&self.rays.outwards).zip(&self.rays.peers);
             for ((profile, ray), _) in rays.filter(|(_, peers)| **peers == 0.0) {
-                let rings = profile.rings.iter().enumerate().filter(|(_, ring)| ring.0 > SHIFT_REACH);
-                places.extend(rings.map(|(index, ring)| (profile.density(index) / peak, ring.0, ray)));
+                let rings = profile.rings.iter().enumerate().filter(|(_, ring)| ring.radius > SHIFT_REACH);
+                places.extend(rings.map(|(index, ring)| (profile.density(index) / peak, ring.radius, ray)));
             }
         }
-        places.retain(|place| place.0 > 0.01);
+        places.retain(|&(share, _, _)| share > 0.01);
         places.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut shifts = Vec::<Vec<f64>>::new();
         for (_, radius, ray) in places {

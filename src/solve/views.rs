@@ -57,10 +57,8 @@ pub(super) fn fourth_differences(
     spent: &mut u64,
 ) -> Result<Option<Vec<Vec<f64>>>> {
     let mut contracts = Vec::new();
-    for (contract, place) in
-        pricer.contracts.iter().flat_map(|contract| (0..5).map(move |place| (contract, place)))
-    {
-        contracts.push(shown(contract, view(f64::from(place) / 4.0)));
+    for contract in &pricer.contracts {
+        contracts.extend((0..5).map(|place| shown(contract, view(f64::from(place) / 4.0))));
     }
     let difference = |views: &[Vec<f64>]| {
         let on_path = |path: usize| {

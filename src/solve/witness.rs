@@ -88,7 +88,7 @@ fn check(task: &Task, answers: &[Solution], effort: &mut Effort, work: u64) -> R
             // A quick look is wrong more often than the answer is, so it must look again, harder.
             (_, false) => {
                 goal = goal.within(least_gap.map_or(f64::MAX, |gap| gap / 4.0));
-                budget = (SECOND_HEARING.0 * work).max(SECOND_HEARING.1).max(16 * first_estimate);
+                budget = (SECOND_HEARING_FACTOR * work).max(LEAST_SECOND_HEARING).max(16 * first_estimate);
                 (refinement.thorough, refinement.first_points) = (true, FIRST_POINTS);
             }
         }

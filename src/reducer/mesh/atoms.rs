@@ -13,6 +13,7 @@ use crate::engine::{Simulation, Walk};
 use crate::error::{Error, Result, require_within};
 use crate::model::{Factor, SquareRootFactor};
 use crate::noise::{Atoms, Branch, NoiseShape, dot};
+use crate::reducer::vectors::{extend_basis, length};
 use crate::scalar::{Block, Scalar};
 use crate::scheme::FactorStep;
 
@@ -111,19 +112,6 @@ fn slopes(
     Ok(slopes)
 }
 
-/// Adds to an orthonormal `basis` the part of `direction` that it does not span. Returns whether there is one.
-fn extend(basis: &mut Vec<Vec<f64>>, direction: &[f64]) -> bool {
-    let mut rest = direction.to_vec();
-    for known in basis.iter().chain(&*basis) {
-        let along = dot(known, &rest);
-        rest.iter_mut().zip(known).for_each(|(part, known)| *part -= along * known);
-    }
-    let length = dot(&rest, &rest).sqrt();
-    let is_new = length > 1e-4 * dot(direction, direction).sqrt();
-    basis.extend(is_new.then(|| rest.iter().map(|part| part / length).collect()));
-    is_new
-}
-
 impl StepAtoms {
     /// The leading direction is that of the axis at the position `first`.
     pub(super) fn new(
@@ -176,9 +164,9 @@ impl StepAtoms {
         let of_axes =
             of_axes.map(|axis| (&moves[nodes.axes[axis].coordinate], axis == 0 || nodes.is_second_read));
         for (direction, is_read) in of_axes.chain(units.iter().map(|unit| (unit, false))) {
-            counts.extend(
-                extend(&mut basis, direction).then(|| ATOMS[usize::from(!is_read)].max(plan.degree / 2 + 1)),
-            );
+            if extend_basis(&mut basis, direction, 2, 1e-4 * length(direction)) {
+                counts.push(ATOMS[usize::from(!is_read)].max(plan.degree / 2 + 1));
+            }
         }
         let free = &basis[factors.len()..];
         let others = free.get(1..).unwrap_or_default();

@@ -104,10 +104,12 @@ impl Sweep<'_> {
             for (&claim, values) in
                 claims.iter().zip(&mut all).filter(|(claim, _)| claim.is_due(times, step + 1))
             {
-                let (waiting, crossings) = (std::mem::take(values), Vec::new());
-                let mut decision = Decision { payoff: claim.index, time, waiting, crossings };
-                (*values, decision.crossings) = chooser.choose(simulation, claim, time, &decision.waiting)?;
-                claim.contract.exercise.as_ref().inspect(|_| visit(decision));
+                let waiting = std::mem::take(values);
+                let crossings;
+                (*values, crossings) = chooser.choose(simulation, claim, time, &waiting)?;
+                if claim.contract.exercise.is_some() {
+                    visit(Decision { payoff: claim.index, time, waiting, crossings });
+                }
             }
             for jump in walk.dated_jumps(step).into_iter().rev() {
                 let operator = dated_operator(simulation, walk, jump, nodes)?;

@@ -106,13 +106,8 @@ impl Claim<'_> {
     pub(super) fn gain_if(self, is_taken: bool, margin: f64) -> f64 {
         match self.contract.shape {
             Shape::Kinked { digital: true, .. } => f64::from(is_taken),
-            _ => {
-                if is_taken {
-                    margin
-                } else {
-                    0.0
-                }
-            }
+            _ if is_taken => margin,
+            _ => 0.0,
         }
     }
 

@@ -7,6 +7,7 @@ use super::operator::{Landing, Operator};
 use crate::engine::{Occasion, Simulation, Walk};
 use crate::error::{Result, require_within};
 use crate::noise::normal_density;
+use crate::reducer::vectors::largest;
 use crate::scalar::{Block, lobatto};
 
 /// Marks are followed this many deviations out.
@@ -21,8 +22,16 @@ const MAX_POINTS: f64 = 32_768.0;
 /// A series ends at a term below this share of the largest value.
 const NEGLIGIBLE: f64 = 1e-14;
 
-/// Values of the marks of a jump, each as a block of normal scores for each mark and a block of weights.
-struct Marks(Vec<(Vec<Block>, Block, usize)>);
+/// Up to a block of the points at which the marks of a jump are taken.
+struct MarkBlock {
+    /// A row of normal scores for each mark.
+    scores: Vec<Block>,
+    weights: Block,
+    count: usize,
+}
+
+/// The quadrature rule over all the marks of a jump.
+struct Marks(Vec<MarkBlock>);
 
 /// Scores of one of the `marks` of a `jump`, each with its weight.
 ///
@@ -101,7 +110,8 @@ impl Marks {
         let block = |points: &[(Vec<f64>, f64)]| {
             let point = |path: usize| &points[path.min(points.len() - 1)];
             let scores = (0..marks).map(|mark| Block::from_fn(|path| point(path).0[mark]));
-            (scores.collect(), Block::from_fn(|path| point(path).1), points.len())
+            let weights = Block::from_fn(|path| point(path).1);
+            MarkBlock { scores: scores.collect(), weights, count: points.len() }
         };
         Ok(Self(points.chunks(Block::LEN).map(block).collect()))
     }
@@ -116,7 +126,7 @@ impl Marks {
         landings: &mut Vec<Landing>,
     ) -> Result<()> {
         let mut state = vec![Block::ZERO; nodes.coordinates];
-        for (scores, weights, count) in &self.0 {
+        for MarkBlock { scores, weights, count } in &self.0 {
             nodes
                 .axes
                 .iter()
@@ -203,9 +213,9 @@ impl Generator {
             1e4,
             "take more steps, or use `solve`",
         )?;
-        let largest = |values: &[f64]| values.iter().fold(0.0, |most, value| value.abs().max(most));
+
         for _ in 0..parts as usize {
-            let (mut term, least) = (values.to_vec(), NEGLIGIBLE * largest(values));
+            let (mut term, least) = (values.to_vec(), NEGLIGIBLE * largest(&*values));
             for power in (1..30).map(f64::from) {
                 self.operator.apply(simulation, &mut term, spare)?;
                 for (value, term) in values.iter_mut().zip(&mut term) {

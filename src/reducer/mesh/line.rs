@@ -25,7 +25,7 @@ pub(super) struct Gauge<'a> {
     /// The places at which a payoff is compared with its interpolant, cell by cell: the cell and the stencil of each,
     /// and the values of the coordinate there.
     probes: Vec<(usize, Stencil)>,
-    pub(super) probed: Vec<f64>,
+    probed: Vec<f64>,
     in_a_cell: usize,
     /// For each position of a cell in its stencil, the integral over it of the product of each two weights.
     products: [[Sums; WIDEST]; WIDEST - 1],

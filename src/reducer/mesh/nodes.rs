@@ -9,7 +9,7 @@ use crate::scalar::{Block, InstructionSet};
 pub(crate) struct Nodes {
     pub(super) axes: [Axis; 2],
     /// Whether a payoff reads the second axis too.
-    pub(super) is_second_read: bool,
+    pub(crate) is_second_read: bool,
     pub(super) coordinates: usize,
     /// At how many places in each cell a payoff is looked at, so that no narrow feature of it is missed.
     pub(super) probes: usize,
@@ -18,10 +18,6 @@ pub(crate) struct Nodes {
 impl Nodes {
     pub(crate) fn len(&self) -> usize {
         self.axes[0].len() * self.axes[1].len()
-    }
-
-    pub(crate) fn is_second_read(&self) -> bool {
-        self.is_second_read
     }
 
     pub(crate) fn counts(&self) -> [usize; 2] {

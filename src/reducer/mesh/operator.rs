@@ -8,6 +8,7 @@ use super::axis::Stencil;
 use super::nodes::Nodes;
 use crate::engine::Simulation;
 use crate::error::{Result, require_within};
+use crate::reducer::threads::try_map;
 use crate::scalar::Block;
 
 /// Sums are kept in this many lanes on every CPU, so rectangles are padded to a multiple of it.
@@ -118,14 +119,9 @@ impl Operator {
             )?;
             Ok(part)
         };
-        let numbers = 0..nodes.len().div_ceil(SHARE);
-        let is_parallel = simulation.threaded && numbers.len() > 2;
-        let parts: Vec<_> = if is_parallel {
-            numbers.into_par_iter().map(part).collect()
-        } else {
-            numbers.map(part).collect()
-        };
-        Ok(Self { parts: parts.into_iter().collect::<Result<_>>()?, line: nodes.axes[0].len() })
+        let count = nodes.len().div_ceil(SHARE);
+        let parts = try_map(simulation.threaded && count > 2, 0..count, part)?;
+        Ok(Self { parts, line: nodes.axes[0].len() })
     }
 
     pub(super) fn weights(&self) -> usize {

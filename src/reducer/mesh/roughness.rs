@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::reducer::vectors::largest;
+
 /// A fourth difference is compared with one over this many times the distance.
 const STRIDE: usize = 8;
 /// On a smooth function that is 4,096 times as large, at a kink about 8 times, and at a jump about the same.
@@ -15,8 +17,7 @@ pub(crate) fn rough_places(values: &[f64]) -> Vec<bool> {
         let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|k| values[first + k * stride]);
         (a + e - 4.0 * (b + d) + 6.0 * c).abs()
     };
-    let rounding = 1e-15
-        * values.iter().filter(|value| value.is_finite()).fold(0.0, |most, value| value.abs().max(most));
+    let rounding = 1e-15 * largest(values.iter().filter(|value| value.is_finite()));
     let is_rough = |first: usize| {
         let wide =
             |back: usize| fourth(first.saturating_sub(back).min(values.len() - 1 - 4 * STRIDE), STRIDE);

@@ -112,10 +112,8 @@ impl Monomials {
             read(index, &mut point);
             for k in 0..self.variables {
                 let deviation = point[k] - mean[k];
-                (reach[k], variance[k]) = (
-                    f64::max(reach[k], deviation.abs()),
-                    variance[k] + weight / total * deviation * deviation,
-                );
+                reach[k] = f64::max(reach[k], deviation.abs());
+                variance[k] += weight / total * deviation * deviation;
             }
         }
         // A far point of tiny weight must not overflow its highest power.

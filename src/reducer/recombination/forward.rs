@@ -5,6 +5,7 @@
 
 use crate::engine::Outcome;
 use crate::error::Result;
+use crate::reducer::vectors::length;
 use crate::reducer::{Simulation, Walk};
 use crate::scalar::Block;
 
@@ -120,8 +121,4 @@ impl<'a> Forward<'a> {
             warped,
         }))
     }
-}
-
-fn length(vector: &[f64]) -> f64 {
-    vector.iter().map(|x| x * x).sum::<f64>().sqrt()
 }

@@ -38,12 +38,8 @@ pub(super) fn work_out(simulation: &Simulation, waiting: &mut VecDeque<Ended>) {
     for (payoff, contract) in simulation.contracts.iter().enumerate() {
         let endings: Vec<_> =
             waiting.iter().map(|ended| ended.walk.ending(&ended.rows, ended.count, payoff)).collect();
-        let mut values = contract
-            .in_batches
-            .iter()
-            .flat_map(|underlying| underlying(&endings))
-            .collect::<Vec<_>>()
-            .into_iter();
+        let mut values =
+            contract.in_batches.as_ref().map(|underlying| underlying(&endings)).into_iter().flatten();
         waiting.iter_mut().for_each(|ended| ended.underlyings.push(values.next()));
     }
 }

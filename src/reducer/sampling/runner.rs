@@ -202,16 +202,11 @@ impl Evaluator for Runner<'_> {
             }
             (Pass::Move, _) => {
                 let mut waiting = std::mem::take(&mut self.waiting);
-                self.move_paths(
-                    inputs,
-                    count,
-                    &[],
-                    |_, _| {},
-                    |walk, paths| {
-                        waiting.push_back(Ended::new(walk, paths, weights(walk, paths)));
-                        Ok(())
-                    },
-                )?;
+                let keep = |walk, paths: &mut Paths| {
+                    waiting.push_back(Ended::new(walk, paths, weights(walk, paths)));
+                    Ok(())
+                };
+                self.move_paths(inputs, count, &[], |_, _| {}, keep)?;
                 self.waiting = waiting;
                 Ok(())
             }

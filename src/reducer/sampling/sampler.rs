@@ -5,12 +5,11 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
-
 use super::moments::SlotSums;
 use super::{Evaluator, Integrand, Moments, Pass, PathIntegrand};
 use crate::error::{Error, Result, require_within};
 use crate::noise::{CounterStream, SobolSequence, invert_normal};
+use crate::reducer::threads::try_map;
 use crate::scalar::Block;
 
 /// The points in one leaf of the summation tree.
@@ -96,14 +95,10 @@ impl<'a> Sampler<'a> {
 
     /// The moments of every output over each of some replicates' points.
     pub(crate) fn sample_each(&self, subtrees: &[(usize, Range<u64>)]) -> Result<Vec<Vec<Moments>>> {
-        let one = |(replicate, points): &(usize, Range<u64>)| {
-            Ok(self.sample(*replicate..replicate + 1, points.clone())?.remove(0))
-        };
-        let all: Vec<_> = match self.paths().simulation.threaded {
-            true => subtrees.par_iter().map(one).collect(),
-            false => subtrees.iter().map(one).collect(),
-        };
-        all.into_iter().collect()
+        try_map(self.paths().simulation.threaded, 0..subtrees.len(), |number| {
+            let (replicate, points) = subtrees[number].clone();
+            Ok(self.sample(replicate..replicate + 1, points)?.remove(0))
+        })
     }
 
     fn join<T: Send>(

@@ -34,8 +34,13 @@ pub(crate) struct Smolyak<'a> {
     entries: BTreeMap<Index, Entry>,
     /// The dimensions whose first level has been refined. Only those can join other indices.
     open_dimensions: Vec<u16>,
-    /// The count of points and the integral after each round.
-    pub(crate) history: Vec<(usize, Vec<f64>)>,
+    pub(crate) history: Vec<Round>,
+}
+
+/// The grid as it was after one round of refinement.
+pub(crate) struct Round {
+    pub(crate) points: usize,
+    pub(crate) integral: Vec<f64>,
 }
 
 fn size(index: &Index) -> usize {
@@ -74,11 +79,11 @@ impl<'a> Smolyak<'a> {
     }
 
     pub(crate) fn points(&self) -> usize {
-        self.history.last().map_or(0, |last| last.0)
+        self.history.last().map_or(0, |last| last.points)
     }
 
     pub(crate) fn integral(&self) -> &[f64] {
-        self.history.last().map_or(&[], |last| &last.1)
+        self.history.last().map_or(&[], |last| &last.integral)
     }
 
     /// The surpluses of the indices that could still be refined.
@@ -157,7 +162,7 @@ impl<'a> Smolyak<'a> {
                 sums[which].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
             }
         }
-        let mut integral = self.history.last().map_or(vec![0.0; outputs], |last| last.1.clone());
+        let mut integral = self.history.last().map_or(vec![0.0; outputs], |last| last.integral.clone());
         for (index, sum) in indices.into_iter().zip(sums) {
             self.entries.insert(index.clone(), Entry { sum, surplus: Vec::new(), refined: false });
             let mut surplus = vec![0.0; outputs];
@@ -165,7 +170,7 @@ impl<'a> Smolyak<'a> {
             integral.iter_mut().zip(&surplus).for_each(|(integral, surplus)| *integral += surplus);
             self.entries.entry(index).and_modify(|entry| entry.surplus = surplus);
         }
-        self.history.push((self.points() + points.len(), integral));
+        self.history.push(Round { points: self.points() + points.len(), integral });
         Ok(())
     }
 

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::noise::{CounterStream, invert_normal};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
+use crate::reducer::vectors::remove_part_along;
 use crate::scalar::Block;
 
 /// The rotation's cost grows with the cube of this.
@@ -34,6 +35,10 @@ pub(crate) struct Fit<'a> {
     pub(crate) errors: Option<Vec<f64>>,
     /// The path-steps that the search took.
     pub(crate) cost: usize,
+}
+
+fn mean(values: &Block) -> f64 {
+    values.iter().sum::<f64>() / Block::LEN as f64
 }
 
 impl<'a> Survey<'a> {
@@ -65,14 +70,8 @@ impl<'a> Survey<'a> {
             let mut parts = vec![Block::ZERO; payoffs + simulation.coordinates];
             runner.run(points, Block::LEN, |walk, payoff, outcome, state| {
                 if walk.grid() == finest {
-                    parts[payoff].add_scaled(
-                        1.0,
-                        if simulation.contracts[payoff].shape == Shape::Plain {
-                            &outcome.amount
-                        } else {
-                            &outcome.trigger
-                        },
-                    );
+                    let is_plain = simulation.contracts[payoff].shape == Shape::Plain;
+                    parts[payoff].add_scaled(1.0, if is_plain { &outcome.amount } else { &outcome.trigger });
                     parts[payoffs..].iter_mut().zip(state).for_each(|(sum, row)| sum.add_scaled(1.0, row));
                 }
             })?;
@@ -132,10 +131,7 @@ impl<'a> Survey<'a> {
         let (mut axis, shape) = (self.leading_axis().to_vec(), self.paths.simulation.noise_shape());
         let increments = self.paths.step_normals() / shape.normals().max(1) * shape.drivers;
         for direction in avoided {
-            for part in axis[..increments].chunks_mut(shape.drivers) {
-                let along: f64 = part.iter().zip(direction).map(|(a, b)| a * b).sum();
-                part.iter_mut().zip(direction).for_each(|(part, share)| *part -= along * share);
-            }
+            axis[..increments].chunks_mut(shape.drivers).for_each(|part| remove_part_along(direction, part));
         }
         Some(DVector::from(axis).try_normalize(0.4)?.data.into())
     }
@@ -151,22 +147,16 @@ impl<'a> Survey<'a> {
         small_enough: impl Fn(&[f64], &[f64]) -> bool,
     ) -> Result<Fit<'b>> {
         let mut cost = 0;
-        let mut attempt = |nodes| {
-            let (lines, mut outputs) =
-                (Lines::new(self.paths, direction, nodes), vec![Block::ZERO; self.paths.outputs()]);
-            lines.evaluator().evaluate(&mut self.points.clone(), Block::LEN, &mut outputs)?;
-            cost += lines.cost() * Block::LEN;
-            Ok((lines, outputs))
-        };
-        let mean = |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / Block::LEN as f64;
         let mut rules = Vec::new();
         for nodes in NODE_COUNTS.into_iter().filter(|&nodes| nodes >= fewest) {
-            rules.push(attempt(nodes)?);
+            let lines = Lines::new(self.paths, direction, nodes);
+            let outputs = self.outputs(&lines)?;
+            cost += lines.cost() * Block::LEN;
+            rules.push((lines, outputs));
             let Some(index) = rules.len().checked_sub(confirming + 1) else { continue };
             let (coarse, finest) = (&rules[index].1, &rules[rules.len() - 1].1);
-            let means: Vec<_> = finest.iter().map(|row| mean(&mut row.iter().copied())).collect();
-            let distance =
-                |a: &Block, b: &Block| mean(&mut a.iter().zip(b.iter()).map(|(a, b)| (a - b).abs()));
+            let means: Vec<_> = finest.iter().map(mean).collect();
+            let distance = |a: &Block, b: &Block| mean(&Block::from_fn(|path| (a[path] - b[path]).abs()));
             let error = |output: usize| {
                 rules[index + 1..]
                     .iter()
@@ -182,11 +172,16 @@ impl<'a> Survey<'a> {
         Ok(Fit { lines: rules.swap_remove(rules.len() - 1).0, errors: None, cost })
     }
 
-    /// Each output of `lines`, averaged over the survey's points.
-    pub(crate) fn means(&self, lines: &Lines) -> Result<Vec<f64>> {
+    /// Each output of `lines`, at each of the survey's points.
+    fn outputs(&self, lines: &Lines) -> Result<Vec<Block>> {
         let mut outputs = vec![Block::ZERO; self.paths.outputs()];
         lines.evaluator().evaluate(&mut self.points.clone(), Block::LEN, &mut outputs)?;
-        Ok(outputs.iter().map(|row| row.iter().sum::<f64>() / Block::LEN as f64).collect())
+        Ok(outputs)
+    }
+
+    /// Each output of `lines`, averaged over the survey's points.
+    pub(crate) fn means(&self, lines: &Lines) -> Result<Vec<f64>> {
+        Ok(self.outputs(lines)?.iter().map(mean).collect())
     }
 
     /// Points of the survey, each with a direction of length 1 in which to leave it: first those that move the
@@ -200,8 +195,7 @@ impl<'a> Survey<'a> {
     /// The line in `direction` through the survey's point number `index`, from its place nearest the origin.
     pub(super) fn line_through(&self, index: usize, direction: DVector<f64>) -> (Vec<f64>, DVector<f64>) {
         let mut base: Vec<_> = self.points.iter().map(|row| row[2 * index % Block::LEN]).collect();
-        let along: f64 = direction.iter().zip(&base).map(|(share, x)| share * x).sum();
-        base.iter_mut().zip(&direction).for_each(|(x, share)| *x -= along * share);
+        remove_part_along(direction.as_slice(), &mut base);
         (base, direction)
     }
 }

@@ -100,14 +100,8 @@ impl Fit {
                 .iter()
                 .map(|(variables, _)| Moments::of(*variables[variable]))
                 .fold(Moments::default(), Moments::merge);
-            [
-                seen.mean,
-                if seen.deviation() > 1e-13 * seen.mean.abs() + 1e-150 {
-                    seen.deviation().recip()
-                } else {
-                    0.0
-                },
-            ]
+            let varies = seen.deviation() > 1e-13 * seen.mean.abs() + 1e-150;
+            [seen.mean, if varies { seen.deviation().recip() } else { 0.0 }]
         };
         let mut fit = Self {
             basis: basis.clone(),

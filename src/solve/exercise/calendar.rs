@@ -13,7 +13,7 @@ use crate::reducer::mesh::roughness::{FEWEST_VALUES, rough_places, stretches};
 use crate::scalar::Block;
 use crate::scalar::trace::Interval;
 use crate::solve::effort::Effort;
-use crate::solve::pace::FirstGrid;
+use crate::solve::first_grid::FirstGrid;
 use crate::solve::pilot::Pilot;
 use crate::solve::task::Task;
 
@@ -67,19 +67,14 @@ fn find_changes(
     let found = stretches(&Vec::from_iter(votes.iter().map(|&votes| votes > 1)));
     for stretch in &found {
         let narrower = Span::new(time(stretch.start), time(stretch.end - 1));
+        let closer = 2 * FEWEST_VALUES.max(stretch.len());
         if changes.len() > MOST_CHANGES {
             break;
         } else if 2 * stretch.len() > count {
             changes.extend([0.0, 0.25, 0.5, 0.75, 1.0].map(|share| narrower.at(share)));
         } else if narrower.duration() < moment(whole) {
             changes.push(narrower.at(0.5));
-        } else if !find_changes(
-            rights,
-            states,
-            [whole, narrower],
-            2 * FEWEST_VALUES.max(stretch.len()),
-            changes,
-        ) {
+        } else if !find_changes(rights, states, [whole, narrower], closer, changes) {
             let shares: &[f64] = if stretch.len() > 8 { &[0.0, 0.25, 0.5, 0.75, 1.0] } else { &[0.5] };
             changes.extend(shares.iter().map(|&share| narrower.at(share)));
         }

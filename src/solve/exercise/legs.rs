@@ -6,7 +6,7 @@ use crate::grid::{Span, nearest};
 use crate::noise::{CounterStream, PathConstruction, SobolSequence, invert_normal};
 use crate::reducer::sampling::{PathIntegrand, Runner};
 use crate::scalar::Block;
-use crate::solve::pace::FirstGrid;
+use crate::solve::first_grid::FirstGrid;
 
 pub(super) struct Leg<'a> {
     paths: PathIntegrand<'a>,
@@ -33,11 +33,8 @@ pub(super) fn with_legs<T>(
             let all = &grids[refinements.partition_point(|&known| known < refinement)];
             Ok(all[nearest(all, pricer.span.start())..=nearest(all, pricer.span.end())].to_vec())
         };
-        pricer.simulation_on(
-            &times,
-            &Level::apart(refinements),
-            ReducerNeeds { equal_weights: true, ..ReducerNeeds::default() },
-        )
+        let needs = ReducerNeeds { equal_weights: true, ..ReducerNeeds::default() };
+        pricer.simulation_on(&times, &Level::apart(refinements), needs)
     });
     let simulations: Vec<Simulation> = simulations.collect::<Result<_>>()?;
     let leg = |simulation| {
@@ -107,16 +104,12 @@ impl<'a> Traveller<'a> {
                     .for_each(|slot| (row[slot], row[HALF + slot]) = (points[slot], centre - points[slot]));
             }
             let mut grid = 0;
-            self.runner.run_from(
-                &starts,
-                &self.inputs,
-                keys.bits(u64::MAX) as usize % 1024 + block,
-                |state| {
-                    means[grid] += value(state)?.dot(&Block::splat(1.0)) / (blocks * Block::LEN) as f64;
-                    grid += 1;
-                    Ok(())
-                },
-            )?;
+            let variant = keys.bits(u64::MAX) as usize % 1024 + block;
+            self.runner.run_from(&starts, &self.inputs, variant, |state| {
+                means[grid] += value(state)?.dot(&Block::splat(1.0)) / (blocks * Block::LEN) as f64;
+                grid += 1;
+                Ok(())
+            })?;
         }
         Ok(())
     }

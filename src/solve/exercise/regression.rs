@@ -11,10 +11,9 @@ use crate::pilot::Feature;
 use crate::reducer::sampling::Moments;
 use crate::scalar::Block;
 use crate::solve::assessment::Assessment;
-use crate::solve::effort::Effort;
+use crate::solve::effort::{Effort, Ending};
 use crate::solve::far_paths::{FarPaths, Loss};
 use crate::solve::policy::*;
-use crate::solve::refinement::Ending;
 use crate::solve::solution::{Integration, Solution};
 use crate::solve::task::Task;
 use crate::warning::Warning;
@@ -58,15 +57,8 @@ impl Bounds {
         let doubt = (self.doubt() - clearance).max(0.0);
         let integration = doubt.min(self.sampling);
         let bias = (upper - lower) / 2.0 + if doubt.is_finite() { doubt - integration } else { 0.0 };
-        let mut solution = Solution {
-            assessment: Assessment {
-                value: lower.midpoint(upper),
-                bias,
-                integration,
-                ..Assessment::default()
-            },
-            ..self.solution.clone()
-        };
+        let assessment = Assessment { integration, ..Assessment::exact_to(lower.midpoint(upper), bias) };
+        let mut solution = Solution { assessment, ..self.solution.clone() };
         if let Integration::Regression { bounds: own, .. } = &mut solution.integration {
             *own = bounds;
         }
@@ -186,25 +178,17 @@ impl Search<'_> {
                 let (mut tally, mut blocks) = (Tally::default(), 0..FIRST_BLOCKS);
                 loop {
                     effort.charge("a first estimate", cost(blocks.len(), inner))?;
-                    tally = tally.merge(rule.tally(
-                        pricer,
-                        rights,
-                        [legs, checks],
-                        blocks.clone(),
-                        inner,
-                        stream.branch(1),
-                    )?);
+                    let fresh =
+                        rule.tally(pricer, rights, [legs, checks], blocks.clone(), inner, stream.branch(1))?;
+                    tally = tally.merge(fresh);
                     let integration = Integration::Regression {
                         terms: basis.len(),
                         paths: tally.lower.count,
                         inner: inner * Block::LEN,
                         bounds: [0.0; 2],
                     };
-                    let (bounds, sure_bias) = self.bounds(
-                        &tally,
-                        far,
-                        Solution::of(pricer, vec![steps], integration, Assessment::default()),
-                    );
+                    let solution = Solution::of(pricer, vec![steps], integration, Assessment::default());
+                    let (bounds, sure_bias) = self.bounds(&tally, far, solution);
                     if !(bounds.lower + bounds.upper).is_finite() || bounds.doubt().is_nan() {
                         return Err(Error::Overflow);
                     }
@@ -230,15 +214,14 @@ impl Search<'_> {
                     }
                     let shortfall =
                         (bounds.doubt() - sure_bias) / (wanted - half_gap - sure_bias).max(wanted / 10.0);
-                    (effort.limited_by, effort.budget_needed) = (
-                        Limit::Integration,
-                        Some(effort.spent as f64 + cost(blocks.end, inner) as f64 * shortfall * shortfall),
-                    );
+                    effort.limited_by = Limit::Integration;
+                    effort.budget_needed =
+                        Some(effort.spent as f64 + cost(blocks.end, inner) as f64 * shortfall * shortfall);
                     blocks = blocks.end..2 * blocks.end;
                 }
             })
         })?;
-        let worth = Assessment { value: bounds.lower, bias: bounds.doubt(), ..Assessment::default() };
+        let worth = Assessment::exact_to(bounds.lower, bounds.doubt());
         effort.exhibit = Some(Exhibit {
             dates: dates.to_vec(),
             waiting: Box::new(move |rights, date, state, _| {
@@ -284,7 +267,7 @@ pub(in crate::solve) fn run(
             let mut dates: Vec<_> = dates.iter().copied().filter(is_later).collect();
             dates.dedup_by(|later, earlier| *later - *earlier <= span.resolution());
             if dates.is_empty() {
-                let assessment = Assessment { value: at_once, ..Assessment::default() };
+                let assessment = Assessment::exact_to(at_once, 0.0);
                 effort.best = vec![Solution {
                     assessment,
                     ..Solution::zero(search.pricer.set, "the only date is the start")
@@ -298,12 +281,7 @@ pub(in crate::solve) fn run(
     };
     let is_misled = last.ignored > 3.0 * MINOR_SHARE * effort.goal.allowed(last.upper)
         && effort.shortfall_of(&effort.best) > 1.0;
-    Ok(match ignored.filter(|_| is_misled) {
-        Some(feature) => {
-            Ending::Declined(format!("{feature}, and too many paths come there for this tolerance"))
-        }
-        None => Ending::Finished,
-    })
+    Ok(ignored.filter(|_| is_misled).map_or(Ending::Finished, Ending::too_near))
 }
 
 /// Doubles the dates. Their lower bound holds for any time too, and the upper one is raised by what more dates may add.

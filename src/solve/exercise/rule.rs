@@ -6,8 +6,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::basis::{Basis, Fit};
 use super::legs::{Leg, Traveller};
 use crate::engine::Pricer;
@@ -15,6 +13,7 @@ use crate::error::{Result, require};
 use crate::noise::CounterStream;
 use crate::payoff::{Rights, require_finite_payoff};
 use crate::reducer::sampling::Moments;
+use crate::reducer::threads::try_map;
 use crate::scalar::{Block, InstructionSet};
 
 /// The paths that a rule is fitted on have more noise by this factor, so that it holds up on those that go far.
@@ -24,7 +23,7 @@ pub(super) const CHECKED: usize = 16;
 
 pub(super) struct Rule {
     set: InstructionSet,
-    pub(super) dates: Vec<f64>,
+    dates: Vec<f64>,
     /// The worth of waiting on each date but the last.
     fits: Vec<Option<Fit>>,
 }
@@ -48,16 +47,6 @@ impl Tally {
             highest_offer: self.highest_offer.max(other.highest_offer),
         }
     }
-}
-
-fn for_each_block<T: Send>(
-    pricer: &Pricer,
-    blocks: Range<usize>,
-    work: impl Fn(usize) -> Result<T> + Sync + Send,
-) -> Result<Vec<T>> {
-    let all: Vec<_> =
-        if pricer.threaded { blocks.into_par_iter().map(work).collect() } else { blocks.map(work).collect() };
-    all.into_iter().collect()
 }
 
 fn start(pricer: &Pricer) -> Vec<Block> {
@@ -85,7 +74,7 @@ impl Rule {
     ) -> Result<Self> {
         let mut rule =
             Self { set: pricer.set, dates: dates.to_vec(), fits: dates.iter().map(|_| None).collect() };
-        let states = for_each_block(pricer, 0..blocks, |block| {
+        let states = try_map(pricer.threaded, 0..blocks, |block| {
             let mut states = vec![start(pricer)];
             for (date, leg) in legs[..legs.len() - 1].iter().enumerate() {
                 states.push(Traveller::new(leg).advance(
@@ -97,7 +86,7 @@ impl Rule {
             Ok(states)
         })?;
         for date in (0..dates.len() - 1).rev() {
-            let samples = for_each_block(pricer, 0..blocks, |block| {
+            let samples = try_map(pricer.threaded, 0..blocks, |block| {
                 let (state, mut targets) = (&states[block][date + 1], Block::ZERO);
                 let (mut traveller, keys) =
                     (Traveller::new(&legs[date + 1]), stream.branch(!(block as u64)).branch(date as u64));
@@ -200,6 +189,6 @@ impl Rule {
                 [0, 1].map(|grid| Moments::of(on_grids.iter().map(|means| means[grid + 1] - means[grid])));
             Ok(Tally { lower: Moments::of(*lower), upper: Moments::of(*upper), step_changes, highest_offer })
         };
-        Ok(for_each_block(pricer, blocks, of_block)?.into_iter().fold(Tally::default(), Tally::merge))
+        Ok(try_map(pricer.threaded, blocks, of_block)?.into_iter().fold(Tally::default(), Tally::merge))
     }
 }

@@ -7,10 +7,9 @@ mod setup;
 use self::rung::Rung;
 use self::setup::Setup;
 use super::assessment::Assessment;
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::ladder::{Ladder, Regularity};
 use super::policy::*;
-use super::refinement::Ending;
 use super::solution::Solution;
 use super::task::Task;
 use crate::engine::Pricer;
@@ -130,7 +129,8 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
         };
         let assessments: Vec<_> = (0..payoffs).map(assess).collect();
         let shortfall = effort.shortfall(&assessments);
-        if shortfall <= rival {
+        let is_own = shortfall <= rival;
+        if is_own {
             let solution = |&assessment: &Assessment| {
                 Solution::of(&setup.pricer, rung.steps.clone(), rung.integration(), assessment)
             };
@@ -142,14 +142,12 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
             rung.found.iter().zip(&assessments).zip(&allowed).all(|((found, assessment), &allowed)| {
                 assessment.bound() <= allowed.max(3.0 * NOISE * found.size)
             });
-        let (cost, is_own) = (setup.cost, shortfall <= rival);
+
         rung.hand_over(&setup, changes[0], effort, is_own);
         if shortfall <= 1.0 {
             return Ok(Ending::Finished);
         } else if let Some(feature) = ignored.filter(|_| any(|found| found.ignored, 3.0 * MINOR_SHARE)) {
-            return Ok(Ending::Declined(format!(
-                "{feature}, and too many paths come there for this tolerance"
-            )));
+            return Ok(Ending::too_near(feature));
         } else if any(|found| found.sure_bump_bias, BIAS_SHARE / 2.0) {
             return Ok(Ending::BumpTooWide);
         } else if is_rounding || any(|found| found.unresolved, 0.9) {
@@ -167,7 +165,7 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
                 changes.iter().zip(&allowed).map(|(change, allowed)| change / allowed).fold(1.0, f64::max);
             let gain = (std::mem::replace(&mut last_shortfall, shortfall) / shortfall).max(HOPED_GAIN);
             let rungs = (libm::log(shortfall) / libm::log(gain)).ceil().max(1.0);
-            let needed = cost as f64 * libm::pow(setup.growth(), rungs - 1.0);
+            let needed = setup.cost as f64 * libm::pow(setup.growth(), rungs - 1.0);
             effort.budget_needed = Some(effort.spent as f64 + 2.0 * needed);
             if needed > HOPELESS * HOPELESS * effort.left() as f64 {
                 return Ok(Ending::Finished);

@@ -202,12 +202,7 @@ impl Rung {
             waiting: Box::new(move |_, index, state, count| {
                 nodes.values_at(set, &decisions[index].waiting, state, count)
             }),
-            worth: Solution::of(
-                pricer,
-                Vec::new(),
-                integration,
-                Assessment { value, bias, ..Assessment::default() },
-            ),
+            worth: Solution::of(pricer, Vec::new(), integration, Assessment::exact_to(value, bias)),
         });
     }
 }

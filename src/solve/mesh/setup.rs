@@ -8,8 +8,8 @@ use crate::reducer::Mesh;
 use crate::reducer::mesh::{Chamber, Nodes, Spread};
 use crate::solve::effort::Effort;
 use crate::solve::exercise::Calendar;
+use crate::solve::first_grid::FirstGrid;
 use crate::solve::ladder::Regularity;
-use crate::solve::pace::FirstGrid;
 use crate::solve::pilot::Pilot;
 use crate::solve::task::Task;
 
@@ -99,13 +99,8 @@ impl<'a> Setup<'a> {
                 Spread::new(&simulation, &chamber.claims(&simulation), &chamber.barriers)
                     .map(|spread| (chamber, spread))
             };
-            Ok((
-                Chamber::all(&pricer.contracts, &pricer.start)
-                    .into_iter()
-                    .map(with_spread)
-                    .collect::<Result<_>>()?,
-                grid,
-            ))
+            let chambers = Chamber::all(&pricer.contracts, &pricer.start).into_iter().map(with_spread);
+            Ok((chambers.collect::<Result<_>>()?, grid))
         })?;
         let calendar = calendar.map(|calendar| (calendar, 1));
         let mut setup = Self { task, pricer, chambers, calendar, grid, rung: 0, cost: 0, widening: 0.0 };
@@ -191,8 +186,11 @@ impl<'a> Setup<'a> {
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
 
-        let least =
-            if nodes.iter().any(Nodes::is_second_read) { Regularity::Uneven } else { Regularity::Smooth };
+        let least = if nodes.iter().any(|nodes| nodes.is_second_read) {
+            Regularity::Uneven
+        } else {
+            Regularity::Smooth
+        };
         if is_smoothed && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {

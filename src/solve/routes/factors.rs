@@ -4,17 +4,63 @@
 use super::Steps;
 use crate::engine::{Compiler, Kernel, Pricer, Recorded, trace_step};
 use crate::error::Result;
-use crate::model::inspection::{FoundFactor, Kind, Point};
+use crate::model::inspection::{Equations, FoundFactor, Kind, Point};
 use crate::model::{Factor, Parametric, Perturbation, Process, Shaped, VectorFieldSystem};
 use crate::pilot::{Feature, Inspected, Shape};
 use crate::scalar::Block;
 use crate::scalar::trace::Traced;
-use crate::scheme::{Confined, NinomiyaVictoir, StepContext};
+use crate::scheme::{Confined, NinomiyaVictoir, Plan, StepContext};
 
-use crate::solve::refinement::Ending;
+use crate::solve::effort::Ending;
 use crate::solve::task::Task;
 
-pub(super) struct FoundFactors<'a, M, const N: usize, const D: usize>(pub(super) &'a Process<'a, M, N, D>);
+/// The parts of these steps that need the model's own type. The rest works through this trait, so it is compiled once.
+pub(in crate::solve) trait Factored: Sync {
+    fn plan(&self) -> Plan;
+
+    /// A factor that was `found` in the `equations`, as it is at the time `t`.
+    fn factor(&self, found: &FoundFactor, equations: &Equations, t: f64) -> Factor;
+
+    /// Records one step of the model under `change`, in whose `equations` these factors were `found`.
+    fn record_step(
+        &self,
+        change: Perturbation,
+        equations: &Equations,
+        found: &[FoundFactor],
+        context: StepContext,
+        state: &mut [Traced],
+        noise: &[Block],
+    );
+}
+
+impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Factored for Process<'_, M, N, D> {
+    fn plan(&self) -> Plan {
+        NinomiyaVictoir::factor_plan(self.model().drivers(), true)
+    }
+
+    fn factor(&self, found: &FoundFactor, equations: &Equations, t: f64) -> Factor {
+        Factor::new(found.at::<D>(equations, t), self.model().drivers())
+    }
+
+    fn record_step(
+        &self,
+        change: Perturbation,
+        equations: &Equations,
+        found: &[FoundFactor],
+        context: StepContext,
+        state: &mut [Traced],
+        noise: &[Block],
+    ) {
+        let span = context.span;
+        let prepared = move |span| self.model().__parametric().prepared::<f64>(span, change);
+        let factors = found.iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
+        let step = NinomiyaVictoir::factor_step::<_, N, D>(prepared, factors, context);
+        let step = Confined::<_, _, D> { step, model: prepared(span), span };
+        trace_step::<N, D>(&step, state, noise, context.shape);
+    }
+}
+
+pub(super) struct FoundFactors<'a>(pub(super) &'a dyn Factored);
 
 /// The factors of each version of the model, if all have the same ones.
 fn factors(task: &Task) -> Option<Vec<Vec<FoundFactor>>> {
@@ -41,7 +87,7 @@ fn factors(task: &Task) -> Option<Vec<Vec<FoundFactor>>> {
     (are_alike && !is_opaque && !versions[0].is_empty()).then_some(versions)
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Steps for FoundFactors<'_, M, N, D> {
+impl Steps for FoundFactors<'_> {
     fn name(&self) -> &'static str {
         "the step for square-root factors"
     }
@@ -60,50 +106,32 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Steps for Found
         let Some(factors) = factors(task).filter(|_| !task.quantity.needs_smooth_steps()) else {
             return Ok(Ending::Declined("no square-root factor was found".into()));
         };
-        let compiler = WithFactors::<M, N, D> { model: self.0.model(), inspected: task.inspected, factors };
-        work(task.pricer.stepped_by(NinomiyaVictoir::factor_plan(self.0.model().drivers(), true), &compiler))
+        let compiler = WithFactors { process: self.0, inspected: task.inspected, factors };
+        work(task.pricer.stepped_by(self.0.plan(), &compiler))
     }
 }
 
-struct WithFactors<'a, M, const N: usize, const D: usize> {
-    model: &'a M,
+struct WithFactors<'a> {
+    process: &'a dyn Factored,
     inspected: &'a Inspected<'a>,
     /// For each version of the model.
     factors: Vec<Vec<FoundFactor>>,
 }
 
-impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Compiler for WithFactors<'_, M, N, D> {
+impl Compiler for WithFactors<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
         let version = self.inspected.version_index(change);
-        let prepared = move |span| self.model.__parametric().prepared::<f64>(span, change);
-        let step =
-            move |context @ StepContext { span, .. }: StepContext, state: &mut [Traced], noise: &[Block]| {
-                let equations = &self.inspected.versions[version].equations;
-                let factors =
-                    self.factors[version].iter().map(|factor| factor.at(equations, span.at(0.5))).collect();
-                let step = Confined::<_, _, D> {
-                    step: NinomiyaVictoir::factor_step::<_, N, D>(prepared, factors, context),
-                    model: prepared(span),
-                    span,
-                };
-                trace_step::<N, D>(&step, state, noise, context.shape);
-            };
-        Box::new(Recorded::new(
-            contexts,
-            self.model.coordinates(),
-            Box::new(step),
-            Some(self.inspected.kernel(contexts, change, false)),
-        ))
+        let equations = &self.inspected.versions[version].equations;
+        let step = move |context: StepContext, state: &mut [Traced], noise: &[Block]| {
+            self.process.record_step(change, equations, &self.factors[version], context, state, noise)
+        };
+        let in_ito_form = self.inspected.kernel(contexts, change, false);
+        Box::new(Recorded::new(contexts, equations.start.len(), Box::new(step), Some(in_ito_form)))
     }
 
     fn factors(&self, change: Perturbation, t: f64) -> Option<Vec<Factor>> {
         let version = self.inspected.version_index(change);
         let equations = &self.inspected.versions[version].equations;
-        Some(
-            self.factors[version]
-                .iter()
-                .map(|factor| Factor::new(factor.at::<D>(equations, t), self.model.drivers()))
-                .collect(),
-        )
+        Some(self.factors[version].iter().map(|found| self.process.factor(found, equations, t)).collect())
     }
 }

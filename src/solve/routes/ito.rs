@@ -5,7 +5,7 @@ use crate::engine::Pricer;
 use crate::error::Result;
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::refinement::Ending;
+use crate::solve::effort::Ending;
 use crate::solve::task::Task;
 
 pub(super) struct ItoForm;

@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::levers::{Reformulation, Subject, Unsuited};
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::effort::Effort;
-use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::effort::{Effort, Ending};
+use crate::solve::refinement::Refinement;
 use crate::solve::task::{Quantity, Task};
 
 /// Integrates the Gaussian coordinates out. A model that has no others is first left to the sparse grid.

@@ -6,14 +6,13 @@ mod levers;
 mod quadrature;
 mod scheme;
 
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::exercise::{one_path, regression};
 use super::mesh;
-use super::refinement::{Ending, Refinement};
+use super::refinement::Refinement;
 use super::task::Task;
 use crate::engine::Pricer;
 use crate::error::Result;
-use crate::model::{Process, VectorFieldSystem};
 use crate::pilot::Feature;
 
 pub(super) trait Route {
@@ -74,9 +73,7 @@ pub(super) struct Routes<'a> {
 }
 
 impl<'a> Routes<'a> {
-    pub(super) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
-        process: &'a Process<M, N, D>,
-    ) -> Self {
+    pub(super) fn new(process: &'a dyn factors::Factored) -> Self {
         let under_all_steps = |method: Method| -> Vec<Box<dyn Route + 'a>> {
             vec![
                 Box::new((method, scheme::ChosenScheme)),

@@ -13,12 +13,13 @@ use crate::pilot::{Feature, Shape};
 use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::reducer::sparse_grid::{MAX_DIMENSIONS, Smolyak, Survey, has_kink};
 use crate::solve::assessment::{Evidence, Expansion, Layout, Measured};
-use crate::solve::effort::{Effort, Next};
+use crate::solve::effort::{Effort, Ending, Next};
 use crate::solve::policy::*;
 use crate::solve::rays::Rays;
-use crate::solve::refinement::{Ending, Refinement, fit_lines, may_be_smooth};
+use crate::solve::refinement::Refinement;
 use crate::solve::solution::Integration;
 use crate::solve::stage::Stage;
+use crate::solve::staging::{fit_lines, may_be_smooth};
 use crate::solve::task::Task;
 
 pub(in crate::solve) struct Quadrature;
@@ -92,7 +93,7 @@ impl Route for Quadrature {
 }
 
 /// One time grid's sparse grid.
-struct Rung<'a> {
+struct Integral<'a> {
     grid: Smolyak<'a>,
     cost: usize,
     fewest_points: usize,
@@ -105,14 +106,14 @@ struct Rung<'a> {
     progress: Vec<(usize, f64)>,
 }
 
-impl Rung<'_> {
+impl Integral<'_> {
     /// The grid's own indicator is no bound, so the value must also have stopped moving.
     fn error(&self, output: usize) -> f64 {
         let (history, value) = (&self.grid.history, self.grid.integral()[output]);
         let recent =
-            history.partition_point(|round| round.0 * MEMORY <= self.grid.points()).saturating_sub(1);
+            history.partition_point(|round| round.points * MEMORY <= self.grid.points()).saturating_sub(1);
         let movement =
-            history[recent..].iter().map(|round| (round.1[output] - value).abs()).fold(0.0, f64::max);
+            history[recent..].iter().map(|round| (round.integral[output] - value).abs()).fold(0.0, f64::max);
         movement.max(INDICATOR_SHARE * self.grid.frontier().map(|surplus| surplus[output].abs()).sum::<f64>())
     }
 
@@ -143,8 +144,8 @@ impl Rung<'_> {
             let long_ago = self
                 .progress
                 .iter()
-                .rfind(|round| round.0 * STALLED.0 <= points && round.0 >= self.fewest_points);
-            if long_ago.is_some_and(|round| shortfall * STALLED.1 > round.1) {
+                .rfind(|&&(then, _)| then * STALLED_GROWTH <= points && then >= self.fewest_points);
+            if long_ago.is_some_and(|&(_, earlier)| shortfall * STALLED_GAIN > earlier) {
                 return Ok(None);
             }
             self.progress.push((points, shortfall));
@@ -160,26 +161,31 @@ impl Rung<'_> {
     }
 }
 
-struct Ladder<'a> {
-    rungs: Vec<Rung<'a>>,
+struct Integrals<'a> {
+    by_grid: Vec<Integral<'a>>,
     /// The outputs of each.
     width: usize,
 }
 
-impl Evidence for Ladder<'_> {
+impl Evidence for Integrals<'_> {
     fn measure(&self, terms: &[(usize, f64)]) -> Measured {
         terms.iter().fold(Measured { value: 0.0, error: 0.0 }, |sum, &(output, factor)| {
-            let (rung, output) = (&self.rungs[output / self.width], output % self.width);
-            let error = rung.error(output) + rung.line_errors[output] + rung.rounding(output);
+            let (integral, output) = (&self.by_grid[output / self.width], output % self.width);
+            let error = integral.error(output) + integral.line_errors[output] + integral.rounding(output);
             Measured {
-                value: sum.value + factor * rung.grid.integral()[output],
+                value: sum.value + factor * integral.grid.integral()[output],
                 error: sum.error + factor.abs() * error,
             }
         })
     }
 
     fn unseen(&self, output: usize) -> f64 {
-        self.rungs.iter().rev().take(2).map(|rung| rung.unseen[output % self.width]).fold(0.0, f64::max)
+        self.by_grid
+            .iter()
+            .rev()
+            .take(2)
+            .map(|integral| integral.unseen[output % self.width])
+            .fold(0.0, f64::max)
     }
 }
 
@@ -196,14 +202,14 @@ impl Trial<'_, '_> {
     /// `MorePoints` hands the problem over to sampling.
     fn run(&self, effort: &mut Effort) -> Result<Next> {
         let Refinement { task, pricer, grid: first_grid, .. } = self.stage.refinement;
-        // Each rung borrows from all of these, which only grow.
+        // Each integral borrows from all of these, which only grow.
         let simulations = FrozenVec::new();
         let integrands = FrozenVec::new();
         let surveys = FrozenVec::new();
         let lines = FrozenVec::new();
         let (payoffs, mut share) = (self.stage.layout.payoffs, 0.5);
-        let (mut ladder, mut kept) =
-            (Ladder { rungs: Vec::new(), width: self.stage.layout.quantities * payoffs }, Vec::new());
+        let (mut integrals, mut kept) =
+            (Integrals { by_grid: Vec::new(), width: self.stage.layout.quantities * payoffs }, Vec::new());
         let allowances: Vec<_> = (0..payoffs).map(|payoff| self.stage.allowance(payoff)).collect();
         let out_of_reach: Vec<_> = (0..payoffs).map(|payoff| self.stage.beyond(payoff, KINK_REACH)).collect();
         // The probes have shown that paths are not absorbed often enough to lower the order.
@@ -225,16 +231,11 @@ impl Trial<'_, '_> {
             if level == 0 {
                 detail = self.fine_detail(survey, paths, effort)?;
             }
-            let (mut integrand, mut line_errors) = (paths as &dyn Integrand, vec![0.0; ladder.width]);
+            let (mut integrand, mut line_errors) = (paths as &dyn Integrand, vec![0.0; integrals.width]);
             if has_kink(paths) {
-                let Some((fitted, errors)) = fit_lines(
-                    effort,
-                    survey,
-                    survey.leading_axis(),
-                    &Vec::from_iter(0..payoffs),
-                    LINE_SHARE,
-                    nodes,
-                )?
+                let watched = Vec::from_iter(0..payoffs);
+                let Some((fitted, errors)) =
+                    fit_lines(effort, survey, survey.leading_axis(), &watched, LINE_SHARE, nodes)?
                 else {
                     break;
                 };
@@ -258,7 +259,7 @@ impl Trial<'_, '_> {
                 break;
             }
             let fewest_points = POINTS_PER_DIMENSION * (grid.points() / 2);
-            ladder.rungs.push(Rung {
+            integrals.by_grid.push(Integral {
                 grid,
                 cost: integrand.cost(),
                 fewest_points,
@@ -275,19 +276,19 @@ impl Trial<'_, '_> {
             let layout = Layout { refinements: &QUADRATURE_REFINEMENTS[..=level], ..self.stage.layout };
             loop {
                 let mut grew = false;
-                for rung in &mut ladder.rungs {
-                    let Some(this_grew) = rung.refine(effort, self.limit, payoffs, share)? else {
+                for integral in &mut integrals.by_grid {
+                    let Some(this_grew) = integral.refine(effort, self.limit, payoffs, share)? else {
                         return Ok(Next::MorePoints);
                     };
                     grew |= this_grew;
                 }
-                if !self.agrees(&ladder, layout) {
+                if !self.agrees(&integrals, layout) {
                     return Ok(Next::MorePoints);
                 }
-                let points = ladder.rungs.iter().map(|rung| rung.grid.points()).sum();
+                let points = integrals.by_grid.iter().map(|integral| integral.grid.points()).sum();
                 let integration = Integration::SparseGrid { points };
                 let solutions =
-                    effort.solutions(&kept, layout, &ladder, expansion, &allowances, integration)?;
+                    effort.solutions(&kept, layout, &integrals, expansion, &allowances, integration)?;
                 let next = effort.judge(solutions);
                 match next {
                     Next::MorePoints if grew || share > LINE_SHARE => share /= 2.5,
@@ -304,26 +305,30 @@ impl Trial<'_, '_> {
     fn fine_detail(&self, survey: &Survey, paths: &PathIntegrand, effort: &mut Effort) -> Result<Vec<f64>> {
         let is_opaque = paths.simulation.has_opaque_payoff();
         let rays = if is_opaque { Rays::new(paths, &mut effort.spent)?.outwards } else { Vec::new() };
-        let (fewest, far) = if is_opaque { OPAQUE_SCAN } else { DECLARED_SCAN };
+        let (fewest, far) = if is_opaque {
+            (OPAQUE_SCAN, OPAQUE_SCAN_GROWS_FROM)
+        } else {
+            (DECLARED_SCAN, DECLARED_SCAN_GROWS_FROM)
+        };
         let wanted = fewest * (self.shortfall / far).clamp(1.0, 8.0);
         let count = (wanted as usize).min(effort.left() as usize / 4 / paths.cost());
         effort.spent += (count * paths.cost()) as u64;
         survey.fine_detail(count, &rays)
     }
 
-    fn agrees(&self, ladder: &Ladder, layout: Layout) -> bool {
+    fn agrees(&self, integrals: &Integrals, layout: Layout) -> bool {
         let shared = self.stage.layout.refinements.iter().enumerate().filter_map(|(sampled, refinement)| {
             Some((sampled, layout.refinements.binary_search(refinement).ok()?))
         });
         shared.flat_map(|levels| (0..layout.payoffs).map(move |payoff| (levels, payoff))).all(
             |((sampled, level), payoff)| {
                 let (exact, output) = (
-                    ladder.measure(&[(layout.output(level, 0, payoff), 1.0)]),
+                    integrals.measure(&[(layout.output(level, 0, payoff), 1.0)]),
                     layout.output(sampled, 0, payoff),
                 );
                 let sampled = self.stage.measure(&[(output, 1.0)]);
                 // Nodes that have all had one value have missed whatever moved the sample. One line alone has no frontier.
-                let surpluses = ladder.rungs[level].grid.frontier().map(|surplus| surplus[payoff].abs());
+                let surpluses = integrals.by_grid[level].grid.frontier().map(|surplus| surplus[payoff].abs());
                 let is_blind = surpluses.reduce(f64::max) == Some(0.0)
                     && self.stage.is_rare(output)
                     && self.stage.sampling.pooled(output).largest_deviation() > 0.0;
