@@ -133,8 +133,8 @@ impl Kernel for AbsorbedKernel<'_> {
                 for slot in 0..Block::LEN {
                     let distance = Scalar::exp(rest * Scalar::ln(spots[slot])) / rest;
                     let left = distance * distance - clock * lengths[slot] * lengths[slot];
-                    let (along, across) =
-                        (Scalar::max(left, 0.0).sqrt() + root * normals[1][slot], root * normals[2][slot]);
+                    let along = Scalar::max(left, 0.0).sqrt() + root * normals[1][slot];
+                    let across = root * normals[2][slot];
                     let logarithm =
                         Scalar::ln(rest * rest * (along * along + across * across)) / (2.0 * rest);
                     spots[slot] = if left <= 0.0 { 0.0 } else { Scalar::exp(logarithm + growth) };

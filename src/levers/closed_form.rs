@@ -103,8 +103,8 @@ impl ClosedForm {
             };
         };
         let (layout, Form { origin, tilt, direction, interval, .. }) = (&self.layout, &self.form);
-        let (drift_per_variance, mut start) =
-            (S::load(&state[layout.reflection()], at), S::load(&state[layout.reflection() + 1], at));
+        let drift_per_variance = S::load(&state[layout.reflection()], at);
+        let mut start = S::load(&state[layout.reflection() + 1], at);
         if layout.follows_start {
             start = S::load(&state[layout.slope(axis)], at).mul_add(shift, start);
         }
@@ -118,8 +118,8 @@ impl ClosedForm {
         let image_tilt = image * tilt[axis] - drift_per_variance * distance * 2.0;
         let direct = [mean * tilt[axis], mean * direction[axis]];
         let returned = self.expectation([image_tilt, image * direction[axis]], covariances, alive);
-        let (ends_alive, starts_clear) =
-            (self.expectation(direct, covariances, alive), S::zero().less_than(distance * side));
+        let ends_alive = self.expectation(direct, covariances, alive);
+        let starts_clear = S::zero().less_than(distance * side);
         if knocks_in {
             // A sum keeps the digits of a rare touch, which the whole less the knock-out would lose.
             self.expectation(direct, covariances, crossed) + S::select(starts_clear, returned, ends_alive)
@@ -131,14 +131,14 @@ impl ClosedForm {
     /// The form's expectation under a mixture of Gaussian laws.
     #[inline(always)]
     fn series<S: Scalar>(&self, components: &[Component], [tilt, along]: [S; 2], covariances: [S; 3]) -> S {
-        let (Form { constant, varying, is_exponential, interval, .. }, [of_tilt, between, variance]) =
-            (&self.form, covariances);
+        let Form { constant, varying, is_exponential, interval, .. } = &self.form;
+        let [of_tilt, between, variance] = covariances;
         let moving = match is_exponential {
             true => (along + between + variance * 0.5).exp(),
             false => (along + between).abs() + variance + 1.0,
         };
-        let (size, mut sum) =
-            ((tilt + of_tilt * 0.5).exp() * (moving * varying.abs() + constant.abs()), S::zero());
+        let size = (tilt + of_tilt * 0.5).exp() * (moving * varying.abs() + constant.abs());
+        let mut sum = S::zero();
         for index in 0..components.len() {
             let Component { log_chance, means, covariances: added, rest } = components[index];
             let is_needed = !(size * rest).at_most(sum.abs() * CONVERGED);

@@ -214,8 +214,8 @@ impl<'a> Subject<'a> {
             form.ok_or("a payoff is not a call, a put or a digital on a linear or exponential underlying")?;
         let mut mirror = None;
         if let Some(&Knock { coordinate, level, side, knocks_in, .. }) = contract.knocks.first() {
-            let (axis, level) =
-                (layers.gaussian.partition_point(|&k| k < coordinate), layers.charted(coordinate, level));
+            let axis = layers.gaussian.partition_point(|&k| k < coordinate);
+            let level = layers.charted(coordinate, level);
             if !level.is_finite() || (0..reads.len()).any(|k| reads[k] && k != coordinate) {
                 return Err("a barrier is out of reach, or its payoff reads another coordinate");
             } else if form.direction[axis] == 0.0 {

@@ -109,8 +109,8 @@ impl<'a> ExactSteps<'a> {
     }
 
     fn laws(&self, factor: &Factor) -> Arc<Laws> {
-        let (mut laws, dimensions) =
-            (self.laws.lock().unwrap_or_else(PoisonError::into_inner), factor.dimensions());
+        let mut laws = self.laws.lock().unwrap_or_else(PoisonError::into_inner);
+        let dimensions = factor.dimensions();
         laws.iter().find(|law| agree(law.chi.dimensions, dimensions, dimensions)).cloned().unwrap_or_else(
             || {
                 laws.push(Arc::new(Laws::new(dimensions)));

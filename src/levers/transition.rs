@@ -132,8 +132,8 @@ impl Transition {
         let [by_ends, by_shape, square_by_ends, square_by_shape] = self.sums;
         let (mut means, mut deviations) = (Block::ZERO, Block::ZERO);
         for slot in 0..Block::LEN {
-            let (ends, shape) =
-                (before[slot] + after[slot], self.laws.chi.dimensions / 2.0 + 2.0 * count[slot]);
+            let ends = before[slot] + after[slot];
+            let shape = self.laws.chi.dimensions / 2.0 + 2.0 * count[slot];
             let variance = 2.0 * ends * square_by_ends
                 + shape * square_by_shape
                 + 4.0 * count_variance[slot] * by_shape * by_shape;

@@ -173,8 +173,9 @@ fn point(t: f64, state: &[Block], path: usize) -> Point {
 impl Explorer<'_> {
     fn run(&mut self, walk: Walk, block: u64, push: f64, jumps: &[Block]) -> Result<()> {
         let (set, shape, times) = (self.pricer.set, self.pricer.plan.shape, walk.times());
-        let (coordinates, steps, stream) =
-            (self.pricer.start.len(), walk.steps(), CounterStream::new(0).branch(block));
+        let coordinates = self.pricer.start.len();
+        let steps = walk.steps();
+        let stream = CounterStream::new(0).branch(block);
         let pushes =
             (push > 0.0 && shape.drivers > 0).then(|| Pushes::new(push, shape.drivers, times, stream));
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);

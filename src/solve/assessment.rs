@@ -226,8 +226,8 @@ impl Table<'_> {
             plan.exponents().find(|&power| power > highest).unwrap_or(1.0)
         };
         // On rough fields the error can rise and then fall, and at the turn two differences in a row are small.
-        let (refinements, older) =
-            (self.layout.refinements, if ceiling <= 1.0 && removed.is_empty() { first } else { 0 });
+        let refinements = self.layout.refinements;
+        let older = if ceiling <= 1.0 && removed.is_empty() { first } else { 0 };
         let carried_on = |level: usize| {
             let change = self.measure(&vec![(level, 1.0)], Some(&vec![(level - 1, 1.0)]), 0);
             change.at_least(0.5)

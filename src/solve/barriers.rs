@@ -53,8 +53,8 @@ pub(super) fn early_cuts(equations: &Equations, pricer: &Pricer) -> Vec<f64> {
     let of_walls = pricer.walls.iter().filter(|wall| wall.absorbs).map(|wall| (wall.coordinate, wall.level));
     let of_knocks = knocks(pricer).filter(|knock| knock.opens_with(span)).flat_map(Knock::levels);
     let time_to_reach = |(k, level): (usize, f64)| {
-        let ([drift, variance], gap) =
-            (equations.piece(start[0]).motion(&start, k), (start[k + 1] - level).abs());
+        let [drift, variance] = equations.piece(start[0]).motion(&start, k);
+        let gap = (start[k + 1] - level).abs();
         (gap > 0.0).then(|| (gap * gap / variance).min(gap / drift.abs()) / 4.0)
     };
     let levels = of_walls.chain(of_knocks.map(|knock| (knock.coordinate, knock.level)));

@@ -35,7 +35,9 @@ fn pauses(paths: &PathIntegrand) -> Vec<usize> {
 /// At `point`, the steepest direction of each target that has one. The targets are each payoff's underlying, each
 /// coordinate at the end, and each coordinate at each of the `pauses`.
 fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec<Option<Vec<f64>>>> {
-    let (simulation, pauses, mut runner) = (paths.simulation, pauses(paths), paths.runner());
+    let simulation = paths.simulation;
+    let pauses = pauses(paths);
+    let mut runner = paths.runner();
     let (payoffs, finest) = (simulation.payoffs(), simulation.grids().len() - 1);
     let mut slopes = vec![Vec::new(); payoffs + simulation.coordinates * (1 + pauses.len())];
     let add = |sums: &mut [Block], state: &[Block]| {

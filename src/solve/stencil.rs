@@ -94,8 +94,8 @@ impl Stencil {
                 }]
             }
             (Method::Differences { order }, None) => {
-                let (stencil, unit) =
-                    (if order == 1 { FIRST } else { SECOND }, num_traits::pow(bump, order).recip());
+                let stencil = if order == 1 { FIRST } else { SECOND };
+                let unit = num_traits::pow(bump, order).recip();
                 stencil.iter().map(|&(offset, factor)| point(offset, factor * unit)).collect()
             }
             (Method::Differences { .. }, Some(across)) => {

@@ -135,8 +135,9 @@ impl<'a> Tails<'a> {
         spent: &mut u64,
     ) -> Result<Self> {
         let (paths, mut evaluator) = (integrand.paths(), integrand.evaluator());
-        let (base, mut inputs, mut outputs) =
-            (paths.probe_inputs(0), Vec::new(), vec![Block::ZERO; paths.outputs()]);
+        let base = paths.probe_inputs(0);
+        let mut inputs = Vec::new();
+        let mut outputs = vec![Block::ZERO; paths.outputs()];
         let mut run = |ray: &[f64], radius: f64, outputs: &mut [Block]| {
             let mut distance = Block::splat(radius);
             ray.iter().zip(&base).for_each(|(&part, row)| distance.add_scaled(-part, row));
@@ -160,8 +161,8 @@ impl<'a> Tails<'a> {
             {
                 for (payoff, own) in profiles.iter_mut().enumerate().filter(|(_, own)| !own[index].is_closed)
                 {
-                    let (coarse, fine) =
-                        (layout.output(layout.refinements.len() - 2, 0, payoff), layout.finest(payoff));
+                    let coarse = layout.output(layout.refinements.len() - 2, 0, payoff);
+                    let fine = layout.finest(payoff);
                     own[index].extend(radius, [&outputs[coarse], &outputs[fine]], centres[fine]);
                 }
                 radius += if radius < RADII[0] { 1.0 } else { 2.0 };

@@ -82,8 +82,8 @@ pub(super) fn on_probe_paths<'a>(
     let simulation =
         pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
     let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
-    let (mut outputs, mut values) =
-        (vec![Block::ZERO; paths.outputs()], vec![Vec::new(); pricer.contracts.len()]);
+    let mut outputs = vec![Block::ZERO; paths.outputs()];
+    let mut values = vec![Vec::new(); pricer.contracts.len()];
     let mut evaluator = paths.evaluator();
     for block in 0..blocks {
         *spent += (Block::LEN * paths.cost()) as u64;

@@ -136,8 +136,8 @@ impl StepAtoms {
                     "use `Sobol` or `solve`",
                 ));
             }
-            let (axis, h) =
-                (usize::from(nodes.axes[1].coordinate == law.coordinate), walk.span(step).duration());
+            let axis = usize::from(nodes.axes[1].coordinate == law.coordinate);
+            let h = walk.span(step).duration();
             let rule = |&x: &f64| {
                 let v = law.value(x).max(0.0);
                 let rule = transition_rule(&law, h, v)?;

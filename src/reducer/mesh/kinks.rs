@@ -84,7 +84,9 @@ impl<'a> Chooser<'a> {
         time: f64,
         waiting: &[f64],
     ) -> Result<(Vec<f64>, Vec<Crossing>)> {
-        let (nodes, mut state, mut reads) = (self.nodes, vec![Block::ZERO; self.nodes.coordinates], 0);
+        let nodes = self.nodes;
+        let mut state = vec![Block::ZERO; self.nodes.coordinates];
+        let mut reads = 0;
         let mut read = |position: usize, index: usize, along: &[f64]| {
             let (across, mut all) = (&nodes.axes[1 - position], Vec::with_capacity(along.len()));
             state.get_mut(across.coordinate).into_iter().for_each(|row| row.fill(across.nodes[index]));
@@ -105,8 +107,8 @@ impl<'a> Chooser<'a> {
         let gains: Vec<_> = margins.iter().map(|&margin| claim.gain(margin)).collect();
         let mut values: Vec<_> = waiting.iter().zip(&gains).map(|(waiting, gain)| waiting + gain).collect();
 
-        let (shares, mut crossings) =
-            (nodes.is_second_read.then(|| shares_of_first_axis(nodes, &gains)), Vec::new());
+        let shares = nodes.is_second_read.then(|| shares_of_first_axis(nodes, &gains));
+        let mut crossings = Vec::new();
         for (position, gauge) in self.gauges.iter().enumerate() {
             let (axis, strides) = (gauge.axis, [1, nodes.axes[0].len()]);
             for (index, &across) in nodes.axes[1 - position].nodes.iter().enumerate() {

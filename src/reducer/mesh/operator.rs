@@ -79,8 +79,8 @@ impl Part {
                 close_before(landing.node, &mut sums, &mut touched);
                 let [along, across] = &stencils;
                 for (index, weight) in across.terms() {
-                    let (sums, factor) =
-                        (&mut sums[index * line + along.first..][..along.width], weight * landing.weight);
+                    let sums = &mut sums[index * line + along.first..][..along.width];
+                    let factor = weight * landing.weight;
                     sums.iter_mut().zip(&along.weights).for_each(|(sum, own)| *sum += factor * own);
                 }
                 for (range, Stencil { first, width, .. }) in touched.iter_mut().zip(&stencils) {
@@ -151,10 +151,8 @@ impl Operator {
                         for index in 0..sides[1] {
                             let own;
                             (own, weights) = weights.split_at(sides[0]);
-                            let (own, old) = (
-                                own.as_chunks::<LANES>().0,
-                                old[corner + index * line..][..sides[0]].as_chunks::<LANES>().0,
-                            );
+                            let own = own.as_chunks::<LANES>().0;
+                            let old = old[corner + index * line..][..sides[0]].as_chunks::<LANES>().0;
                             let mut of_line = [0.0; LANES];
                             for chunk in 0..own.len().min(old.len()) {
                                 for lane in 0..LANES {

@@ -110,8 +110,8 @@ impl Range {
             moves.map(|change| change * change).sum()
         };
         let u = |y: f64| libm::asinh((y - chart.centre) / chart.scale);
-        let (cloud, [variation]) =
-            (widest(&|[low, _, high]| u(high) - u(low)), quantiles(ordinary, squares, [0.6]));
+        let cloud = widest(&|[low, _, high]| u(high) - u(low));
+        let [variation] = quantiles(ordinary, squares, [0.6]);
         let sample = ordinary
             .iter()
             .flat_map(|run| [walk.steps().div_ceil(2), walk.steps()].map(|step| *run.states[step][k]))

@@ -14,8 +14,9 @@ pub(crate) struct Run {
 impl Run {
     /// Block number `block` of the pseudo-random paths of `walk`, with their noise times `inflation`.
     pub(crate) fn new(simulation: &Simulation, walk: Walk, block: u64, inflation: f64) -> Result<Self> {
-        let (set, shape, stream) =
-            (simulation.set, simulation.noise_shape(), CounterStream::new(0).branch(block));
+        let set = simulation.set;
+        let shape = simulation.noise_shape();
+        let stream = CounterStream::new(0).branch(block);
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);
         let inflate = |rows: &mut [Block]| rows.iter_mut().for_each(|row| *row = row.scaled(inflation));
         let mut jumps = simulation.jump_noise.random_inputs(set, stream);

@@ -48,10 +48,8 @@ impl Scan<'_> {
 
     /// Reads it at so many points between two values of u, and notes and returns the width of its narrowest feature.
     fn line(&self, range: &mut Range, ends: [f64; 2], count: usize, shift: f64) -> f64 {
-        let (values, spacing) = (
-            self.along(range.coordinate, &self.points(range, ends, count, shift)),
-            (ends[1] - ends[0]) / count as f64,
-        );
+        let values = self.along(range.coordinate, &self.points(range, ends, count, shift));
+        let spacing = (ends[1] - ends[0]) / count as f64;
         range.is_read |= values.iter().any(|&value| value != values[0] && value.is_finite());
         let width = match narrowest(&values) {
             // It may be far narrower than the one point that has hit it shows.
@@ -84,8 +82,8 @@ impl Scan<'_> {
         };
         let rows: Vec<_> = across.iter().map(&mut row).collect();
         let in_column = |i: usize| spikes(&Vec::from_iter(rows.iter().map(|row| row[i])));
-        let (of_rows, of_columns) =
-            (Vec::from_iter(rows.iter().map(|row| spikes(row))), Vec::from_iter((0..side).map(in_column)));
+        let of_rows = Vec::from_iter(rows.iter().map(|row| spikes(row)));
+        let of_columns = Vec::from_iter((0..side).map(in_column));
         let count = |&[i, j]: &[usize; 2]| usize::from(of_rows[j][i]) + usize::from(of_columns[i][j]);
         let mut found: Vec<_> =
             (0..side).flat_map(|i| (0..side).map(move |j| [i, j])).filter(|point| count(point) > 0).collect();
@@ -94,8 +92,8 @@ impl Scan<'_> {
         for point @ &[i, j] in found.iter().take(MOST_SPIKES) {
             self.state = vec![Block::splat(along[i]), Block::splat(across[j])];
             let widths = [0, 1].map(|k| {
-                let (middle, reach) =
-                    (ranges[k].chart.u(self.state[k][0]), 8.0 * (ends[k][1] - ends[k][0]) / side as f64);
+                let middle = ranges[k].chart.u(self.state[k][0]);
+                let reach = 8.0 * (ends[k][1] - ends[k][0]) / side as f64;
                 self.line(&mut ranges[k], [middle - reach, middle + reach], POINTS[1], 0.0)
             });
             speck = if count(point) > 1 { speck.min(widths[0].max(widths[1])) } else { speck };
@@ -114,8 +112,8 @@ pub(super) fn scan(set: InstructionSet, ranges: &mut [Range], claim: Claim, time
     let (side, mut speck) = ((SIDES[0] / steps.len().max(1).isqrt()).max(SIDES[1]), f64::INFINITY);
     for (number, &step) in steps.iter().enumerate() {
         let state = run.states[step].iter().map(|row| Block::splat(row[number % Block::LEN])).collect();
-        let (mut scan, shift) =
-            (Scan { set, claim, time: times[step], state }, (0.5 + 0.618_034 * number as f64).fract());
+        let mut scan = Scan { set, claim, time: times[step], state };
+        let shift = (0.5 + 0.618_034 * number as f64).fract();
         for range in ranges.iter_mut().filter(|range| range.chart.scale > 0.0) {
             scan.line(range, range.ends_in_u(0.0).map(|(u, _)| u), count, shift);
         }

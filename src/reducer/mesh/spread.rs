@@ -44,8 +44,8 @@ impl Spread {
             barriers.iter().any(|barrier| barrier.coordinate == k)
                 || claims.iter().any(|claim| runs.iter().any(|run| claim.reads(walk.times(), &run.states, k)))
         };
-        let (read, terrain) =
-            (Vec::from_iter((0..simulation.coordinates).map(is_read)), Terrain::new(simulation, barriers)?);
+        let read = Vec::from_iter((0..simulation.coordinates).map(is_read));
+        let terrain = Terrain::new(simulation, barriers)?;
         let equations = &simulation.process.equations(walk.change());
         let range = |k: usize| {
             let mut range = Range::new(walk, equations, &terrain, &runs, k, read[k] || !read.contains(&true));

@@ -164,10 +164,8 @@ pub(super) fn reduce(
                         let (earlier, this) = terms.split_at_mut(row * width);
                         let (this, sums) = (&mut this[..groups], &mut sums[row * width..][..groups]);
                         if row > 0 {
-                            let (parent, variable) = (
-                                &earlier[parent * width..][..groups],
-                                &columns[variable * width..][..groups],
-                            );
+                            let parent = &earlier[parent * width..][..groups];
+                            let variable = &columns[variable * width..][..groups];
                             for group in 0..groups {
                                 this[group] = parent[group] * variable[group];
                             }

@@ -165,8 +165,9 @@ impl<'a> Evolution<'a> {
 
     pub(crate) fn branch(&self, walk: Walk, step: usize, cloud: &Cloud) -> Result<Cloud> {
         let (n, size) = (self.simulation.coordinates, cloud.weights.len() * self.branches.len());
-        let (mut states, mut weights, per_block) =
-            (vec![0.0; size * n], vec![0.0; size], Block::LEN * self.branches.len());
+        let mut states = vec![0.0; size * n];
+        let mut weights = vec![0.0; size];
+        let per_block = Block::LEN * self.branches.len();
         let fill = |(block, (states, weights)): (usize, (&mut [f64], &mut [f64]))| {
             let mut points = states.chunks_mut(n).zip(weights);
             self.children(walk, step, cloud, block, |paths, shares| {

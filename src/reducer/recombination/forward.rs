@@ -65,8 +65,8 @@ impl<'a> Forward<'a> {
     fn gradient(&self, step: usize, state: &[f64]) -> Result<Vec<f64>> {
         let (increments, mut gradient) = ((self.walk.steps() - step) * self.drivers, Vec::new());
         for first in (0..increments).step_by(Block::LEN / 2) {
-            let (pairs, mut noise) =
-                ((increments - first).min(Block::LEN / 2), self.quiet[step * self.rows..].to_vec());
+            let pairs = (increments - first).min(Block::LEN / 2);
+            let mut noise = self.quiet[step * self.rows..].to_vec();
             (0..pairs).for_each(|pair| {
                 noise[self.row(first + pair)][2 * pair..2 * pair + 2].copy_from_slice(&[1.0, -1.0])
             });

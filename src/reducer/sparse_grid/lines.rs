@@ -76,7 +76,9 @@ impl Evaluator for LineRunner<'_> {
 
     fn evaluate(&mut self, inputs: &mut [Block], count: usize, outputs: &mut [Block]) -> Result<()> {
         let Lines { paths, direction, basis } = self.lines;
-        let (simulation, nodes, mut distance) = (paths.simulation, basis.nodes.len(), Block::ZERO);
+        let simulation = paths.simulation;
+        let nodes = basis.nodes.len();
+        let mut distance = Block::ZERO;
         inputs.iter().zip(*direction).for_each(|(row, &share)| distance.add_scaled(-share, row));
         shift(simulation.set, inputs, direction, &distance);
         let mut position = 0.0;

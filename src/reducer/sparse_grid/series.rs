@@ -150,8 +150,9 @@ impl PositivePart<'_> {
         let (mut positive, mut rising): (Signs, Signs) = ([0; Block::LEN], [0; Block::LEN]);
         let mut integral = V::zero();
         for point in 0..CELLS + 1 {
-            let (row, mut value, mut slope) =
-                (&basis.to_scan[point * count..][..count], trigger[0], V::zero());
+            let row = &basis.to_scan[point * count..][..count];
+            let mut value = trigger[0];
+            let mut slope = V::zero();
             for k in 1..count {
                 value = trigger[k].mul_add(V::from_f64(row[k]), value);
                 slope = trigger[k].mul_add(V::from_f64(row[k - 1] * basis.roots[k][0]), slope);
@@ -182,8 +183,9 @@ impl PositivePart<'_> {
                 turns[lane] = f64::from(!(positive[lane] ^ positive[lane] >> 1) >> cell & 1);
             }
             pending.iter_mut().for_each(|cells| *cells &= cells.wrapping_sub(1));
-            let (low, direction, turning) =
-                (V::load(&lows, 0), V::load(&directions, 0), V::zero().less_than(V::load(&turns, 0)));
+            let low = V::load(&lows, 0);
+            let direction = V::load(&directions, 0);
+            let turning = V::zero().less_than(V::load(&turns, 0));
             let (high, upwards) = (low + V::load(&widths, 0), V::zero().less_than(direction));
             let (mut middle, mut crosses) = (high, low.less_than(high));
             if turning.any() {

@@ -100,8 +100,9 @@ impl<'a> Smolyak<'a> {
         let mut candidates: Vec<_> =
             self.entries.iter().filter(|(_, entry)| !entry.refined).map(rank).collect();
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut fresh, mut points, goal) =
-            (Vec::new(), self.points(), self.points() + (self.points() / 3).max(Block::LEN - 8));
+        let mut fresh = Vec::new();
+        let mut points = self.points();
+        let goal = self.points() + (self.points() / 3).max(Block::LEN - 8);
         for (_, index) in candidates {
             let children = self.children(&index);
             points += children.iter().map(size).sum::<usize>();
@@ -194,8 +195,8 @@ impl<'a> Smolyak<'a> {
     /// The outputs times the weight, point by point.
     fn evaluate(&self, indices: &[Index], points: &[(usize, usize)]) -> Result<Vec<f64>> {
         let (paths, mut evaluator) = (self.integrand.paths(), self.integrand.evaluator());
-        let (mut inputs, mut outputs) =
-            (vec![Block::splat(0.5); paths.inputs()], vec![Block::ZERO; paths.outputs()]);
+        let mut inputs = vec![Block::splat(0.5); paths.inputs()];
+        let mut outputs = vec![Block::ZERO; paths.outputs()];
         let mut terms = Vec::with_capacity(points.len() * outputs.len());
         for points in points.chunks(Block::LEN) {
             let mut weights = Block::splat(1.0);

@@ -64,8 +64,9 @@ impl<'a> Survey<'a> {
             .for_each(|row| (0..Block::LEN / 2).for_each(|pair| row[2 * pair + 1] = -row[2 * pair]));
 
         // Each payoff's smooth part and then each coordinate, summed over the walks of the finest grid.
-        let (payoffs, finest, mut runner) =
-            (simulation.payoffs(), simulation.grids().len() - 1, paths.runner());
+        let payoffs = simulation.payoffs();
+        let finest = simulation.grids().len() - 1;
+        let mut runner = paths.runner();
         let mut smooth_parts = |points: &[Block]| {
             let mut parts = vec![Block::ZERO; payoffs + simulation.coordinates];
             runner.run(points, Block::LEN, |walk, payoff, outcome, state| {

@@ -111,8 +111,8 @@ impl Fit {
         let size = basis.len();
         // The targets are the last row, so one triangle of products holds both sides of the normal equations.
         let products = |samples: &[(Vec<Block>, Block)]| {
-            let (mut sums, mut rows) =
-                (DMatrix::<f64>::zeros(size + 1, size + 1), vec![Block::ZERO; size + 1]);
+            let mut sums = DMatrix::<f64>::zeros(size + 1, size + 1);
+            let mut rows = vec![Block::ZERO; size + 1];
             for (variables, targets) in samples {
                 fit.for_each_term(set, variables, |index, term| rows[index] = *term);
                 rows[size] = *targets;

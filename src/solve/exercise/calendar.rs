@@ -146,7 +146,9 @@ fn foresight(
         }
         best.iter().map(|best| best - offers[0][0].max(0.0)).sum::<f64>()
     };
-    let (all, mut dates, mut lasts) = (gain(f64::INFINITY, span.end()), 1.0, 1.0);
+    let all = gain(f64::INFINITY, span.end());
+    let mut dates = 1.0;
+    let mut lasts = 1.0;
     while gain(dates, span.end()) < KEPT * all && dates < libm::scalbn(STEPS as f64, HALVINGS) {
         dates *= 2.0;
     }
@@ -164,8 +166,8 @@ impl Calendar {
         rights: &Rights,
         effort: &mut Effort,
     ) -> Result<Self> {
-        let (span, steps) =
-            (pricer.span, task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even());
+        let span = pricer.span;
+        let steps = task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even();
         let Foresight { dates, lasts } =
             Pilot::stably(|refinement| foresight(pricer, rights, &steps, refinement, effort))?;
         let doublings =

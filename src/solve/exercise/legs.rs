@@ -90,16 +90,16 @@ impl<'a> Traveller<'a> {
         means: &mut [f64],
     ) -> Result<()> {
         const HALF: usize = Block::LEN / 2;
-        let (paths, starts) =
-            (&self.leg.paths, Vec::from_iter(starts.iter().map(|row| Block::splat(row[path]))));
+        let paths = &self.leg.paths;
+        let starts = Vec::from_iter(starts.iter().map(|row| Block::splat(row[path])));
         for block in 0..blocks {
             if block % 2 == 0 {
                 self.leg.sobol.fill(paths.simulation.set, keys, block as u64 / 2, &mut self.points);
                 invert_normal(paths.simulation.set, &mut self.points[..paths.normals()]);
             }
             for (index, (row, points)) in self.inputs.iter_mut().zip(&self.points).enumerate() {
-                let (centre, points) =
-                    (f64::from(index >= paths.normals()), &points[block % 2 * HALF..][..HALF]);
+                let centre = f64::from(index >= paths.normals());
+                let points = &points[block % 2 * HALF..][..HALF];
                 (0..HALF)
                     .for_each(|slot| (row[slot], row[HALF + slot]) = (points[slot], centre - points[slot]));
             }

@@ -30,8 +30,8 @@ impl Exhibit {
     /// The payoff of a holder of `rights` who exercises on the first date on which that beats waiting.
     pub(super) fn contract<'a>(&'a self, rights: &'a Rights) -> Contract<'a> {
         let fold = |index: usize, state: &[Block], memory: &mut [Block], count: usize| {
-            let (offers, waiting) =
-                (rights.values(self.dates[index], state, count), (self.waiting)(rights, index, state, count));
+            let offers = rights.values(self.dates[index], state, count);
+            let waiting = (self.waiting)(rights, index, state, count);
             let takes = |path: usize| memory[0][path] == 0.0 && offers[path] > waiting[path].max(0.0);
             memory[0] = Block::from_fn(|path| if takes(path) { offers[path] } else { memory[0][path] });
         };

@@ -47,8 +47,8 @@ pub(in crate::solve) fn run(
     let Some(rights) = task.pricer.rights() else { return Ok(Ending::NotTried) };
     let calendar =
         rights.dates.is_none().then(|| Calendar::new(task, &pricer, rights, effort)).transpose()?;
-    let (pricer, first) =
-        (Pricer { contracts: Vec::new(), ..pricer }, task.pilot.grid_for(&task.pricer.plan));
+    let pricer = Pricer { contracts: Vec::new(), ..pricer };
+    let first = task.pilot.grid_for(&task.pricer.plan);
     let mut ladder = Ladder::default();
     for rung in 0.. {
         let dates = match &calendar {
@@ -84,10 +84,8 @@ pub(in crate::solve) fn run(
         }
         let regularity = if task.features.is_empty() { Regularity::Uneven } else { Regularity::Rough };
         let Some(change) = ladder.add(sums[0], regularity) else { continue };
-        let (truncation, rounding) = (
-            task.truncation_share() * sums[1].abs(),
-            NEAR_ROUNDING * task.quantity.amplification() * last.value,
-        );
+        let truncation = task.truncation_share() * sums[1].abs();
+        let rounding = NEAR_ROUNDING * task.quantity.amplification() * last.value;
         let bias = change + between + truncation + rounding + task.pilot.unresolved(sums[0].abs());
         let one = Integration::Sampled { sobol: false, points: 1, shifts: 0, preintegrated: false };
         let solution = |value, bias| {

@@ -159,11 +159,11 @@ impl Search<'_> {
         judge: &mut dyn FnMut(&Bounds, &mut Effort) -> Option<f64>,
     ) -> Result<(Bounds, bool)> {
         let (pricer, rights, (most_terms, inner)) = (&self.pricer.clone(), self.rights, RULES[self.rule]);
-        let (grid, basis) =
-            (self.task.pilot.grid_for(&pricer.plan).through(dates), basis(pricer, rights, most_terms));
+        let grid = self.task.pilot.grid_for(&pricer.plan).through(dates);
+        let basis = basis(pricer, rights, most_terms);
         let (refinement, fitted) = (self.refinement, basis.len().max(FEWEST_FITTED));
-        let (steps, of_terms) =
-            (grid.total() * refinement, dates.len() * (1 + basis.len() / TERMS_IN_A_STEP));
+        let steps = grid.total() * refinement;
+        let of_terms = dates.len() * (1 + basis.len() / TERMS_IN_A_STEP);
         let cost = |blocks: usize, inner: usize| {
             (blocks as u64).saturating_mul(
                 (Block::LEN * Block::LEN * (inner * (steps + of_terms) + 7 * steps / CHECKED)) as u64,

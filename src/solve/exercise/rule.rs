@@ -55,8 +55,8 @@ fn start(pricer: &Pricer) -> Vec<Block> {
 
 /// The basis for `rights`, with up to `most` terms in the coordinates and the offer, and as many in the user's features.
 pub(super) fn basis(pricer: &Pricer, rights: &Rights, most: usize) -> Basis {
-    let (offer, features) =
-        (pricer.start.len(), (rights.features)(pricer.span.start(), &start(pricer), 0).len());
+    let offer = pricer.start.len();
+    let features = (rights.features)(pricer.span.start(), &start(pricer), 0).len();
     Basis::new(&[0..offer + 1, offer..offer + 1, offer + 1..offer + 1 + features], most)
 }
 
@@ -88,8 +88,8 @@ impl Rule {
         for date in (0..dates.len() - 1).rev() {
             let samples = try_map(pricer.threaded, 0..blocks, |block| {
                 let (state, mut targets) = (&states[block][date + 1], Block::ZERO);
-                let (mut traveller, keys) =
-                    (Traveller::new(&legs[date + 1]), stream.branch(!(block as u64)).branch(date as u64));
+                let mut traveller = Traveller::new(&legs[date + 1]);
+                let keys = stream.branch(!(block as u64)).branch(date as u64);
                 for path in 0..Block::LEN {
                     traveller.add_means(
                         (state, path),
@@ -113,8 +113,8 @@ impl Rule {
 
     /// The coordinates, the offer, the user's features, and last the offer if it is positive.
     fn variables(&self, rights: &Rights, date: usize, state: &[Block]) -> Result<Vec<Block>> {
-        let (offers, features) =
-            (self.offers(rights, date, state)?, (rights.features)(self.dates[date], state, Block::LEN));
+        let offers = self.offers(rights, date, state)?;
+        let features = (rights.features)(self.dates[date], state, Block::LEN);
         for (index, row) in features.iter().enumerate().filter(|(_, row)| !row.is_finite(Block::LEN)) {
             let path = row.iter().position(|value| !value.is_finite()).unwrap_or(0);
             let name = format!(
@@ -156,12 +156,11 @@ impl Rule {
             let (mut lower, mut upper, mut waits) = (Block::ZERO, Block::splat(f64::NEG_INFINITY), u64::MAX);
             let mut on_grids = [[0.0; 3]; Block::LEN / CHECKED];
             for date in 0..self.dates.len() {
-                let (stream, value) =
-                    (stream.branch(block as u64).branch(date as u64), &|state: &[Block]| {
-                        self.value(rights, date, state)
-                    });
-                let (mut traveller, mut checker, mut means) =
-                    (Traveller::new(&legs[date]), Traveller::new(&checks[date]), Block::ZERO);
+                let stream = stream.branch(block as u64).branch(date as u64);
+                let value = &|state: &[Block]| self.value(rights, date, state);
+                let mut traveller = Traveller::new(&legs[date]);
+                let mut checker = Traveller::new(&checks[date]);
+                let mut means = Block::ZERO;
                 for path in 0..Block::LEN {
                     let keys = stream.branch(path as u64);
                     traveller.add_means((&state, path), inner, keys, value, &mut means[path..])?;
@@ -170,8 +169,8 @@ impl Rule {
                     }
                 }
                 state = traveller.advance(&state, stream.branch(u64::MAX), 1.0)?;
-                let ([offers, waiting], is_last) =
-                    (self.choices(rights, date, &state)?, date + 1 == self.dates.len());
+                let [offers, waiting] = self.choices(rights, date, &state)?;
+                let is_last = date + 1 == self.dates.len();
                 for path in 0..Block::LEN {
                     martingale[path] += offers[path].max(waiting[path]) - means[path];
                     let hedged = offers[path].max(0.0) - martingale[path];

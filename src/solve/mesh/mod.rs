@@ -111,8 +111,8 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
 
         let assess = |payoff: usize| {
             let (found, Unseen { outside, ignored }) = (&rung.found[payoff], unseen[payoff]);
-            let (truncation, unresolved) =
-                (task.truncation_share() * found.truncation.abs(), task.pilot.unresolved(found.size));
+            let truncation = task.truncation_share() * found.truncation.abs();
+            let unresolved = task.pilot.unresolved(found.size);
             let noise = if setup.has_spike(&rung.nodes) { SPIKE_NOISE } else { NOISE };
             let bias = changes[payoff] + found.doubt + truncation + unresolved + ignored + noise * found.size;
             let sure_bump_bias = if truncation > changes[payoff] { truncation } else { 0.0 };

@@ -95,8 +95,8 @@ impl Rung {
             let all = worths(&simulation, nodes, &claims, &mut keep);
             effort.spent += simulation.diagnostics().path_steps - before;
             for (number, (walk, worths)) in simulation.walks().zip(all?).enumerate() {
-                let (scenario, share) =
-                    (number % pricer.scenarios.len(), weights[walk.grid()] / pricer.plan.variants as f64);
+                let scenario = number % pricer.scenarios.len();
+                let share = weights[walk.grid()] / pricer.plan.variants as f64;
                 rung.witnessed[walk.grid()] +=
                     worths[0].waiting / (pricer.scenarios.len() * pricer.plan.variants) as f64;
                 for (&(payoff, factor), worth) in parts.iter().zip(worths) {
@@ -185,8 +185,9 @@ impl Rung {
         if pricer.scenarios[0].change == Perturbation::NONE && task.quantity.order == 0 {
             effort.best[0].boundary = boundary(&self.decisions);
         }
-        let (mut decisions, nodes, set) =
-            (self.decisions.swap_remove(0), self.nodes.swap_remove(0), pricer.set);
+        let mut decisions = self.decisions.swap_remove(0);
+        let nodes = self.nodes.swap_remove(0);
+        let set = pricer.set;
         if decisions.is_empty() || decisions.iter().any(|decision| decision.waiting.is_empty()) {
             return;
         }

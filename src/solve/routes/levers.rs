@@ -75,8 +75,8 @@ fn with_lever(
     if task.scheme_given {
         return Ok(Ending::NotTried);
     }
-    let (pricer, times) =
-        (task.pricer.clone().with_scenarios(&task.quantity.for_witness), task.pilot.first_grid().times(2)?);
+    let pricer = task.pricer.clone().with_scenarios(&task.quantity.for_witness);
+    let times = task.pilot.first_grid().times(2)?;
     let subject =
         Subject { inspected: task.inspected, pricer: &pricer, found: &task.pilot.found, times: &times };
     let reformulation = match reformulate(subject) {

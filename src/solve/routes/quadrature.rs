@@ -41,8 +41,8 @@ impl Route for Quadrature {
         let (pricer, declined) = (&task.pricer, |reason: &str| Ok(Ending::Declined(reason.into())));
         let refinement =
             Refinement { first_points: TRIAL_POINTS, ..Refinement::new(task, pricer.clone(), ignored) };
-        let (plan, steps) =
-            (pricer.plan, refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1]);
+        let plan = pricer.plan;
+        let steps = refinement.grid.total() * QUADRATURE_REFINEMENTS[FEWEST_LEVELS - 1];
         if pricer.watches() || plan.weighted || plan.switches || plan.shape.signs > 0 {
             return declined(
                 "barriers, walls, extremes or the scheme's own switches make the payoff rough in the noise",
@@ -208,8 +208,8 @@ impl Trial<'_, '_> {
         let surveys = FrozenVec::new();
         let lines = FrozenVec::new();
         let (payoffs, mut share) = (self.stage.layout.payoffs, 0.5);
-        let (mut integrals, mut kept) =
-            (Integrals { by_grid: Vec::new(), width: self.stage.layout.quantities * payoffs }, Vec::new());
+        let mut integrals = Integrals { by_grid: Vec::new(), width: self.stage.layout.quantities * payoffs };
+        let mut kept = Vec::new();
         let allowances: Vec<_> = (0..payoffs).map(|payoff| self.stage.allowance(payoff)).collect();
         let out_of_reach: Vec<_> = (0..payoffs).map(|payoff| self.stage.beyond(payoff, KINK_REACH)).collect();
         // The probes have shown that paths are not absorbed often enough to lower the order.
@@ -322,10 +322,8 @@ impl Trial<'_, '_> {
         });
         shared.flat_map(|levels| (0..layout.payoffs).map(move |payoff| (levels, payoff))).all(
             |((sampled, level), payoff)| {
-                let (exact, output) = (
-                    integrals.measure(&[(layout.output(level, 0, payoff), 1.0)]),
-                    layout.output(sampled, 0, payoff),
-                );
+                let exact = integrals.measure(&[(layout.output(level, 0, payoff), 1.0)]);
+                let output = layout.output(sampled, 0, payoff);
                 let sampled = self.stage.measure(&[(output, 1.0)]);
                 // Nodes that have all had one value have missed whatever moved the sample. One line alone has no frontier.
                 let surpluses = integrals.by_grid[level].grid.frontier().map(|surplus| surplus[payoff].abs());
