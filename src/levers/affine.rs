@@ -1,5 +1,5 @@
-//! Models whose driving coordinates are independent square-root factors or their reciprocals, which the rest feel only through each
-//! factor's integral and its martingale.
+//! Reads the coefficients of an *affine* model. Its driving coordinates are independent square-root factors, or
+//! their reciprocals. The other coordinates feel each factor only through its integral and its martingale.
 
 use nalgebra::DMatrix;
 
@@ -11,8 +11,9 @@ use crate::model::inspection::{Atom, Equations, Sum};
 use crate::noise::dot;
 use crate::noise::laws::NoncentralChi;
 
-/// What one factor v does to the Gaussian coordinates: drift·v dt + shared dM + √v own·dW, where M is the factor's
-/// martingale and `own` is across every factor's direction. With v = 1 it is also the part that no factor scales.
+/// What one factor v adds to the Gaussian coordinates: drift·v dt + shared dM + √v own·dW. Here M is the factor's
+/// martingale, and `own` is at right angles to the noise of every factor. With v = 1, it also describes the part
+/// that no factor scales.
 #[derive(Clone)]
 pub(super) struct Source {
     pub(super) drift: DMatrix<f64>,
@@ -91,7 +92,7 @@ impl Affine {
             };
         let sources: Vec<_> = (0..roots.len()).map(source).collect();
 
-        // The factors' directions and the rows of the sources' own noise must all be at right angles between owners.
+        // The noise of each factor, and each source's own noise, must be independent of all the others.
         let of_source =
             |source: &Source| source.own.row_iter().map(|row| row.iter().copied().collect()).collect();
         let owners: Vec<Vec<Vec<f64>>> =

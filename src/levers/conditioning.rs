@@ -38,7 +38,8 @@ impl Split {
 }
 
 impl<'a> Subject<'a> {
-    /// The cheap half of the test for conditioning.
+    /// The cheap half of the test for conditioning. It finds which coordinates the payoffs read, and checks that
+    /// those are Gaussian given the others.
     pub(crate) fn split(self) -> Result<Split, Unsuited> {
         let contracts = &self.pricer.contracts;
         if contracts.iter().any(|contract| {
@@ -135,7 +136,7 @@ impl<'a> Subject<'a> {
         jumps
     }
 
-    /// Hands each source that the `forms` can sum over from the `reformulation` to them.
+    /// Takes each source of jumps that the `forms` can sum over out of the `reformulation`, and gives it to them.
     fn sum_over_jumps(self, layout: &Layout, reformulation: &mut Reformulation, forms: &mut [ClosedForm]) {
         let versions = &self.inspected.versions;
         let mut summed: Vec<Vec<NormalJumps>> = versions.iter().map(|_| Vec::new()).collect();

@@ -1,4 +1,5 @@
-//! The martingales that a payoff is hedged with: each factor's innovations, times functions of the state before them.
+//! The martingales that a payoff is hedged with, which are also called *controls*. Each is a sum over the steps of
+//! an *innovation*, which is a move of a factor that has mean 0, times a function of the state before it.
 //!
 //! None of the functions knows the payoff. The engine fits their weights by least squares.
 

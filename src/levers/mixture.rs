@@ -16,7 +16,7 @@ use crate::scalar::integrals;
 const LEAST_LOG_CHANCE: f64 = -230.0;
 /// A series of more terms than this, over all sources, is slower than sampling.
 const MOST_TERMS: usize = 1 << 15;
-/// The laws of a source's pieces of time must agree to within this, and rounding must leave as much of each.
+/// On every piece of time, the effect of a jump must match one linear function of its marks to within this share.
 const MISFIT: f64 = 1e-11;
 
 /// One source of such jumps.

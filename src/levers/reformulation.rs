@@ -1,4 +1,4 @@
-//! A problem under some levers: its kernels, its state and its payoffs.
+//! A problem under some levers, with the kernels, the state and the payoffs that take the place of its own.
 
 use super::Unsuited;
 use super::absorbed::AbsorbedSteps;
@@ -11,7 +11,7 @@ use crate::payoff::{Contract, Knock};
 use crate::pilot::{Exploration, Inspected};
 use crate::scheme::Plan;
 
-/// Their covariances take the square of this many rows.
+/// The most Gaussian coordinates. The rows for their covariances grow with the square of this.
 const MOST_GAUSSIAN: usize = 16;
 /// A problem, and what is known of it.
 #[derive(Clone, Copy)]
@@ -70,8 +70,8 @@ impl<'a> Subject<'a> {
         self.pricer.contracts.iter().flat_map(|contract| &contract.knocks)
     }
 
-    /// The problem under exact steps, with its own payoffs. Unless it is `asked_for`, that is only where splitting
-    /// copes badly, since that takes a third of the time.
+    /// The problem under exact steps, with its own payoffs. A splitting scheme takes a third of the time. So unless
+    /// exact steps are `asked_for`, they are taken only where splitting copes badly.
     pub(crate) fn exact(self, asked_for: bool) -> Result<Reformulation<'a>, Unsuited> {
         let Self { inspected, pricer, times, .. } = self;
         let layers = self.layers(&vec![true; pricer.start.len()])?;

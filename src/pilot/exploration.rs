@@ -85,7 +85,8 @@ impl Exploration {
         };
         let rays = simulation.jump_noise.rays(0.0);
         for (block, &push) in pushes.iter().enumerate() {
-            // The noise of the luckiest path helps the push, by more than this leaves out.
+            // A path's own noise adds to the push, so the luckiest path goes further than `push`. Counting one
+            // deviation less is therefore safe.
             explorer.distance = (push - 1.0).max(0.0);
             let stream = CounterStream::new(0).branch(block as u64);
             let mut jumps = simulation.jump_noise.random_inputs(pricer.set, stream);

@@ -1,8 +1,9 @@
 //! From the results on a sequence of grids to a value and a bound on its bias.
 //!
-//! Each column of Romberg's table is a sequence that tends to the answer, and what is left of its bias is
-//! the sum of its differences to come. A power of 1/n is removed only where the ratio of the differences
-//! shows it, and the column with the smallest bound wins.
+//! The bias on n steps is a sum of powers of 1/n. Extrapolation mixes neighbouring grids so that one power cancels,
+//! which gives a new sequence: the next *column* of Romberg's table. Every column tends to the answer, so its bias
+//! is the sum of the differences that finer grids would still show. A power is removed only if the ratio of the
+//! differences shows that it is there. The column with the smallest bound wins.
 
 use super::policy::*;
 use crate::pipeline::extrapolation_weights;
@@ -16,6 +17,7 @@ pub(super) struct Measured {
 }
 
 impl Measured {
+    /// Its greatest size, if it is wrong by this `share` of its error.
     fn at_most(self, share: f64) -> f64 {
         self.value.abs() + share * self.error
     }
@@ -24,6 +26,7 @@ impl Measured {
         (self.value.abs() - share * self.error).max(0.0)
     }
 
+    /// Whether it stands out of its error, so that its sign is known.
     fn is_resolved(self) -> bool {
         self.at_least(1.0) > 0.0
     }
@@ -48,6 +51,7 @@ pub(super) trait Evidence {
     }
 }
 
+/// A value for one payoff, with the parts of its bound. The parts also tell what to refine next.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Assessment {
     pub(super) value: f64,
@@ -57,7 +61,8 @@ pub(super) struct Assessment {
     /// The parts of the bias that more points could not explain away.
     pub(super) sure_step_bias: f64,
     pub(super) sure_bump_bias: f64,
-    /// The least that the two finest grids differ by, over the gain that extrapolation is expected to bring.
+    /// A guess at the bias after extrapolation. It is the least that the two finest grids differ by, divided by
+    /// what extrapolation is expected to gain.
     pub(super) likely_step_bias: f64,
     /// The parts of the bias that no grid removes: see `Allowance`.
     pub(super) unresolved: f64,
@@ -67,8 +72,8 @@ pub(super) struct Assessment {
 }
 
 impl Assessment {
-    /// A value that was found without sampling, so that its whole bound is `bias`.
-    pub(super) fn exact_to(value: f64, bias: f64) -> Self {
+    /// A value whose whole bound is `bias`.
+    pub(super) fn with_bias(value: f64, bias: f64) -> Self {
         Self { value, bias, ..Self::default() }
     }
 
@@ -82,7 +87,8 @@ impl Assessment {
 pub(super) struct Layout<'a> {
     /// Each grid's multiple of the first one's steps.
     pub(super) refinements: &'a [usize],
-    /// 2 if the second is the truncation error of the first.
+    /// It is 2 for a derivative by differences, whose second quantity measures the error of the bump. Otherwise it
+    /// is 1.
     pub(super) quantities: usize,
     pub(super) payoffs: usize,
 }
@@ -134,7 +140,7 @@ impl Trend {
         libm::expm1(order * (self.log_steps[1] - self.log_steps[0])) * (1.0 + self.remainder(order))
     }
 
-    /// The order at which the differences have this ratio, from −4 to 20.
+    /// The order at which the differences have this `ratio`, by bisection between −4 and 20.
     fn order(self, ratio: f64) -> f64 {
         (1..=16).fold(8.001, |order, halving| {
             order + libm::scalbn(if self.ratio(order) < ratio { 12.0 } else { -12.0 }, -halving)
@@ -157,9 +163,10 @@ impl Trend {
         }
     }
 
-    /// The sum of the differences to come: a bound, and the part of it that is sure.
-    /// A difference that fell faster than the `natural` order allows was small by accident, and no order
-    /// above `ceiling` is relied on.
+    /// The bias of the last row: a bound on it, and the part that is sure.
+    ///
+    /// The `natural` order is the one that this column has on smooth fields. A difference that fell faster than
+    /// that was small by accident. No order above `ceiling` is relied on.
     fn bias(self, natural: f64, ceiling: f64) -> (f64, f64) {
         if self.greatest_order() < SLOWEST_ORDER && self.last.at_least(SURE) > 0.0 {
             return (f64::INFINITY, f64::INFINITY);
@@ -254,7 +261,8 @@ impl Table<'_> {
             powers_removed: removed.len(),
         });
 
-        // The scheme's own next power goes unless a slower one is seen; a lower power must be seen to go.
+        // The scheme's own next power is removed unless the grids show a slower one. A lower power is removed only
+        // if they show it.
         let (least, greatest) = (trend.least_order(), trend.greatest_order());
         let powers =
             (1..).map(|count| highest + spacing * f64::from(count)).take_while(|&power| power <= natural);

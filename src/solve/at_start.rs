@@ -1,4 +1,4 @@
-//! A span of no length, over which an expectation is the payoff at the start.
+//! Values and derivatives at a horizon of 0, where an expectation is just the payoff at the start.
 
 use super::assessment::{Assessment, Measured};
 use super::effort::Effort;
@@ -13,10 +13,10 @@ use crate::model::VectorFieldSystem;
 use crate::reducer::sampling::Design;
 use crate::reducer::vectors::largest;
 
-/// Bumps double from the first share of the coordinate to the second share of it or of 1. They are not powers of 2,
-/// so that the payoff's differences use all the bits that it has.
+/// The smallest bump as a share of the coordinate, and the largest as a share of the coordinate or of 1. They are
+/// not powers of 2, because round bumps would hide the rounding in the payoff.
 const BUMPS: [f64; 2] = [1.7e-10, 0.04];
-/// A derivative that is less sure than this share of its natural size does not exist.
+/// If the error of a derivative is above this share of its natural size, we take it not to exist.
 const MOST_DOUBT: f64 = 1e-3;
 
 /// Each payoff of a path that starts at `start`.
@@ -115,8 +115,10 @@ fn changes(pricer: &Pricer, Direction { k, also }: Direction, centre: f64) -> Re
     Ok(all)
 }
 
-/// The rounding of large numbers inside the payoff, as in 1 − cos x. It shows as changes that are at first 0, then a
-/// few times some unit, and at last a great many times. It is 0 if they are not.
+/// The rounding error of a payoff that subtracts large numbers, as 1 − cos x does, or else 0.
+///
+/// Such a payoff changes only by multiples of some unit. As the bump grows, its changes are first 0, then a few
+/// units, and at last a great many.
 fn hidden_rounding(all: &[Changes]) -> f64 {
     let lowest_bit =
         |x: &f64| libm::scalbn(1.0, libm::ilogb(*x) - 52 + x.to_bits().trailing_zeros().min(52) as i32);
@@ -161,7 +163,7 @@ fn derivative(pricer: &Pricer, direction: Direction, order: usize, centre: f64) 
 pub(super) fn solutions(pricer: &Pricer, goal: Goal, found: Vec<Measured>) -> Result<Vec<Solution>> {
     goal.validate()?;
     let solution = |Measured { value, error }| Solution {
-        assessment: Assessment::exact_to(value, error),
+        assessment: Assessment::with_bias(value, error),
         ..Solution::zero(pricer.set, "no time passes")
     };
     Effort { limited_by: Limit::Rounding, ..Effort::new(goal) }

@@ -1,4 +1,4 @@
-//! What is known of barriers, lookbacks and walls before any route is run.
+//! What barriers, lookbacks and walls ask of the grids, and the order of convergence that they allow.
 
 use super::policy::ROUGH_ORDER;
 use crate::engine::Pricer;
@@ -7,13 +7,14 @@ use crate::model::inspection::{Edge, Equations, Kind};
 use crate::payoff::{Contract, Knock};
 use crate::pilot::{Exploration, Feature, Inspected, Shape};
 
-/// The fewest deviations of a first step between a wall and a level on its other side that stops paths. A step that
-/// reaches both is wrong, and from here on one in 2,000 does.
+/// A step that reaches both a wall and a level that stops paths is wrong. So they must be this many deviations of a
+/// first step apart, which leaves about one such step in 2,000.
 const CLEAR_OF_WALL: f64 = 3.5;
 /// The same where such a step errs only a little: between two reflecting walls, and between the levels of an exit
 /// that reads other coordinates.
 const CLEAR_OF_LEVEL: f64 = 2.0;
-/// The same between the two levels of any other barrier. That is right on any step, but a narrower gap takes more images.
+/// The same between the two levels of any other barrier. Any step is right there, but the series for the chance of
+/// a touch needs more terms as the gap narrows.
 const BETWEEN_LEVELS: f64 = 0.5;
 
 /// Paths that land beside a level touch it soon, which leaves an error of order 1.5 in the time of the jump. On steps
@@ -24,24 +25,26 @@ fn knocks(pricer: &Pricer) -> impl Iterator<Item = Knock> {
     pricer.contracts.iter().flat_map(|contract| &contract.knocks).copied()
 }
 
-/// The coordinates that one payoff and the walls watch, once for each thing that a step draws or weighs on its own.
+/// The coordinate of each wall, and of each barrier and extreme of one payoff. A step treats each of these by
+/// itself, so a coordinate may be listed twice.
 fn watched(pricer: &Pricer, contract: &Contract) -> Vec<usize> {
     let of_walls = pricer.walls.iter().map(|wall| wall.coordinate);
     let of_knocks = contract.knocks.iter().map(|knock| knock.coordinate);
     of_walls.chain(of_knocks).chain(contract.extreme.map(|extreme| extreme.coordinate)).collect()
 }
 
-/// Whether other coordinates are read at a touch, or go on from one.
+/// Whether the other coordinates matter at a touch, because a payoff reads them then or a wall absorbs the path.
 fn stops_others(pricer: &Pricer) -> bool {
     let is_timed = |contract: &Contract| contract.timed_rebate().is_some();
     pricer.start.len() > 1
         && (pricer.walls.iter().any(|wall| wall.absorbs) || pricer.contracts.iter().any(is_timed))
 }
 
-/// Times that double from the first at which paths can touch a level, where that is far sooner than a step would end.
+/// Extra grid times near the start, for a path that starts close to a level. They double from the first time at
+/// which it can touch.
 ///
-/// A step knows the law of one touch, but not what else happens around it. From a start beside a level, most touches
-/// would fall early in the first step of every grid, and all would make the same mistake.
+/// A step knows the law of one touch, but not what else happens around it. Without these times, most touches would
+/// fall early in the first step of every grid, and all grids would make the same mistake.
 pub(super) fn early_cuts(equations: &Equations, pricer: &Pricer) -> Vec<f64> {
     if !stops_others(pricer)
         && !pricer.jumps.any_random()

@@ -1,10 +1,12 @@
-//! Detail in a payoff that is finer than the steps can place a path.
+//! The bias from detail in a payoff that is finer than the steps can place a path. All grids may share such a bias,
+//! so comparing them does not show it. It arises in three places.
 //!
-//! Within a step's reach of an edge, a scheme has only the mean and the variance right. A coordinate with little
-//! noise is off by a bias that may be larger than its spread. If the payoff jumps in such a stretch, all grids
-//! can land on the same wrong side. Beside a jump of the noise the density jumps too, and all grids smear it over
-//! a step's reach. So the payoff is shown five states across the stretch, and its fourth
-//! difference, which a smooth payoff hardly has, counts as bias.
+//! - Within a step's reach of an edge of the domain, a scheme has only the mean and the variance right.
+//! - A coordinate with little noise may be off by more than its spread.
+//! - Where the noise jumps, so does the density, and every grid smears that over a step's reach.
+//!
+//! If the payoff jumps in such a stretch, all grids can land on the same wrong side. So we show the payoff five
+//! states across the stretch, and count its fourth difference as bias. That is next to nothing for a smooth payoff.
 
 use std::sync::Arc;
 
@@ -26,11 +28,12 @@ const EDGE_BLOCKS: u64 = 4;
 /// A bend counts as bias once it is this share of the noise of a step.
 const QUIET_BEND: f64 = 0.25;
 
-/// The tables of an exact step blur what a step of this share of its length reaches.
+/// An exact step draws from tables. Near an edge they place a path about as well as an ordinary step of this share
+/// of its length.
 const EXACT_BLUR: f64 = 3e-4;
 
-/// For each payoff that has a knock-out, its mean size without that on the grid `times`, or the most that a
-/// touch pays. The others get 0.
+/// For each payoff with a knock-out, how much one path could pay. That is the larger of its mean size without the
+/// barrier, on the grid `times`, and the most that a touch pays. Other payoffs get 0.
 pub(super) fn sizes_before_knock_outs(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
     let knocks_out = |contract: &Contract| contract.knocks.iter().any(|knock| !knock.knocks_in);
     let mut contracts = pricer.contracts.clone();
@@ -182,7 +185,7 @@ pub(super) fn missed_bends(task: &Task, pricer: &Pricer, times: &[f64], spent: &
         let mut moved = contract.clone().through(move |state| seen(&view, state));
         let timed = contract.timed_rebate().map(|rebate| contract.knocks[rebate.knock]);
         if let Some((knock, missed)) = timed.and_then(|knock| Some((knock, missed(knock.coordinate)?))) {
-            // A shift of few bits shows the rebate its level unrounded.
+            // The shift has few bits, so adding it to the level and taking it off again rounds nothing.
             let mut view = vec![Sight::Shifted(0.0); pricer.start.len()];
             view[knock.coordinate] = Sight::Shifted(-knock.side * f64::from(missed as f32));
             (moved, is_missed) = (shown(&moved, view), true);

@@ -11,6 +11,7 @@ use crate::pilot::Feature;
 use crate::reducer::Simulation;
 use crate::warning::Warning;
 
+/// What the latest result calls for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Next {
     Stop,
@@ -52,12 +53,14 @@ pub(super) struct Allowance {
     pub(super) shared_bias: f64,
     /// A bias that follows no order, and is four times as large on each coarser grid that extrapolation mixes in.
     pub(super) erratic: f64,
-    /// From detail in the fields that none will.
+    /// From detail in the fields that no grid will resolve.
     pub(super) unresolved: f64,
     /// From the few paths that come to a feature which the steps get wrong, and from a lever's tables.
     pub(super) ignored: f64,
 }
 
+/// The budget of a solve, and the best that it has bought so far. Work is counted in *path-steps*: one step of one
+/// path.
 pub(super) struct Effort {
     pub(super) goal: Goal,
     pub(super) spent: u64,
@@ -222,7 +225,8 @@ impl Effort {
         next
     }
 
-    /// Keeps a part of what is left of the budget for each of so many `later` solves.
+    /// Keeps some of the budget for each of so many `later` solves. The present one gets eight parts, and each of
+    /// them one.
     pub(super) fn hold_back_for(&mut self, later: usize) {
         let (budget, later) = (self.goal.budget, later as u64);
         self.ceiling = budget - budget.saturating_sub(self.spent) / (later + 8) * later;

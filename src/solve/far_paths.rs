@@ -1,4 +1,5 @@
-//! What paths far out in the tail would add to a loss that a route cannot see for itself.
+//! How much the paths far out in the tail may add to an error. The mesh and the regression need this, since neither
+//! follows paths so far. A *loss* is the size of that error at a time and a state.
 
 use std::sync::Arc;
 

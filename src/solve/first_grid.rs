@@ -3,7 +3,8 @@
 use crate::error::{Result, require_within};
 use crate::grid::{MAX_STEPS, Span, merge, nearest};
 
-/// A grid, with all its refinements. It has a number of nearly equal steps in each cell of a timeline.
+/// The `cuts` are times that every grid must pass through. They divide the span into *cells*, and each cell has a
+/// number of nearly equal `steps`. A *refinement* multiplies all those numbers.
 #[derive(Clone)]
 pub(super) struct FirstGrid {
     pub(super) cuts: Vec<f64>,
@@ -22,7 +23,7 @@ impl FirstGrid {
         Self { skew: -self.skew, ..self }
     }
 
-    /// The same with equal steps in each cell, so that one operator serves them all.
+    /// The same with equal steps in each cell, so that a mesh can use one operator for all of them.
     pub(super) fn even(self) -> Self {
         Self { skew: 0.0, ..self }
     }
@@ -64,7 +65,8 @@ impl FirstGrid {
         Self { steps: self.shares().zip(&self.steps).map(steps).collect(), ..self.clone() }
     }
 
-    /// Equal fractions give equal bits, so that the grids of different refinements nest exactly.
+    /// The times of the grid at a `refinement`. Equal fractions of a cell give equal bits, so each grid holds all
+    /// the times of the coarser ones.
     pub(super) fn times(&self, refinement: usize) -> Result<Vec<f64>> {
         require_within(
             "the number of steps that the model's time scales call for",

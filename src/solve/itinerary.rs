@@ -49,8 +49,9 @@ impl Itinerary<'_> {
         self.first_sound_route(&routes.forwards, task, u64::MAX)
     }
 
-    /// Gives the routes that run forwards about the work that a mesh would take, and then the mesh its turn. It is `None`
-    /// if neither has settled the matter.
+    /// Lets sampling and a mesh compete for a payoff that both can serve. The routes that run forwards first get
+    /// about the work that a mesh would take. If they do not finish, the mesh gets its turn. It returns `None` if
+    /// neither has settled the matter.
     fn race(&mut self, routes: &Routes, task: &Task, backwards: &Task) -> Result<Option<Ending>> {
         let (head_start, known) = (HEAD_START[task.pricer.start.len() - 1], self.findings.len());
         if self.effort.left() < 4 * head_start {
@@ -64,7 +65,7 @@ impl Itinerary<'_> {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             _ => self.findings.truncate(known),
         }
-        // Any other failure may be for want of budget too, but a mesh would hide it if it is not.
+        // The mesh takes over only if sampling ran out of budget. It would hide any other cause of failure.
         let lacks_work = matches!(self.effort.limited_by, Limit::Bias | Limit::Integration);
         if !(lacks_work && matches!(first, Ok(_) | Err(Error::TooLarge { .. }))) {
             self.effort.best.clear();

@@ -6,22 +6,25 @@ use crate::error::{Result, unless_blown_up};
 use crate::noise::PathConstruction;
 use crate::pilot::{Exploration, push_jumps};
 use crate::reducer::sampling::{Integrand, Moments, PathIntegrand};
+use crate::reducer::vectors::largest;
 use crate::scalar::Block;
 
 /// How far the jumps are pushed, in deviations, until a payoff is seen to vary.
 const PUSHES: [f64; 7] = [0.0, 2.0, 4.0, 6.0, 9.0, 13.0, 20.0];
 
-/// The steps in the whole span that keep a jump block from moving a path further than all the jumps' noise does.
+/// The fewest steps in the whole span that the jumps call for.
 ///
-/// A block takes its jumps with the drift held back, though the two may nearly cancel, as under a compensator.
+/// A step takes its jumps apart from its drift, though the two may nearly cancel, as under a compensator. With this
+/// many steps, the jumps of one step move a path no further than the noise of all the jumps does.
 pub(super) fn steps_for_jumps(found: &Exploration) -> f64 {
     found.jumps.count.sqrt().floor()
 }
 
-/// For each payoff, how much one path whose jumps turn out otherwise can move what is sampled. It is 0 if no jumps are.
+/// For each payoff, how much one path can change what is sampled if its jumps turn out otherwise. We call that a
+/// *tear*. It is 0 if no jumps are random.
 ///
-/// Neither the sample nor its rings need show that. Their odd paths may all have tiny weights, and the paths on which two
-/// scenarios take different jumps may be too few to meet.
+/// A sample may not show a tear. Its unusual paths may all have tiny weights. For a derivative, the paths on which
+/// two scenarios take different jumps may be too rare to be drawn.
 pub(super) fn tear_sizes(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Result<Vec<f64>> {
     let mut sizes = vec![0.0; pricer.contracts.len()];
     if pricer.jumps.noisy().is_none() {
@@ -47,13 +50,8 @@ pub(super) fn tear_sizes(pricer: &Pricer, times: &[f64], spent: &mut u64) -> Res
             break;
         }
     }
-    let factors = pricer
-        .scenarios
-        .iter()
-        .flat_map(|scenario| &scenario.terms)
-        .filter(|term| term.0 == 0)
-        .map(|term| term.1.abs());
-    let largest_factor = factors.fold(0.0, f64::max);
+    let terms = pricer.scenarios.iter().flat_map(|scenario| &scenario.terms);
+    let largest_factor = largest(terms.filter(|(sum, _)| *sum == 0).map(|(_, factor)| factor));
     // A difference of payoffs that never vary gives no size to go by.
     let guess = f64::from(pricer.scenarios.len() > 1);
     Ok(sizes.into_iter().map(|size| largest_factor * if size > 0.0 { size } else { guess }).collect())

@@ -1,4 +1,5 @@
-//! The bound on a value that is worked out again and again, each time with twice the steps and with no sampling.
+//! The bound on a value that is worked out with no sampling, again and again, each time with twice the steps. The
+//! sequence is a *ladder*, and each of its values is a *rung*.
 
 /// How evenly the error falls from one rung of the ladder to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

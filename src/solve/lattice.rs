@@ -21,8 +21,9 @@ const HIDDEN: f64 = 0.25;
 /// they grow with the steps.
 const BLOCKS: [u64; 2] = [4, 256];
 
-/// The fields are read early throughout, then late, and then early or late at random in each step. The two edges of a
-/// band cancel unless they move apart.
+/// The number of ways in which the fields are misread. They are read early in all steps, then late in all, and then
+/// early or late at random. The random ones are needed because the errors at the two edges of a band cancel if both
+/// move alike.
 const PATTERNS: u64 = 7;
 
 fn blocks(times: &[f64]) -> u64 {
@@ -33,13 +34,8 @@ fn blocks(times: &[f64]) -> u64 {
 fn displacements(task: &Task, times: &[f64]) -> Vec<f64> {
     let equations = task.inspected.equations();
     let displacement = |k: usize| {
-        let motions = task
-            .pilot
-            .found
-            .snapshots
-            .iter()
-            .flatten()
-            .map(|point| equations.piece(point[0]).motion(point, k));
+        let points = task.pilot.found.snapshots.iter().flatten();
+        let motions = points.map(|point| equations.piece(point[0]).motion(point, k));
         let mean = |of: fn([f64; 2]) -> f64| Moments::of(motions.clone().map(of)).mean;
         // Each drift is weighed by its size, so that paths which stand still do not hide those that move.
         let drift = mean(|[drift, _]| drift * drift) / mean(|[drift, _]| drift.abs());

@@ -9,7 +9,7 @@ use crate::pilot::{Exploration, Feature, Inspected, Shape};
 
 /// Every feature is resolved if this many steps will do it.
 const CHEAP_STEPS: f64 = 64.0;
-/// A bump may call for this many. A ramp does not, since a jump stands in for it.
+/// A bump in a field may call for up to this many. A ramp gets no such steps, since it can be treated as a jump.
 const MOST_STEPS: f64 = 4096.0;
 /// A first step may cross this many cells.
 const CELLS_IN_A_STEP: f64 = 2.0;
@@ -123,8 +123,10 @@ fn unresolved(stretches: &[Stretch], steps: f64) -> impl Iterator<Item = &[Stret
         .filter(move |run| run[0].steps > steps)
 }
 
-/// What unresolved runs hold of a field's integral outside the range of the values beside them, against the rest. It is
-/// infinite if there is no rest, since what steps see then says nothing of what they miss.
+/// The share of a field that `steps` miss. It is the integral of the bumps in unresolved runs, over that of the
+/// rest of the field. A bump is the part outside the range of the values on either side.
+///
+/// It is infinite if there is no rest, since what the steps see then says nothing of what they miss.
 fn bump_share(stretches: &[Stretch], steps: f64) -> f64 {
     let width = |stretch: &Stretch| stretch.ends[1] - stretch.ends[0];
     let share = |field: usize| {

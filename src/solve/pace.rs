@@ -1,5 +1,5 @@
-//! The coarsest grid worth trying. On steps much longer than a model's own time scales, all grids can
-//! agree on a wrong value, and no comparison between them would show it.
+//! The *pace* of a model is how fast it moves at each time. It sets the longest steps that are worth trying. On
+//! steps much longer than the model's own time scales, all grids can agree on a wrong value.
 
 use nalgebra::DMatrix;
 
@@ -138,7 +138,8 @@ fn rates(inspected: &Inspected, points: &[Point], h: f64) -> [f64; 2] {
     [drift, (1..fields).map(|field| num_traits::pow(rate(field, points.len() / 2), 2)).fold(0.0, f64::max)]
 }
 
-/// ‖J⁶⁴‖^(1/64), which does not depend much on the coordinates' units.
+/// The size of the largest eigenvalue of J, estimated as ‖J⁶⁴‖^(1/64). Unlike a norm of J, it hardly depends on the
+/// units of the coordinates.
 fn spectral_radius(mut power: DMatrix<f64>) -> f64 {
     if power.upper_triangle() == power || power.lower_triangle() == power {
         return largest(power.diagonal().iter().filter(|entry| entry.is_finite()));

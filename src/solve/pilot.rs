@@ -16,7 +16,8 @@ use crate::pilot::{Exploration, Feature, Inspected, Shape};
 use crate::scalar::Block;
 use crate::scheme::Plan;
 
-/// A block of paths for each. The later ones are run only if there is a switch for them to find.
+/// The pilot runs a block of paths for each of these pushes, which are in deviations. The later ones are run only
+/// if there is a switch for them to find.
 const PUSHES: [f64; 11] = [0.0, 0.0, 0.0, 0.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0];
 const PUSHES_WITHOUT_SWITCHES: usize = 6;
 /// The pilot's steps are at most this share of the first steps in Itô form.
@@ -26,9 +27,10 @@ const FEWEST_STEPS: f64 = 16.0;
 const MOST_FAILURES: usize = 4;
 /// Paths that are unstable make a model look faster than it is, so a grid grows by no more than this at a time.
 const MOST_GROWTH: usize = 8;
-/// The mean of a lognormal coordinate sits σ√T deviations out. Beyond this many its square overflows there, and
-/// ordinary paths have collapsed to the second number times their start.
+/// The mean of a lognormal coordinate comes from paths that are σ√T deviations out. Beyond this many, its square
+/// overflows there.
 const MOST_DEVIATIONS: f64 = 26.0;
+/// Ordinary paths of such a coordinate fall to less than this share of their start.
 const COLLAPSED: f64 = 1e-140;
 
 pub(super) struct Pilot {
@@ -54,7 +56,8 @@ fn finer(grid: &FirstGrid, pace: &Pace, most_for_noise: f64) -> Option<FirstGrid
     (is_short && wanted.total() <= MAX_STEPS).then_some(wanted)
 }
 
-/// The noise's time scale shrinks with the steps at an edge or a jump, so it must not be followed there.
+/// The most steps that the noise may call for. At an edge or a jump of the noise, shorter steps always find a still
+/// shorter time scale, so the cap is lower there.
 fn most_steps_for_noise(features: &[Feature]) -> f64 {
     let is_sharp = |feature: &Feature| !matches!(feature.shape, Shape::Drift(_) | Shape::Noise(Kind::Kink));
     if features.iter().any(|feature| feature.distance == 0.0 && is_sharp(feature)) {
@@ -166,8 +169,8 @@ impl Pilot {
         Ok(())
     }
 
-    /// What the unseen share of the fields may add to a payoff of this `size`. One that is 0 on every path may owe all
-    /// its value to that.
+    /// What the share of the fields that no grid sees may add to a payoff of this `size`. A payoff that is 0 on
+    /// every path may owe all its value to that share, so its size is taken to be 1.
     pub(super) fn unresolved(&self, size: f64) -> f64 {
         self.lost_share * if size > 0.0 { size } else { 1.0 }
     }
@@ -186,7 +189,7 @@ impl Pilot {
         self.grid_at(&self.pace, plan.ito_form)
     }
 
-    /// The same through these `times` alone, which must hold those at which the fields switch.
+    /// The same, but cut only at these `times`. They must include all those at which the fields switch.
     pub(super) fn grid_through(&self, plan: &Plan, times: &[f64]) -> FirstGrid {
         self.grid_at(&self.pace.only_through(times), plan.ito_form)
     }

@@ -1,10 +1,12 @@
-//! Every threshold and choice of `solve`. They depend on counts and errors, never on the clock.
+//! The thresholds that several parts of `solve` share. They depend on counts and errors, never on the clock, so a
+//! call repeats to the bit.
 
 use crate::model::{Structure, all};
 
 pub(super) const DEFAULT_BUDGET: u64 = 50_000_000_000;
 
-/// Splitting takes a flow for each driver, in each order. That wins unless many of them are integrated.
+/// Whether Ninomiya–Victoir is faster than Ninomiya–Ninomiya. It follows one flow for each driver, which is cheap
+/// unless there are many and some have no closed form.
 pub(super) const fn prefers_splitting<const N: usize, const D: usize>(structure: &Structure<N, D>) -> bool {
     let drivers = if let Some(extent) = structure.extent { extent.drivers } else { D };
     drivers < 4 || all(structure.diffusion_flows.as_flattened()) || structure.square_root_factors > 0
@@ -39,7 +41,8 @@ pub(super) const SLOWEST_ORDER: f64 = 0.32;
 pub(super) const UNSEEN_ORDER: f64 = 1.0;
 /// The order where the noise jumps or paths are absorbed.
 pub(super) const ROUGH_ORDER: f64 = 0.5;
-/// No more than this, or half the scheme's next order, is relied on: a slower term may hide beneath.
+/// We rely on no higher order than this, or than half of the scheme's next one, because a slower term may hide
+/// beneath a fast one.
 pub(super) const FASTEST_ORDER: f64 = 1.6;
 pub(super) const BIAS_SAFETY: f64 = 1.25;
 /// A power is extrapolated away only if the observed order is within this share of it.
@@ -48,11 +51,11 @@ pub(super) const ORDER_SLACK: f64 = 0.3;
 pub(super) const SURE: f64 = 1.5;
 /// The grid is refined once the bias surely takes this share of the tolerance.
 pub(super) const BIAS_SHARE: f64 = 0.6;
-/// So it is when its bound is this many times that of the integration, since more points would barely help.
-/// The second factor is for differences that stand out of the noise.
+/// The grid is also refined when the bound on the bias is this many times that on the integration, since more
+/// points would barely help. The second factor applies if the differences stand out of the noise.
 pub(super) const BIAS_DOMINATES: [f64; 2] = [8.0, 2.0];
-/// Showing what extrapolation has left takes as many points as the answer, so it is not tried on grids whose own
-/// bias is more than this many times the tolerance, for each order of the scheme.
+/// Extrapolation is expected to cut the bias by this factor for each order of the scheme. Measuring what it leaves
+/// takes as many points as the answer, so grids that are coarser than that allows are refined first.
 pub(super) const EXTRAPOLATION_GAIN: f64 = 4.0;
 /// The relative error that rounding leaves in a value.
 pub(super) const ROUNDING: f64 = 2e-14;
@@ -79,8 +82,8 @@ pub(super) const TAIL_PATHS: f64 = 1.5;
 pub(super) const JUMP_PATHS: f64 = 3.0;
 /// If one path holds this share of the variance, the payoff is rare or heavy-tailed.
 pub(super) const DOMINANT_SHARE: f64 = 0.04;
-/// The bound then allows for this many more paths as large: an event never seen in n tries has a chance
-/// below 4.6/n, and the next may be twice the size.
+/// The bound then allows for this many more paths as large. An event that is never seen in n tries has a chance
+/// below 4.6/n, and we double that because the next such path may be larger.
 pub(super) const UNSEEN_PATHS: f64 = 9.2;
 /// A payoff that has had one value on all paths is not believed to be constant on fewer than these.
 pub(super) const PATHS_FOR_A_CONSTANT: f64 = 262_144.0;
@@ -104,17 +107,17 @@ pub(super) const LEAST_SECOND_HEARING: u64 = 30_000_000;
 
 /// Each grid has a sparse grid of its own, whose cost soars with the steps, so these grow slowly.
 pub(super) const QUADRATURE_REFINEMENTS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
-/// It is not worth setting up if sampling is already this close to the tolerance.
+/// A sparse grid is not worth setting up if a first sample's bound is within this many times the tolerance.
 pub(super) const SAMPLING_IS_CLOSE: f64 = 2.0;
 /// Sampling's cost is taken to grow as the accuracy to this power. The sparse grids may spend as much.
 pub(super) const SAMPLING_EXPONENT: f64 = 1.3;
-/// They may always spend this many path-steps: some milliseconds.
+/// The sparse grids may always spend this many path-steps, which take some milliseconds.
 pub(super) const FREE_TRIAL: u64 = 3_000_000;
 /// The share of the tolerance for preintegration on each grid. Extrapolation magnifies it up to 20 times.
 pub(super) const LINE_SHARE: f64 = 0.005;
-/// Two rules for it can agree by chance, so a rule must agree with this many finer ones.
+/// Two rules of preintegration can agree by chance, so a rule must agree with this many finer ones.
 pub(super) const CONFIRMING_RULES: usize = 2;
-/// The share for preintegration under sampling, and for roughness.
+/// The share of the tolerance for each lesser source of error, such as preintegration under sampling, or roughness.
 pub(super) const MINOR_SHARE: f64 = 0.1;
 /// A probe's line meets a kink at one place only, so the mass beyond it may be this much larger.
 pub(super) const ROUGHNESS_SAFETY: f64 = 4.0;
@@ -126,17 +129,18 @@ pub(super) const OPAQUE_SCAN: f64 = 32768.0;
 /// Each scan grows once a first sample's bound is more than this many times the tolerance.
 pub(super) const DECLARED_SCAN_GROWS_FROM: f64 = 5000.0;
 pub(super) const OPAQUE_SCAN_GROWS_FROM: f64 = 200.0;
-/// Its error is taken from all that the value has moved since it had this many times fewer points.
+/// The error of a sparse grid is at least all that its value has moved since it had this many times fewer points.
 pub(super) const MEMORY: usize = 2;
-/// Its indicator sums terms that are already in the value. Those still missing are this much smaller.
+/// The latest terms of a sparse grid also indicate its error. They are in the value already, and those still
+/// missing are taken to be this share of them.
 pub(super) const INDICATOR_SHARE: f64 = 0.25;
-/// It is not judged on fewer points than this for each dimension.
+/// A sparse grid is not judged on fewer points than this for each dimension.
 pub(super) const POINTS_PER_DIMENSION: usize = 12;
 /// A sparse grid is given up if 12 times the points have not cut its error by 6, since sampling does as well.
 pub(super) const STALLED_GROWTH: usize = 12;
 pub(super) const STALLED_GAIN: f64 = 6.0;
 pub(super) const MOST_GRID_POINTS: usize = 1_000_000;
-/// Its value must lie within this many times the bound of the first randomised points.
+/// A sparse grid's value must agree with the first sample to within this many times that sample's bound.
 pub(super) const CROSS_CHECK: f64 = 2.0;
 
 // The mesh, for payoffs that other routes serve too.
@@ -154,8 +158,8 @@ pub(super) const WIDE_BUMP: f64 = 0.15;
 pub(super) const NARROW_BUMP: f64 = 4e-3;
 /// A mesh takes this share of the wide bump, in a parameter and in the start.
 pub(super) const NARROWING: [f64; 2] = [0.25, 0.0625];
-/// A path that has touched a wall has forgotten its start, so only a share like the bump's tells two starts apart. A
-/// sample must be large enough to hold this many of those.
+/// A path that has touched a wall has forgotten its start. So two nearby starts differ only on a few paths, whose
+/// share is about that of the bump. A sample must be large enough to hold this many of them.
 pub(super) const PATHS_IN_A_BUMP: f64 = 32.0;
 /// The error of a difference, against its distance from one with twice the bump. On smooth fields it is 1/15. Where
 /// paths cross a switch, the expectation has a kink in a low derivative, and it can be 1.

@@ -1,4 +1,5 @@
-//! The directions in the noise that move the payoffs and the state most.
+//! The directions in the noise that move the payoffs and the state most. A path is a point in the space of all its
+//! normals, and a *ray* leads out from the origin of that space.
 
 use crate::error::{Result, unless_blown_up};
 use crate::grid::nearest;
@@ -8,13 +9,15 @@ use crate::reducer::sampling::{Integrand, PathIntegrand};
 use crate::reducer::vectors::{largest, length};
 use crate::scalar::Block;
 
-/// They are sought among this many of the leading normals, which carry the coarse shape of a path. Each costs a path.
+/// Directions are sought among this many of the first normals, which carry the coarse shape of a path. Each costs
+/// one path.
 const MOST_NORMALS: usize = 4032;
 const MOST_NORMALS_AIMED: usize = 189;
 const MOST_RAYS: usize = 12;
 /// The state is also followed at this many of the payoffs' dates.
 const MOST_DATES: usize = 3;
-/// A ray is aimed again from this far out, where another direction may have become steeper, until it stays.
+/// Far out, another direction may be steeper. So a ray is aimed again from this many deviations out, until it stops
+/// turning.
 const AIMING_RADIUS: f64 = 5.0;
 const MOST_AIMS: usize = 6;
 /// Two rays are alike if the cosine between them is above this.

@@ -12,7 +12,8 @@ use crate::error::{Error, Limit, Result};
 use crate::grid::MAX_STEPS;
 use crate::pilot::Feature;
 
-/// A wider sample costs several paths for each point, so it is kept only if its first round pays for that.
+/// Whether the sample is *widened*: each point is then also run at some places out in the tail. That costs several
+/// paths for each point, so it is kept only if its first round pays for them.
 #[derive(Clone, Copy, PartialEq)]
 enum Widening {
     Untried,
@@ -28,6 +29,7 @@ impl Widening {
     }
 }
 
+/// One problem under one way of stepping it, to be sampled on finer and finer grids.
 pub(super) struct Refinement<'a> {
     pub(super) task: &'a Task<'a>,
     pub(super) pricer: Pricer<'a>,

@@ -71,6 +71,7 @@ pub(super) fn pay_at_start(
     retain(pricer, positions, alive);
 }
 
+/// Keeps only the payoffs that are `alive`, and their `positions`.
 fn retain(pricer: &mut Pricer, positions: &mut Vec<usize>, alive: Vec<bool>) {
     let kept = std::mem::take(&mut pricer.contracts).into_iter().zip(std::mem::take(positions)).zip(alive);
     (pricer.contracts, *positions) = kept.filter_map(|(contract, alive)| alive.then_some(contract)).unzip();

@@ -62,7 +62,7 @@ impl<'a> Solver<'a> {
             (0..pricer.contracts.len()).partition(|&index| pricer.contracts[index].exercise.is_some());
         let groups: Vec<_> =
             [&together[..]].into_iter().filter(|group| !group.is_empty()).chain(alone.chunks(1)).collect();
-        let unknown = Assessment::exact_to(0.0, f64::INFINITY);
+        let unknown = Assessment::with_bias(0.0, f64::INFINITY);
         let cancelled =
             Solution { assessment: unknown, ..Solution::zero(pricer.set, "the run was cancelled") };
         let mut solutions = vec![cancelled; pricer.contracts.len()];
@@ -122,7 +122,7 @@ impl<'a> Solver<'a> {
                 Some(_) => "the start has touched a level",
                 None => "a barrier cancels the payoff on every path",
             };
-            Solution { assessment: Assessment::exact_to(value, 0.0), ..Solution::zero(pricer.set, reason) }
+            Solution { assessment: Assessment::with_bias(value, 0.0), ..Solution::zero(pricer.set, reason) }
         };
         let mut solutions: Vec<_> = pricer.contracts.iter().zip(&self.settled).map(settled).collect();
         self.positions

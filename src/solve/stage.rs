@@ -17,7 +17,7 @@ pub(super) struct Checks<'a> {
     pub(super) shared_bias: Vec<f64>,
     /// For each payoff, a bias of the finest grid that follows no order.
     pub(super) erratic: Vec<f64>,
-    /// For each payoff, what a path would pay that has its full weight.
+    /// For each payoff with a knock-out, what a path would pay if it were sure to survive.
     pub(super) unweighted: Vec<f64>,
     /// For each payoff, how much one path can move it by taking other jumps.
     pub(super) tears: Vec<f64>,
@@ -25,6 +25,7 @@ pub(super) struct Checks<'a> {
     pub(super) outside: Vec<f64>,
 }
 
+/// The sample on one set of grids, which grows by rounds.
 pub(super) struct Stage<'a> {
     pub(super) refinement: &'a Refinement<'a>,
     pub(super) paths: &'a PathIntegrand<'a>,
@@ -119,35 +120,29 @@ impl Stage<'_> {
         self.is_noisy() && (0..self.layout.payoffs).any(is_constant)
     }
 
-    /// The integration bound, as it would be for one path at the usual rate of convergence.
+    /// The integration bound, scaled back to a single path at the usual rate of convergence. It compares samples
+    /// that have different costs.
     pub(super) fn inefficiency(&self, effort: &Effort) -> f64 {
         let paths = (self.sampling.points * (self.shifts as u64 + 1)) as f64;
         effort.latest.iter().map(|found| found.integration).fold(0.0, f64::max)
             * libm::pow(paths, SAMPLING_EXPONENT.recip())
     }
 
-    /// The size of the rare values that decide an output, or 0 if it is not decided by a few. If every path has
-    /// given the same value, it is that of the nearest that differ, or else 1 or the output's own size.
+    /// The size of the rare values that decide an output, or 0 if no few paths decide it.
+    ///
+    /// If all paths have given the same value, it is the size of the nearest different values in the tail. If there
+    /// are none, it is a guess: the output's own size, or 1 if that is larger.
     fn rare_size(&self, output: usize) -> f64 {
         let seen = self.sampling.pooled(output);
         let largest = seen.largest_deviation();
+        let (checks, payoff) = (self.checks.as_ref(), output % self.layout.payoffs);
         // Where few paths survive, those that are seen have mostly grazed a level, and weigh next to nothing.
-        let unweighted = self
-            .checks
-            .as_ref()
-            .map_or(0.0, |checks| checks.unweighted[output % self.layout.payoffs])
-            .max(self.tear(output));
+        let unweighted = checks.map_or(0.0, |checks| checks.unweighted[payoff]).max(self.tear(output));
         if largest > 0.0 {
-            return if largest * largest > DOMINANT_SHARE * seen.squares {
-                largest.max(unweighted)
-            } else {
-                0.0
-            };
+            let is_dominant = largest * largest > DOMINANT_SHARE * seen.squares;
+            return if is_dominant { largest.max(unweighted) } else { 0.0 };
         }
-        let surprise = self
-            .checks
-            .as_ref()
-            .and_then(|checks| checks.tails.first_surprise(output % self.layout.payoffs, seen.mean));
+        let surprise = checks.and_then(|checks| checks.tails.first_surprise(payoff, seen.mean));
         // That size is a guess, so it must not end a short run.
         let doubt = num_traits::pow((PATHS_FOR_A_CONSTANT / seen.count as f64).max(1.0), 2);
         surprise

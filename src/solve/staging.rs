@@ -24,8 +24,9 @@ pub(super) fn may_be_smooth(paths: &PathIntegrand) -> bool {
     require_suitable(paths).is_ok() && !paths.simulation.plan.weighted && !paths.simulation.plan.switches
 }
 
-/// Preintegration whose error on the `watched` outputs is within `share` of the tolerance, with a bound on
-/// its error in every output. The search starts at `known_nodes`, if a like problem has needed so many.
+/// Sets up *preintegration*, which integrates the payoff's kink out along one `direction` of the noise. Its error
+/// on the `watched` outputs must be within `share` of the tolerance. It also returns a bound on the error of every
+/// output. The search starts at `known_nodes`, if a like problem has needed so many.
 pub(super) fn fit_lines<'a>(
     effort: &mut Effort,
     survey: &'a Survey,

@@ -149,14 +149,8 @@ impl Stencil {
         if pricer.contracts.iter().all(|contract| contract.shape != Shape::Plain) {
             ways.push((smoothed, false));
             if pricer.can_separate() {
-                ways.push((
-                    if matches!(self.axis.input, Input::Start(_)) {
-                        smoothed
-                    } else {
-                        smoothed.by_differences()
-                    },
-                    true,
-                ));
+                let in_start = matches!(self.axis.input, Input::Start(_));
+                ways.push((if in_start { smoothed } else { smoothed.by_differences() }, true));
             }
         }
         ways.extend(self.follows_tangents().then_some((self, false)));

@@ -16,7 +16,7 @@ const RING_PATHS: usize = 32;
 const RADII: [f64; 2] = [8.0, 36.0];
 /// Values that change by this factor from one ring to the next may have done so at once.
 const SUDDEN: f64 = 30.0;
-/// A shift draws the paths within this many deviations of it often enough.
+/// A sample that is shifted to some place draws the paths within this many deviations of it often enough.
 const SHIFT_REACH: f64 = 2.0;
 const MOST_SHIFTS: usize = 6;
 
@@ -58,8 +58,10 @@ impl Profile {
             && self.density(count - 1) > self.density(count - 2).max(1e-3 * self.peak())
     }
 
-    /// Takes the next ring. The two finest grids disagree on its growth where steps blow up, but also on the way to a
-    /// distant barrier, and there they agree again further out.
+    /// Takes the next ring, as the two finest grids give it.
+    ///
+    /// If they disagree on its growth, the steps may be blowing up, and the ring is disputed. But they also
+    /// disagree on the way to a distant barrier, so the dispute ends if they agree again further out.
     fn extend(&mut self, radius: f64, [coarse, fine]: [&Block; 2], centre: f64) {
         let size = |values: &Block| {
             values[..RING_PATHS].iter().map(|value| (value - centre).abs()).sum::<f64>() / RING_PATHS as f64
@@ -212,7 +214,8 @@ impl<'a> Tails<'a> {
         let mut places = Vec::new();
         for profiles in &self.profiles {
             let peak = profiles.iter().map(Profile::peak).fold(0.0, f64::max);
-            // A shift of one jump would leave the tails of its peers as they are, and hide them from its ray.
+            // Some rays stand for several like jumps. Shifting along one would hide the tails of the others without
+            // reaching them.
             let rays = profiles.iter().zip(&self.rays.outwards).zip(&self.rays.peers);
             for ((profile, ray), _) in rays.filter(|(_, peers)| **peers == 0.0) {
                 let rings = profile.rings.iter().enumerate().filter(|(_, ring)| ring.radius > SHIFT_REACH);

@@ -63,14 +63,11 @@ impl Quantity {
         Self { scenarios, preintegrated: false, separated: false, ..self.clone() }
     }
 
-    /// How much an error in the values that changes over an input's whole scale may count for in it.
+    /// The sum of the sizes of the scenarios' factors. An error in the value of each scenario may count for so many
+    /// times as much in the quantity.
     pub(super) fn amplification(&self) -> f64 {
-        self.for_witness
-            .iter()
-            .flat_map(|scenario| &scenario.terms)
-            .filter(|(sum, _)| *sum == 0)
-            .map(|(_, factor)| factor.abs())
-            .sum()
+        let terms = self.for_witness.iter().flat_map(|scenario| &scenario.terms);
+        terms.filter(|(sum, _)| *sum == 0).map(|(_, factor)| factor.abs()).sum()
     }
 
     pub(super) fn follows_tangents(&self) -> bool {
@@ -86,7 +83,7 @@ impl Quantity {
 pub(super) struct Task<'a> {
     /// The problem under the scheme that the user or [`Automatic`](super::Automatic) has chosen.
     pub(super) pricer: Pricer<'a>,
-    /// The same where a lever has taken the place of that.
+    /// The same before any lever took its place.
     pub(super) original: &'a Pricer<'a>,
     pub(super) scheme_given: bool,
     pub(super) quantity: &'a Quantity,
@@ -126,8 +123,9 @@ impl Task<'_> {
             .fold(self.barrier_order.clone().unwrap_or(ROUGH_ORDER), f64::min)
     }
 
-    /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. It can if it may
-    /// jump, and the rest leave some coordinate at its start, as they do a time spent above a level.
+    /// Whether a payoff can tell the paths that have crossed a switch, however briefly, from the rest. That takes a
+    /// payoff that may jump, and a coordinate that stays at its start on the other paths. The time spent above a
+    /// level is such a coordinate.
     fn may_detect_touches(&self) -> bool {
         let is_continuous = |contract: &Contract| contract.is_continuous() && !contract.watches();
         let found = &self.pilot.found;

@@ -1,7 +1,8 @@
-//! The witness: a second opinion on every answer, by the step in Itô form on grids and points of its own.
+//! The *witness* is a second opinion on every answer. It takes the step in Itô form, on grids and points of its
+//! own.
 //!
 //! It shares no derivative, flow or quadrature with the fast routes. It is far less accurate than they are, so it
-//! catches an answer that is wrong in kind, and adds nothing to one that is right.
+//! catches only gross errors, and it never tightens a bound.
 
 use super::effort::Effort;
 use super::policy::*;
@@ -51,6 +52,7 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
     })
 }
 
+/// Takes a quick look at the `answers`, and a thorough one if that does not confirm them.
 fn check(task: &Task, answers: &[Solution], effort: &mut Effort, work: u64) -> Result<Testimony> {
     if task.barrier_order.is_err() {
         return Ok(Testimony::Silent);

@@ -82,7 +82,7 @@ pub(super) struct Axis {
     pub(super) spacing: f64,
     pub(super) nodes: Vec<f64>,
     pub(super) ends: [End; 2],
-    /// That of the stencil in each cell.
+    /// The width of the stencil in each cell.
     widths: Vec<usize>,
 }
 

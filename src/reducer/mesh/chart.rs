@@ -37,7 +37,7 @@ impl Chart {
         asinh((self.y(x) - self.centre) / self.scale)
     }
 
-    /// That of each path.
+    /// `u` for each path.
     pub(super) fn us(self, set: InstructionSet, x: &Block) -> Block {
         let Self { asymptotes, centre, scale } = self;
         let mut y = if asymptotes == [None; 2] { *x } else { Block::ZERO };
@@ -61,11 +61,12 @@ impl Chart {
         }
     }
 
+    /// The coordinate at `u`.
     pub(super) fn x(self, u: f64) -> f64 {
         self.coordinate(u)
     }
 
-    /// That of each path.
+    /// `x` for each path.
     pub(super) fn xs(self, set: InstructionSet, us: &Block) -> Block {
         struct Coordinates<'a>(Chart, &'a Block);
         impl Vectorised for Coordinates<'_> {

@@ -6,6 +6,7 @@ use crate::grid::nearest;
 use crate::payoff::{Contract, Knock, Shape};
 use crate::scalar::Block;
 
+/// One payoff of a run.
 #[derive(Clone, Copy)]
 pub(crate) struct Claim<'a> {
     pub(crate) contract: &'a Contract<'a>,
@@ -22,7 +23,8 @@ pub(crate) struct Chamber {
 }
 
 impl Chamber {
-    /// Those of all the payoffs, from this `start`. A knock-in is the payoff without it, less the knock-out.
+    /// The chambers of all the payoffs, from this `start`. A knock-in counts as the payoff with no barrier, less
+    /// the knock-out.
     pub(crate) fn all(contracts: &[Contract], start: &[f64]) -> Vec<Self> {
         let mut chambers = Vec::<Self>::new();
         for (index, contract) in contracts.iter().enumerate() {
@@ -84,7 +86,7 @@ impl Claim<'_> {
         values
     }
 
-    /// Whether it has not declared its smooth part to be so.
+    /// Whether it has declared no kink, so that its "smooth part" may hide kinks and jumps.
     pub(super) fn is_closure(self) -> bool {
         self.contract.shape == Shape::Plain
     }

@@ -1,7 +1,8 @@
-//! What the interpolant of a payoff's gain misses, along one line of nodes.
+//! What interpolation misses of a payoff's gain, along one line of nodes. The *margin* is the payoff's smooth part
+//! less the value of waiting, and the *gain* is what taking the payoff adds to that value.
 //!
-//! Where the payoff's smooth part is smooth, its margin over waiting is a polynomial in each cell, and the integrals are
-//! exact. A closure may have kinks and jumps of its own, which are found by halving.
+//! Usually a polynomial follows the margin in each cell, and the integrals are then exact. A closure may have kinks
+//! and jumps of its own, which are found by halving.
 
 use super::axis::{Axis, Effect, End, Stencil, WIDEST};
 use super::claim::Claim;

@@ -17,10 +17,11 @@ const LANES: usize = 4;
 const SHARE: usize = 128;
 /// Fewer weights than this are not worth waking another thread for.
 const LEAST_PARALLEL_WEIGHTS: usize = 200_000;
-/// They take 512 MB.
+/// The most weights in one operator. They take 512 MB.
 pub(super) const MAX_WEIGHTS: f64 = (1u64 << 26) as f64;
-/// What work takes as long as a path-step: so many weights applied, or a part of a landing added in each coordinate.
+/// Work is counted in path-steps. Applying this many weights takes as long as one.
 const WEIGHTS_IN_A_STEP: usize = 48;
+/// Adding a landing takes as long as this many path-steps for each coordinate.
 const STEPS_IN_A_LANDING: usize = 3;
 
 #[derive(Clone, Copy)]

@@ -38,7 +38,7 @@ pub(super) struct Range {
     pub(super) variation: f64,
     /// The width of the paths' cloud in u, where it is furthest from the centre.
     pub(super) cloud: f64,
-    /// That of the narrowest feature of a payoff.
+    /// The width in u of the narrowest feature of a payoff.
     pub(super) narrowest: f64,
     /// Where the ordinary paths are, halfway and at the end.
     pub(super) sample: Vec<f64>,

@@ -6,8 +6,8 @@ use super::roughness::{narrowest, spikes};
 use super::run::Run;
 use crate::scalar::{Block, InstructionSet};
 
-/// A closure is read at about this many points along each axis, shared among its dates, and each date gets at least the
-/// second number. A declared payoff gets only that.
+/// A closure is read at about the first number of points along each axis, shared among its dates. Each date gets at
+/// least the second number, and a payoff with a declared kink gets only that.
 const POINTS: [usize; 2] = [32_768, 2048];
 /// The same for the side of a lattice over both axes.
 const SIDES: [usize; 2] = [256, 64];

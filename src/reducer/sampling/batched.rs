@@ -1,7 +1,7 @@
-//! Lets a payoff whose calls are costly see many blocks of paths at once.
+//! Lets a payoff whose calls are costly, such as a Python function, see many blocks of paths at once.
 //!
-//! An evaluator is run twice over the same blocks. The first time its runner only moves the paths, and keeps where they
-//! end. The second time it takes them back, with their underlyings worked out, and hands on their values as usual.
+//! An evaluator makes two passes over the same blocks. The first only moves the paths, and keeps where they end.
+//! Each payoff is then called once on all of them. The second pass hands on the values, block by block, as usual.
 
 use std::collections::VecDeque;
 

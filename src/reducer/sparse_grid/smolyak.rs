@@ -1,7 +1,8 @@
 //! Dimension-adaptive Smolyak quadrature (Gerstner and Griebel, 2003) on Gauss–Hermite rules.
 //!
-//! Level l of a dimension is the rule of 2l + 1 nodes. The rules share only the node 0, so each index
-//! evaluates just the points that are off the origin in all of its dimensions, and keeps their sum.
+//! Level l of a dimension is the rule of 2l + 1 nodes, and an *index* gives a level to each dimension. The rules
+//! share only the node 0. So each index evaluates just the points that are off the origin in all of its dimensions,
+//! and keeps their sum.
 
 use std::collections::BTreeMap;
 

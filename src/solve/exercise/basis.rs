@@ -10,17 +10,18 @@ use crate::scalar::{Block, InstructionSet, on_lanes};
 const HIGHEST_DEGREE: usize = 10;
 /// Variables are squashed to within this many deviations, so that no polynomial grows wild beyond the sample.
 const SQUASHED_TO: f64 = 4.0;
-/// What is added to the diagonal, as a share of it, since terms may repeat each other.
+/// This share is added to the diagonal of the normal equations, since some terms may repeat others.
 const RIDGE: f64 = 1e-12;
 
-/// A monomial: the last one of a degree lower by 1, times a variable.
+/// A monomial. Terms are listed so that each is the latest term of one degree less, times `variable`.
 #[derive(Clone, Copy)]
 struct Term {
     degree: usize,
     variable: usize,
 }
 
-/// The polynomials of each of some groups of variables, and one more variable that enters as it is.
+/// The functions of a fit: a constant, the last variable as it is, and the monomials in each of some groups of the
+/// other variables.
 #[derive(Clone)]
 pub(super) struct Basis(Vec<Term>);
 

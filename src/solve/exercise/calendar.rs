@@ -23,12 +23,13 @@ const MOMENT: f64 = 1e-10;
 const STATES: usize = 2 * Block::LEN;
 const SCANS: [usize; 2] = [2048, 256];
 const MOST_CHANGES: usize = 1024;
-/// Foresight is measured on so many steps, and on some more that halve towards the start.
+/// The gain from foresight is measured on so many equal steps. The first of them is halved again and again, this
+/// often.
 const STEPS: usize = 128;
 const HALVINGS: i32 = 10;
 /// Dates are close enough if they keep this share of what foresight gains.
 const KEPT: f64 = 0.5;
-/// No fewer of them than this come before they thin out.
+/// The dates may thin out only after at least this many.
 const EARLY_DATES: f64 = 16.0;
 
 pub(in crate::solve) struct Calendar {
@@ -45,8 +46,10 @@ struct Foresight {
     lasts: f64,
 }
 
-/// Adds the times within `part` at which the payoff is rough in two or more of the `states`. A kink that one state
-/// passes on its own way is not tied to a time.
+/// Adds to `changes` the times within `part` at which the payoff changes abruptly, and returns whether it found
+/// any. It looks at `count` times, and then more closely at each rough stretch.
+///
+/// A change must show in two or more of the `states`. A kink that only one state passes is not tied to a time.
 fn find_changes(
     rights: &Rights,
     states: &[Vec<Block>],
@@ -114,7 +117,8 @@ fn moments(task: &Task, rights: &Rights) -> Vec<f64> {
     around.chain(task.pricer.jumps.dates().map(|date| date - moment(span))).collect()
 }
 
-/// Where the drift soon outruns the noise, all is gained before sparse dates begin, and they would agree on too little.
+/// Measures how soon the right to wait pays off. If the drift soon outruns the noise, all of the gain comes before
+/// the first of a few sparse dates. Several sets of such dates would then agree on too low a value.
 fn foresight(
     pricer: &Pricer,
     rights: &Rights,

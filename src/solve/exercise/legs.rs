@@ -1,4 +1,4 @@
-//! The way from one exercise date to the next, which can be run from any states.
+//! A *leg* takes paths from one exercise date to the next. It can be run from any states.
 
 use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};
 use crate::error::Result;
@@ -77,10 +77,11 @@ impl<'a> Traveller<'a> {
         Ok(ends)
     }
 
-    /// Adds to `means`, for each grid, the mean of `value` where the leg ends from one `path` of `starts`.
+    /// Adds to `means`, for each grid, the mean of `value` at the end of the leg. All its paths start where one
+    /// `path` of `starts` is.
     ///
-    /// It takes so many `blocks` of Sobol points and their mirror images. Those are scrambled afresh by `keys`, so the mean
-    /// has no bias. A scheme's atoms would misjudge the kinks of the value, and the bounds would not hold.
+    /// It takes so many `blocks` of Sobol points and their mirror images. `keys` scrambles them afresh, so the mean
+    /// has no bias. A quadrature rule would misjudge the kinks of the value, and the bounds would then not hold.
     pub(super) fn add_means(
         &mut self,
         (starts, path): (&[Block], usize),

@@ -18,7 +18,7 @@ use crate::scalar::Block;
 /// From the rights, the number of a date, and the state of so many paths, gives what waiting is taken to be worth.
 type Waiting = dyn Fn(&Rights, usize, &[Block], usize) -> Block + Send + Sync;
 
-/// A rule for when to exercise, and what a route has found it to be worth.
+/// What a route hands to the witness: a rule for when to exercise, and what the route has found it to be worth.
 pub(super) struct Exhibit {
     /// Sorted, and all after the start.
     pub(super) dates: Vec<f64>,

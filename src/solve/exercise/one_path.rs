@@ -89,7 +89,7 @@ pub(in crate::solve) fn run(
         let bias = change + between + truncation + rounding + task.pilot.unresolved(sums[0].abs());
         let one = Integration::Sampled { sobol: false, points: 1, shifts: 0, preintegrated: false };
         let solution = |value, bias| {
-            Solution::of(&pricer, vec![times.len() - 1], one, Assessment::exact_to(value, bias))
+            Solution::of(&pricer, vec![times.len() - 1], one, Assessment::with_bias(value, bias))
         };
         // Whatever the best time is, a rule that takes the offer then is worth that offer.
         let worth = solution(last.value, if task.quantity.order == 0 { bias } else { f64::MAX });

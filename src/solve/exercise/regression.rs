@@ -1,4 +1,5 @@
-//! The route for exercise past a mesh's reach: better rules, more paths and finer steps, until the bounds are close.
+//! The route for exercise where no mesh will do. It takes better rules, more paths and finer steps, until a lower
+//! and an upper bound on the value are close.
 
 use super::legs::with_legs;
 use super::rule::{CHECKED, Rule, Tally, basis};
@@ -38,7 +39,7 @@ const FEWEST_DATES: usize = 4;
 struct Bounds {
     lower: f64,
     upper: f64,
-    /// What the sampling may hide in either, what the steps may, and what is at stake where they are wrong.
+    /// The error of the sampling, that of the steps, and what is at stake on paths that the steps get wrong.
     sampling: f64,
     steps: f64,
     ignored: f64,
@@ -57,7 +58,7 @@ impl Bounds {
         let doubt = (self.doubt() - clearance).max(0.0);
         let integration = doubt.min(self.sampling);
         let bias = (upper - lower) / 2.0 + if doubt.is_finite() { doubt - integration } else { 0.0 };
-        let assessment = Assessment { integration, ..Assessment::exact_to(lower.midpoint(upper), bias) };
+        let assessment = Assessment { integration, ..Assessment::with_bias(lower.midpoint(upper), bias) };
         let mut solution = Solution { assessment, ..self.solution.clone() };
         if let Integration::Regression { bounds: own, .. } = &mut solution.integration {
             *own = bounds;
@@ -151,6 +152,7 @@ impl Search<'_> {
     }
 
     /// Fits the present rule, and runs paths until its bounds will do, or until the rule or the steps must change.
+    /// The flag that it returns says whether the search is over.
     fn try_rule(
         &mut self,
         dates: &[f64],
@@ -221,7 +223,7 @@ impl Search<'_> {
                 }
             })
         })?;
-        let worth = Assessment::exact_to(bounds.lower, bounds.doubt());
+        let worth = Assessment::with_bias(bounds.lower, bounds.doubt());
         effort.exhibit = Some(Exhibit {
             dates: dates.to_vec(),
             waiting: Box::new(move |rights, date, state, _| {
@@ -267,11 +269,8 @@ pub(in crate::solve) fn run(
             let mut dates: Vec<_> = dates.iter().copied().filter(is_later).collect();
             dates.dedup_by(|later, earlier| *later - *earlier <= span.resolution());
             if dates.is_empty() {
-                let assessment = Assessment::exact_to(at_once, 0.0);
-                effort.best = vec![Solution {
-                    assessment,
-                    ..Solution::zero(search.pricer.set, "the only date is the start")
-                }];
+                let solution = Solution::zero(search.pricer.set, "the only date is the start");
+                effort.best = vec![Solution { assessment: Assessment::with_bias(at_once, 0.0), ..solution }];
                 return Ok(Ending::Finished);
             }
             search

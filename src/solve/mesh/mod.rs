@@ -18,7 +18,8 @@ use crate::pilot::{Feature, Shape};
 
 /// Rungs that blow up are passed over this often, since shorter steps may not.
 const MOST_FAILURES: usize = 3;
-/// A box that leaves out too much grows by this much in u, at most this often.
+/// A box that leaves out too much grows by this much, in the variable u in which its nodes are evenly spaced. It
+/// does so at most this often.
 const WIDENING: f64 = 0.3;
 const MOST_WIDENINGS: f64 = 8.0;
 /// The share of a value that mending kinks and rounding leave in doubt.
@@ -27,7 +28,8 @@ const NOISE: f64 = 2e-11;
 const SPIKE_NOISE: f64 = 2e-6;
 /// A rung of fewer path-steps than this costs about as much as looking outside the box, so that can wait.
 const CHEAP: u64 = 4_000_000;
-/// No rung is hoped to gain more than this, or than the last one did.
+/// A forecast assumes that each further rung cuts the error by this factor, or by as much as the last one if that
+/// is more.
 const HOPED_GAIN: f64 = 4.0;
 
 /// Whether a mesh is worth trying on a task that routes which run forwards serve too.
@@ -64,6 +66,7 @@ struct Unseen {
     ignored: f64,
 }
 
+/// Runs rung after rung, until the bound fits or cannot be made to.
 fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
     let mut setup = Setup::new(task, pricer, effort)?;
     let (payoffs, rival) = (setup.pricer.contracts.len(), effort.shortfall_of(&effort.best));
@@ -160,7 +163,8 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
                 return Ok(Ending::Finished);
             }
         } else {
-            // A doubt vanishes all at once, when the nodes come to resolve it.
+            // `Found::doubt` is left out of the forecast, because it vanishes all at once when the nodes come to
+            // resolve it.
             let shortfall =
                 changes.iter().zip(&allowed).map(|(change, allowed)| change / allowed).fold(1.0, f64::max);
             let gain = (std::mem::replace(&mut last_shortfall, shortfall) / shortfall).max(HOPED_GAIN);

@@ -29,7 +29,8 @@ const MOST_KEPT: usize = 1 << 22;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Found {
     pub(super) value: f64,
-    /// What the rungs are compared by. For a value that is the worth of waiting, since they would all agree on exercise.
+    /// The number by which rungs are compared. For a value it is the worth of waiting. If it is best to exercise at
+    /// once, the value itself is the same on all rungs, however wrong they are.
     pub(super) compared: f64,
     /// By how much exercise at the start beats that.
     pub(super) clearance: f64,
@@ -175,8 +176,8 @@ impl Rung {
         })
     }
 
-    /// Gives the witness the exercise rule, whose worth is known to within about `change`. If the best result `is_own`,
-    /// it gets the boundary.
+    /// Leaves in `effort` the exercise boundary, and the rule for the witness to check. The worth of that rule is
+    /// known to within about `change`. It does nothing unless the best result `is_own`.
     pub(super) fn hand_over(mut self, setup: &Setup, change: f64, effort: &mut Effort, is_own: bool) {
         let (Setup { task, pricer, .. }, integration) = (setup, self.integration());
         if pricer.rights().is_none() || !is_own {
@@ -203,7 +204,7 @@ impl Rung {
             waiting: Box::new(move |_, index, state, count| {
                 nodes.values_at(set, &decisions[index].waiting, state, count)
             }),
-            worth: Solution::of(pricer, Vec::new(), integration, Assessment::exact_to(value, bias)),
+            worth: Solution::of(pricer, Vec::new(), integration, Assessment::with_bias(value, bias)),
         });
     }
 }
@@ -217,7 +218,7 @@ fn sums(pricer: &Pricer, value: impl Fn(usize) -> f64) -> [f64; 2] {
     sums
 }
 
-/// From the `worths` in each scenario.
+/// What is found for one payoff, from its `worths` in each scenario.
 fn add_up(pricer: &Pricer, amplification: f64, worths: &[Worth]) -> Found {
     let [value, truncation] = sums(pricer, |scenario| worths[scenario].best());
     let compared = if let [only] = worths { only.waiting } else { value };
@@ -254,8 +255,9 @@ fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> (F
     if at_once <= 0.0 || waiting - at_once > CLEAR * (waiting - worths[worths.len() - 1][0].waiting).abs() {
         return (found, true);
     }
-    // Dates blur the boundary over the noise between two of them, and no powers describe that. Well inside it, what
-    // they lose has whole powers only, and the derivatives of waiting are those of exercise.
+    // Dates blur the boundary over the noise between two of them, and extrapolation cannot remove that. Well inside
+    // the region of exercise, the dates lose only whole powers of their gap, and waiting has the same derivatives
+    // as exercise. So we measure the blur by how far those two facts fail.
     let blur = match &limits[..] {
         [_] => waiting - extrapolated(1, &[1.0, 2.0])[0].waiting,
         _ => sums(pricer, |scenario| limits[scenario].waiting - limits[scenario].at_once)[0],

@@ -20,7 +20,7 @@ const HIGHEST_START: [u32; 2] = [12, 5];
 const PILOT_STEPS: f64 = 16.0;
 /// Steps smooth a kink out only if the paths' cloud spans this many cells.
 const CELLS_IN_CLOUD: f64 = 4.0;
-/// Mending a narrower spike than this leaves ripples, which steps leak into the value now more and now less.
+/// Mending a spike that spans fewer cells than this leaves ripples. They make the error erratic from rung to rung.
 const CELLS_IN_FEATURE: f64 = 16.0;
 /// A feature that is no more deviations away than this makes the error erratic.
 const NEAR: f64 = 4.0;
@@ -132,7 +132,8 @@ impl<'a> Setup<'a> {
         Ok(setup)
     }
 
-    /// Those of the next rung, for each chamber. For exercise at any time, the noise between two dates must span more than a cell.
+    /// The nodes of the next rung, for each chamber. For exercise at any time there are more, so that the noise
+    /// between two dates spans more than a cell.
     pub(super) fn nodes(&self) -> Result<Vec<Nodes>> {
         let of_count = |count: f64| -> Result<Vec<_>> {
             self.chambers
@@ -186,11 +187,8 @@ impl<'a> Setup<'a> {
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
 
-        let least = if nodes.iter().any(|nodes| nodes.is_second_read) {
-            Regularity::Uneven
-        } else {
-            Regularity::Smooth
-        };
+        let reads_both = nodes.iter().any(|nodes| nodes.is_second_read);
+        let least = if reads_both { Regularity::Uneven } else { Regularity::Smooth };
         if is_smoothed && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {

@@ -37,7 +37,8 @@ trait Steps {
     fn with_pricer(&self, task: &Task, work: &mut dyn FnMut(Pricer) -> Result<Ending>) -> Result<Ending>;
 }
 
-/// A way to average over the noise of any steps. It has the words that lead up to their name.
+/// A way to average over the noise, under any `Steps`. With it come the words that the findings put before the name
+/// of the steps.
 type Method = (&'static str, fn(&Task, Pricer, Option<&Feature>, &mut Effort) -> Result<Ending>);
 
 const SAMPLING: Method =

@@ -92,7 +92,7 @@ impl Route for Quadrature {
     }
 }
 
-/// One time grid's sparse grid.
+/// The integral on one time grid, by a sparse grid.
 struct Integral<'a> {
     grid: Smolyak<'a>,
     cost: usize,
@@ -161,6 +161,7 @@ impl Integral<'_> {
     }
 }
 
+/// The integrals on all the time grids so far.
 struct Integrals<'a> {
     by_grid: Vec<Integral<'a>>,
     /// The outputs of each.
@@ -180,15 +181,12 @@ impl Evidence for Integrals<'_> {
     }
 
     fn unseen(&self, output: usize) -> f64 {
-        self.by_grid
-            .iter()
-            .rev()
-            .take(2)
-            .map(|integral| integral.unseen[output % self.width])
-            .fold(0.0, f64::max)
+        let finest_two = self.by_grid.iter().rev().take(2);
+        finest_two.map(|integral| integral.unseen[output % self.width]).fold(0.0, f64::max)
     }
 }
 
+/// An attempt to beat sampling with sparse grids.
 struct Trial<'a, 'b> {
     /// A first run of randomised points.
     stage: &'a Stage<'b>,
@@ -199,7 +197,8 @@ struct Trial<'a, 'b> {
 }
 
 impl Trial<'_, '_> {
-    /// `MorePoints` hands the problem over to sampling.
+    /// Adds time grids and points until the bound fits. It returns `MorePoints` to hand the problem over to
+    /// sampling.
     fn run(&self, effort: &mut Effort) -> Result<Next> {
         let Refinement { task, pricer, grid: first_grid, .. } = self.stage.refinement;
         // Each integral borrows from all of these, which only grow.
@@ -316,6 +315,7 @@ impl Trial<'_, '_> {
         survey.fine_detail(count, &rays)
     }
 
+    /// Whether the sparse grids agree with the first sample, on each time grid that both have.
     fn agrees(&self, integrals: &Integrals, layout: Layout) -> bool {
         let shared = self.stage.layout.refinements.iter().enumerate().filter_map(|(sampled, refinement)| {
             Some((sampled, layout.refinements.binary_search(refinement).ok()?))
