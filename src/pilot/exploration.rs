@@ -85,7 +85,8 @@ impl Exploration {
         };
         let rays = simulation.jump_noise.rays(0.0);
         for (block, &push) in pushes.iter().enumerate() {
-            // The noise of the luckiest path helps the push, by more than this leaves out.
+            // A path's own noise adds to the push, so the luckiest path goes further than `push`. Counting one
+            // deviation less is therefore safe.
             explorer.distance = (push - 1.0).max(0.0);
             let stream = CounterStream::new(0).branch(block as u64);
             let mut jumps = simulation.jump_noise.random_inputs(pricer.set, stream);
@@ -173,8 +174,9 @@ fn point(t: f64, state: &[Block], path: usize) -> Point {
 impl Explorer<'_> {
     fn run(&mut self, walk: Walk, block: u64, push: f64, jumps: &[Block]) -> Result<()> {
         let (set, shape, times) = (self.pricer.set, self.pricer.plan.shape, walk.times());
-        let (coordinates, steps, stream) =
-            (self.pricer.start.len(), walk.steps(), CounterStream::new(0).branch(block));
+        let coordinates = self.pricer.start.len();
+        let steps = walk.steps();
+        let stream = CounterStream::new(0).branch(block);
         let pushes =
             (push > 0.0 && shape.drivers > 0).then(|| Pushes::new(push, shape.drivers, times, stream));
         let (mut paths, mut noise) = (walk.start(Block::LEN), vec![Block::ZERO; shape.rows()]);

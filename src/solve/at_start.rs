@@ -1,4 +1,4 @@
-//! A span of no length, over which an expectation is the payoff at the start.
+//! Values and derivatives at a horizon of 0, where an expectation is just the payoff at the start.
 
 use super::assessment::{Assessment, Measured};
 use super::effort::Effort;
@@ -11,11 +11,12 @@ use crate::error::{Error, Limit, Result, unless_blown_up};
 use crate::grid::Uniform;
 use crate::model::VectorFieldSystem;
 use crate::reducer::sampling::Design;
+use crate::reducer::vectors::largest;
 
-/// Bumps double from the first share of the coordinate to the second share of it or of 1. They are not powers of 2,
-/// so that the payoff's differences use all the bits that it has.
+/// The smallest bump as a share of the coordinate, and the largest as a share of the coordinate or of 1. They are
+/// not powers of 2, because round bumps would hide the rounding in the payoff.
 const BUMPS: [f64; 2] = [1.7e-10, 0.04];
-/// A derivative that is less sure than this share of its natural size does not exist.
+/// If the error of a derivative is above this share of its natural size, we take it not to exist.
 const MOST_DOUBT: f64 = 1e-3;
 
 /// Each payoff of a path that starts at `start`.
@@ -32,17 +33,27 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
     pricer: &Pricer,
     wanted: &[Sensitivity],
 ) -> Result<Vec<Measured>> {
+    let inputs = wanted.iter().map(|sensitivity| sensitivity.inputs(model)).collect();
+    derivatives(pricer, inputs, &|k| model.coordinate_name(k))
+}
+
+/// The derivative in each list of `inputs`. This is not generic over the model, so it is compiled once.
+fn derivatives(
+    pricer: &Pricer,
+    inputs: Vec<Result<Vec<Input>>>,
+    name: &dyn Fn(usize) -> String,
+) -> Result<Vec<Measured>> {
     let value = values(pricer, &pricer.start)?[0];
     let along = |direction @ Direction { k, .. }, order| {
         derivative(pricer, direction, order, value.value)?.ok_or_else(|| {
-            let (name, start) = (model.coordinate_name(k), pricer.start[k]);
+            let (name, start) = (name(k), pricer.start[k]);
             Error::unsupported(
                 format!("at a horizon of 0 the payoff has no derivative at {name} = {start:?}"),
                 "move the start off its kink or edge, or take a horizon above 0",
             )
         })
     };
-    let one = |sensitivity: &Sensitivity| match sensitivity.inputs(model)?[..] {
+    let one = |inputs: Result<Vec<Input>>| match inputs?[..] {
         [] => Ok(value),
         [Input::Start(k)] => along(Direction { k, also: None }, 1),
         [Input::Start(k), Input::Start(j)] if j == k => along(Direction { k, also: None }, 2),
@@ -58,7 +69,7 @@ pub(super) fn sensitivities<const N: usize, const D: usize>(
         }
         _ => Ok(Measured { value: 0.0, error: 0.0 }),
     };
-    wanted.iter().map(one).collect()
+    inputs.into_iter().map(one).collect()
 }
 
 /// Coordinate `k` moves, and another may move with it, in a fixed ratio.
@@ -81,7 +92,7 @@ struct Changes {
 
 impl Changes {
     fn largest(&self) -> f64 {
-        self.changes.iter().fold(0.0, |top, change| change.abs().max(top))
+        largest(&self.changes)
     }
 }
 
@@ -104,8 +115,10 @@ fn changes(pricer: &Pricer, Direction { k, also }: Direction, centre: f64) -> Re
     Ok(all)
 }
 
-/// The rounding of large numbers inside the payoff, as in 1 − cos x. It shows as changes that are at first 0, then a
-/// few times some unit, and at last a great many times. It is 0 if they are not.
+/// The rounding error of a payoff that subtracts large numbers, as 1 − cos x does, or else 0.
+///
+/// Such a payoff changes only by multiples of some unit. As the bump grows, its changes are first 0, then a few
+/// units, and at last a great many.
 fn hidden_rounding(all: &[Changes]) -> f64 {
     let lowest_bit =
         |x: &f64| libm::scalbn(1.0, libm::ilogb(*x) - 52 + x.to_bits().trailing_zeros().min(52) as i32);
@@ -150,7 +163,7 @@ fn derivative(pricer: &Pricer, direction: Direction, order: usize, centre: f64) 
 pub(super) fn solutions(pricer: &Pricer, goal: Goal, found: Vec<Measured>) -> Result<Vec<Solution>> {
     goal.validate()?;
     let solution = |Measured { value, error }| Solution {
-        assessment: Assessment { value, bias: error, ..Assessment::default() },
+        assessment: Assessment::with_bias(value, error),
         ..Solution::zero(pricer.set, "no time passes")
     };
     Effort { limited_by: Limit::Rounding, ..Effort::new(goal) }

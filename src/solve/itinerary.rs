@@ -1,9 +1,8 @@
 //! Which routes are tried, in what order, and with how much of the budget.
 
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::mesh;
 use super::policy::*;
-use super::refinement::Ending;
 use super::routes::{Route, Routes};
 use super::solution::Solution;
 use super::task::{Quantity, Task};
@@ -50,8 +49,9 @@ impl Itinerary<'_> {
         self.first_sound_route(&routes.forwards, task, u64::MAX)
     }
 
-    /// Gives the routes that run forwards about the work that a mesh would take, and then the mesh its turn. It is `None`
-    /// if neither has settled the matter.
+    /// Lets sampling and a mesh compete for a payoff that both can serve. The routes that run forwards first get
+    /// about the work that a mesh would take. If they do not finish, the mesh gets its turn. It returns `None` if
+    /// neither has settled the matter.
     fn race(&mut self, routes: &Routes, task: &Task, backwards: &Task) -> Result<Option<Ending>> {
         let (head_start, known) = (HEAD_START[task.pricer.start.len() - 1], self.findings.len());
         if self.effort.left() < 4 * head_start {
@@ -65,7 +65,7 @@ impl Itinerary<'_> {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             _ => self.findings.truncate(known),
         }
-        // Any other failure may be for want of budget too, but a mesh would hide it if it is not.
+        // The mesh takes over only if sampling ran out of budget. It would hide any other cause of failure.
         let lacks_work = matches!(self.effort.limited_by, Limit::Bias | Limit::Integration);
         if !(lacks_work && matches!(first, Ok(_) | Err(Error::TooLarge { .. }))) {
             self.effort.best.clear();
@@ -74,6 +74,7 @@ impl Itinerary<'_> {
         let needed = self.effort.budget_needed.take().map_or(0, |needed| needed as u64);
         let allowance = needed.max(MESH_ALLOWANCE * head_start).min(self.effort.left() / 2);
         let sampled = self.effort.best.clone();
+        // The last mesh route takes the step in Itô form, whose low order is no match for sampling.
         let second = self.first_sound_route(&routes.mesh[..2], backwards, allowance);
         let differs = |(one, other): (&Solution, &Solution)| {
             (one.value() - other.value()).abs() > WITNESS_SLACK * (one.error_bound() + other.error_bound())

@@ -21,8 +21,9 @@ const HIDDEN: f64 = 0.25;
 /// they grow with the steps.
 const BLOCKS: [u64; 2] = [4, 256];
 
-/// The fields are read early throughout, then late, and then early or late at random in each step. The two edges of a
-/// band cancel unless they move apart.
+/// The number of ways in which the fields are misread. They are read early in all steps, then late in all, and then
+/// early or late at random. The random ones are needed because the errors at the two edges of a band cancel if both
+/// move alike.
 const PATTERNS: u64 = 7;
 
 fn blocks(times: &[f64]) -> u64 {
@@ -33,13 +34,8 @@ fn blocks(times: &[f64]) -> u64 {
 fn displacements(task: &Task, times: &[f64]) -> Vec<f64> {
     let equations = task.inspected.equations();
     let displacement = |k: usize| {
-        let motions = task
-            .pilot
-            .found
-            .snapshots
-            .iter()
-            .flatten()
-            .map(|point| equations.piece(point[0]).motion(point, k));
+        let points = task.pilot.found.snapshots.iter().flatten();
+        let motions = points.map(|point| equations.piece(point[0]).motion(point, k));
         let mean = |of: fn([f64; 2]) -> f64| Moments::of(motions.clone().map(of)).mean;
         // Each drift is weighed by its size, so that paths which stand still do not hide those that move.
         let drift = mean(|[drift, _]| drift * drift) / mean(|[drift, _]| drift.abs());
@@ -85,17 +81,15 @@ pub(super) fn mistimed_jumps(
 }
 
 /// Steps in Itô form that read the fields at the state plus some offsets, which have a row for each step.
-struct Misreading<'a>(&'a Inspected<'a>, Vec<Vec<f64>>);
+struct Misreading<'a> {
+    inspected: &'a Inspected<'a>,
+    offsets: Vec<Vec<f64>>,
+}
 
 impl Compiler for Misreading<'_> {
     fn kernel(&self, contexts: &[StepContext], change: Perturbation, _: bool) -> Box<dyn Kernel + '_> {
-        let Self(inspected, offsets) = self;
-        inspected.process.ito_kernel(
-            contexts,
-            change,
-            &inspected.versions[inspected.version_index(change)].edges,
-            offsets,
-        )
+        let Self { inspected, offsets } = self;
+        inspected.process.ito_kernel(contexts, change, &inspected.version(change).edges, offsets)
     }
 }
 
@@ -135,18 +129,13 @@ pub(super) fn mistimed_switches(
             _ => 2f64.copysign(CounterStream::new(pattern).uniform(step as u64) - 0.5),
         };
         let in_step = |step: usize| offsets.iter().map(|offset| share(step) * offset).collect();
-        let compiler = Misreading(task.inspected, (0..times.len() - 1).map(in_step).collect());
+        let compiler =
+            Misreading { inspected: task.inspected, offsets: (0..times.len() - 1).map(in_step).collect() };
         let mut pricer =
             task.original.stepped_by(ito::plan(), &compiler).with_scenarios(&task.quantity.for_witness);
-        pricer.jumps.rate_offsets.clone_from(&compiler.1);
-        let Some(values) = on_probe_paths(
-            &pricer,
-            pricer.contracts.clone(),
-            times,
-            blocks(times).min(BLOCKS[1] / PATTERNS),
-            spent,
-        )?
-        else {
+        pricer.jumps.rate_offsets.clone_from(&compiler.offsets);
+        let count = blocks(times).min(BLOCKS[1] / PATTERNS);
+        let Some(values) = on_probe_paths(&pricer, pricer.contracts.clone(), times, count, spent)? else {
             return Ok(none);
         };
         runs.push(values);

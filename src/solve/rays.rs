@@ -1,19 +1,23 @@
-//! The directions in the noise that move the payoffs and the state most.
+//! The directions in the noise that move the payoffs and the state most. A path is a point in the space of all its
+//! normals, and a *ray* leads out from the origin of that space.
 
 use crate::error::{Result, unless_blown_up};
 use crate::grid::nearest;
 use crate::noise::{JumpRay, dot};
 use crate::payoff::Shape;
 use crate::reducer::sampling::{Integrand, PathIntegrand};
+use crate::reducer::vectors::{largest, length};
 use crate::scalar::Block;
 
-/// They are sought among this many of the leading normals, which carry the coarse shape of a path. Each costs a path.
+/// Directions are sought among this many of the first normals, which carry the coarse shape of a path. Each costs
+/// one path.
 const MOST_NORMALS: usize = 4032;
 const MOST_NORMALS_AIMED: usize = 189;
 const MOST_RAYS: usize = 12;
 /// The state is also followed at this many of the payoffs' dates.
 const MOST_DATES: usize = 3;
-/// A ray is aimed again from this far out, where another direction may have become steeper, until it stays.
+/// Far out, another direction may be steeper. So a ray is aimed again from this many deviations out, until it stops
+/// turning.
 const AIMING_RADIUS: f64 = 5.0;
 const MOST_AIMS: usize = 6;
 /// Two rays are alike if the cosine between them is above this.
@@ -34,7 +38,9 @@ fn pauses(paths: &PathIntegrand) -> Vec<usize> {
 /// At `point`, the steepest direction of each target that has one. The targets are each payoff's underlying, each
 /// coordinate at the end, and each coordinate at each of the `pauses`.
 fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec<Option<Vec<f64>>>> {
-    let (simulation, pauses, mut runner) = (paths.simulation, pauses(paths), paths.runner());
+    let simulation = paths.simulation;
+    let pauses = pauses(paths);
+    let mut runner = paths.runner();
     let (payoffs, finest) = (simulation.payoffs(), simulation.grids().len() - 1);
     let mut slopes = vec![Vec::new(); payoffs + simulation.coordinates * (1 + pauses.len())];
     let add = |sums: &mut [Block], state: &[Block]| {
@@ -71,10 +77,10 @@ fn steepest(paths: &PathIntegrand, point: &[f64], spent: &mut u64) -> Result<Vec
 }
 
 fn unit(vector: &[f64]) -> Option<Vec<f64>> {
-    let largest = vector.iter().fold(0.0, |top, part| part.abs().max(top));
-    let scaled: Vec<_> = vector.iter().map(|part| part / largest).collect();
-    let length = dot(&scaled, &scaled).sqrt();
-    largest.is_normal().then(|| scaled.iter().map(|part| part / length).collect())
+    let top = largest(vector);
+    let scaled: Vec<_> = vector.iter().map(|part| part / top).collect();
+    let size = length(&scaled);
+    top.is_normal().then(|| scaled.iter().map(|part| part / size).collect())
 }
 
 /// The directions that move several coordinates at once, such as those in which two assets both fall. They are

@@ -57,10 +57,8 @@ pub(super) fn fourth_differences(
     spent: &mut u64,
 ) -> Result<Option<Vec<Vec<f64>>>> {
     let mut contracts = Vec::new();
-    for (contract, place) in
-        pricer.contracts.iter().flat_map(|contract| (0..5).map(move |place| (contract, place)))
-    {
-        contracts.push(shown(contract, view(f64::from(place) / 4.0)));
+    for contract in &pricer.contracts {
+        contracts.extend((0..5).map(|place| shown(contract, view(f64::from(place) / 4.0))));
     }
     let difference = |views: &[Vec<f64>]| {
         let on_path = |path: usize| {
@@ -84,8 +82,8 @@ pub(super) fn on_probe_paths<'a>(
     let simulation =
         pricer.simulation_on(&|_| Ok(times.to_vec()), &Level::apart(&[1]), ReducerNeeds::default())?;
     let paths = PathIntegrand::new(&simulation, PathConstruction::Increments)?;
-    let (mut outputs, mut values) =
-        (vec![Block::ZERO; paths.outputs()], vec![Vec::new(); pricer.contracts.len()]);
+    let mut outputs = vec![Block::ZERO; paths.outputs()];
+    let mut values = vec![Vec::new(); pricer.contracts.len()];
     let mut evaluator = paths.evaluator();
     for block in 0..blocks {
         *spent += (Block::LEN * paths.cost()) as u64;

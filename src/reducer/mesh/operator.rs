@@ -8,6 +8,7 @@ use super::axis::Stencil;
 use super::nodes::Nodes;
 use crate::engine::Simulation;
 use crate::error::{Result, require_within};
+use crate::reducer::threads::try_map;
 use crate::scalar::Block;
 
 /// Sums are kept in this many lanes on every CPU, so rectangles are padded to a multiple of it.
@@ -16,10 +17,11 @@ const LANES: usize = 4;
 const SHARE: usize = 128;
 /// Fewer weights than this are not worth waking another thread for.
 const LEAST_PARALLEL_WEIGHTS: usize = 200_000;
-/// They take 512 MB.
+/// The most weights in one operator. They take 512 MB.
 pub(super) const MAX_WEIGHTS: f64 = (1u64 << 26) as f64;
-/// What work takes as long as a path-step: so many weights applied, or a part of a landing added in each coordinate.
+/// Work is counted in path-steps. Applying this many weights takes as long as one.
 const WEIGHTS_IN_A_STEP: usize = 48;
+/// Adding a landing takes as long as this many path-steps for each coordinate.
 const STEPS_IN_A_LANDING: usize = 3;
 
 #[derive(Clone, Copy)]
@@ -78,8 +80,8 @@ impl Part {
                 close_before(landing.node, &mut sums, &mut touched);
                 let [along, across] = &stencils;
                 for (index, weight) in across.terms() {
-                    let (sums, factor) =
-                        (&mut sums[index * line + along.first..][..along.width], weight * landing.weight);
+                    let sums = &mut sums[index * line + along.first..][..along.width];
+                    let factor = weight * landing.weight;
                     sums.iter_mut().zip(&along.weights).for_each(|(sum, own)| *sum += factor * own);
                 }
                 for (range, Stencil { first, width, .. }) in touched.iter_mut().zip(&stencils) {
@@ -118,14 +120,9 @@ impl Operator {
             )?;
             Ok(part)
         };
-        let numbers = 0..nodes.len().div_ceil(SHARE);
-        let is_parallel = simulation.threaded && numbers.len() > 2;
-        let parts: Vec<_> = if is_parallel {
-            numbers.into_par_iter().map(part).collect()
-        } else {
-            numbers.map(part).collect()
-        };
-        Ok(Self { parts: parts.into_iter().collect::<Result<_>>()?, line: nodes.axes[0].len() })
+        let count = nodes.len().div_ceil(SHARE);
+        let parts = try_map(simulation.threaded && count > 2, 0..count, part)?;
+        Ok(Self { parts, line: nodes.axes[0].len() })
     }
 
     pub(super) fn weights(&self) -> usize {
@@ -155,10 +152,8 @@ impl Operator {
                         for index in 0..sides[1] {
                             let own;
                             (own, weights) = weights.split_at(sides[0]);
-                            let (own, old) = (
-                                own.as_chunks::<LANES>().0,
-                                old[corner + index * line..][..sides[0]].as_chunks::<LANES>().0,
-                            );
+                            let own = own.as_chunks::<LANES>().0;
+                            let old = old[corner + index * line..][..sides[0]].as_chunks::<LANES>().0;
                             let mut of_line = [0.0; LANES];
                             for chunk in 0..own.len().min(old.len()) {
                                 for lane in 0..LANES {

@@ -38,7 +38,7 @@ pub(super) struct Range {
     pub(super) variation: f64,
     /// The width of the paths' cloud in u, where it is furthest from the centre.
     pub(super) cloud: f64,
-    /// That of the narrowest feature of a payoff.
+    /// The width in u of the narrowest feature of a payoff.
     pub(super) narrowest: f64,
     /// Where the ordinary paths are, halfway and at the end.
     pub(super) sample: Vec<f64>,
@@ -110,8 +110,8 @@ impl Range {
             moves.map(|change| change * change).sum()
         };
         let u = |y: f64| libm::asinh((y - chart.centre) / chart.scale);
-        let (cloud, [variation]) =
-            (widest(&|[low, _, high]| u(high) - u(low)), quantiles(ordinary, squares, [0.6]));
+        let cloud = widest(&|[low, _, high]| u(high) - u(low));
+        let [variation] = quantiles(ordinary, squares, [0.6]);
         let sample = ordinary
             .iter()
             .flat_map(|run| [walk.steps().div_ceil(2), walk.steps()].map(|step| *run.states[step][k]))

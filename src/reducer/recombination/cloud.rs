@@ -112,10 +112,8 @@ impl Monomials {
             read(index, &mut point);
             for k in 0..self.variables {
                 let deviation = point[k] - mean[k];
-                (reach[k], variance[k]) = (
-                    f64::max(reach[k], deviation.abs()),
-                    variance[k] + weight / total * deviation * deviation,
-                );
+                reach[k] = f64::max(reach[k], deviation.abs());
+                variance[k] += weight / total * deviation * deviation;
             }
         }
         // A far point of tiny weight must not overflow its highest power.
@@ -166,10 +164,8 @@ pub(super) fn reduce(
                         let (earlier, this) = terms.split_at_mut(row * width);
                         let (this, sums) = (&mut this[..groups], &mut sums[row * width..][..groups]);
                         if row > 0 {
-                            let (parent, variable) = (
-                                &earlier[parent * width..][..groups],
-                                &columns[variable * width..][..groups],
-                            );
+                            let parent = &earlier[parent * width..][..groups];
+                            let variable = &columns[variable * width..][..groups];
                             for group in 0..groups {
                                 this[group] = parent[group] * variable[group];
                             }

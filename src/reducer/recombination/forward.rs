@@ -5,6 +5,7 @@
 
 use crate::engine::Outcome;
 use crate::error::Result;
+use crate::reducer::vectors::length;
 use crate::reducer::{Simulation, Walk};
 use crate::scalar::Block;
 
@@ -64,8 +65,8 @@ impl<'a> Forward<'a> {
     fn gradient(&self, step: usize, state: &[f64]) -> Result<Vec<f64>> {
         let (increments, mut gradient) = ((self.walk.steps() - step) * self.drivers, Vec::new());
         for first in (0..increments).step_by(Block::LEN / 2) {
-            let (pairs, mut noise) =
-                ((increments - first).min(Block::LEN / 2), self.quiet[step * self.rows..].to_vec());
+            let pairs = (increments - first).min(Block::LEN / 2);
+            let mut noise = self.quiet[step * self.rows..].to_vec();
             (0..pairs).for_each(|pair| {
                 noise[self.row(first + pair)][2 * pair..2 * pair + 2].copy_from_slice(&[1.0, -1.0])
             });
@@ -120,8 +121,4 @@ impl<'a> Forward<'a> {
             warped,
         }))
     }
-}
-
-fn length(vector: &[f64]) -> f64 {
-    vector.iter().map(|x| x * x).sum::<f64>().sqrt()
 }

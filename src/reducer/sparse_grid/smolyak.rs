@@ -1,7 +1,8 @@
 //! Dimension-adaptive Smolyak quadrature (Gerstner and Griebel, 2003) on Gauss–Hermite rules.
 //!
-//! Level l of a dimension is the rule of 2l + 1 nodes. The rules share only the node 0, so each index
-//! evaluates just the points that are off the origin in all of its dimensions, and keeps their sum.
+//! Level l of a dimension is the rule of 2l + 1 nodes, and an *index* gives a level to each dimension. The rules
+//! share only the node 0. So each index evaluates just the points that are off the origin in all of its dimensions,
+//! and keeps their sum.
 
 use std::collections::BTreeMap;
 
@@ -34,8 +35,13 @@ pub(crate) struct Smolyak<'a> {
     entries: BTreeMap<Index, Entry>,
     /// The dimensions whose first level has been refined. Only those can join other indices.
     open_dimensions: Vec<u16>,
-    /// The count of points and the integral after each round.
-    pub(crate) history: Vec<(usize, Vec<f64>)>,
+    pub(crate) history: Vec<Round>,
+}
+
+/// The grid as it was after one round of refinement.
+pub(crate) struct Round {
+    pub(crate) points: usize,
+    pub(crate) integral: Vec<f64>,
 }
 
 fn size(index: &Index) -> usize {
@@ -74,11 +80,11 @@ impl<'a> Smolyak<'a> {
     }
 
     pub(crate) fn points(&self) -> usize {
-        self.history.last().map_or(0, |last| last.0)
+        self.history.last().map_or(0, |last| last.points)
     }
 
     pub(crate) fn integral(&self) -> &[f64] {
-        self.history.last().map_or(&[], |last| &last.1)
+        self.history.last().map_or(&[], |last| &last.integral)
     }
 
     /// The surpluses of the indices that could still be refined.
@@ -95,8 +101,9 @@ impl<'a> Smolyak<'a> {
         let mut candidates: Vec<_> =
             self.entries.iter().filter(|(_, entry)| !entry.refined).map(rank).collect();
         candidates.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut fresh, mut points, goal) =
-            (Vec::new(), self.points(), self.points() + (self.points() / 3).max(Block::LEN - 8));
+        let mut fresh = Vec::new();
+        let mut points = self.points();
+        let goal = self.points() + (self.points() / 3).max(Block::LEN - 8);
         for (_, index) in candidates {
             let children = self.children(&index);
             points += children.iter().map(size).sum::<usize>();
@@ -157,7 +164,7 @@ impl<'a> Smolyak<'a> {
                 sums[which].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
             }
         }
-        let mut integral = self.history.last().map_or(vec![0.0; outputs], |last| last.1.clone());
+        let mut integral = self.history.last().map_or(vec![0.0; outputs], |last| last.integral.clone());
         for (index, sum) in indices.into_iter().zip(sums) {
             self.entries.insert(index.clone(), Entry { sum, surplus: Vec::new(), refined: false });
             let mut surplus = vec![0.0; outputs];
@@ -165,7 +172,7 @@ impl<'a> Smolyak<'a> {
             integral.iter_mut().zip(&surplus).for_each(|(integral, surplus)| *integral += surplus);
             self.entries.entry(index).and_modify(|entry| entry.surplus = surplus);
         }
-        self.history.push((self.points() + points.len(), integral));
+        self.history.push(Round { points: self.points() + points.len(), integral });
         Ok(())
     }
 
@@ -189,8 +196,8 @@ impl<'a> Smolyak<'a> {
     /// The outputs times the weight, point by point.
     fn evaluate(&self, indices: &[Index], points: &[(usize, usize)]) -> Result<Vec<f64>> {
         let (paths, mut evaluator) = (self.integrand.paths(), self.integrand.evaluator());
-        let (mut inputs, mut outputs) =
-            (vec![Block::splat(0.5); paths.inputs()], vec![Block::ZERO; paths.outputs()]);
+        let mut inputs = vec![Block::splat(0.5); paths.inputs()];
+        let mut outputs = vec![Block::ZERO; paths.outputs()];
         let mut terms = Vec::with_capacity(points.len() * outputs.len());
         for points in points.chunks(Block::LEN) {
             let mut weights = Block::splat(1.0);

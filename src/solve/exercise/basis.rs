@@ -10,17 +10,18 @@ use crate::scalar::{Block, InstructionSet, on_lanes};
 const HIGHEST_DEGREE: usize = 10;
 /// Variables are squashed to within this many deviations, so that no polynomial grows wild beyond the sample.
 const SQUASHED_TO: f64 = 4.0;
-/// What is added to the diagonal, as a share of it, since terms may repeat each other.
+/// This share is added to the diagonal of the normal equations, since some terms may repeat others.
 const RIDGE: f64 = 1e-12;
 
-/// A monomial: the last one of a degree lower by 1, times a variable.
+/// A monomial. Terms are listed so that each is the latest term of one degree less, times `variable`.
 #[derive(Clone, Copy)]
 struct Term {
     degree: usize,
     variable: usize,
 }
 
-/// The polynomials of each of some groups of variables, and one more variable that enters as it is.
+/// The functions of a fit: a constant, the last variable as it is, and the monomials in each of some groups of the
+/// other variables.
 #[derive(Clone)]
 pub(super) struct Basis(Vec<Term>);
 
@@ -100,14 +101,8 @@ impl Fit {
                 .iter()
                 .map(|(variables, _)| Moments::of(*variables[variable]))
                 .fold(Moments::default(), Moments::merge);
-            [
-                seen.mean,
-                if seen.deviation() > 1e-13 * seen.mean.abs() + 1e-150 {
-                    seen.deviation().recip()
-                } else {
-                    0.0
-                },
-            ]
+            let varies = seen.deviation() > 1e-13 * seen.mean.abs() + 1e-150;
+            [seen.mean, if varies { seen.deviation().recip() } else { 0.0 }]
         };
         let mut fit = Self {
             basis: basis.clone(),
@@ -117,8 +112,8 @@ impl Fit {
         let size = basis.len();
         // The targets are the last row, so one triangle of products holds both sides of the normal equations.
         let products = |samples: &[(Vec<Block>, Block)]| {
-            let (mut sums, mut rows) =
-                (DMatrix::<f64>::zeros(size + 1, size + 1), vec![Block::ZERO; size + 1]);
+            let mut sums = DMatrix::<f64>::zeros(size + 1, size + 1);
+            let mut rows = vec![Block::ZERO; size + 1];
             for (variables, targets) in samples {
                 fit.for_each_term(set, variables, |index, term| rows[index] = *term);
                 rows[size] = *targets;

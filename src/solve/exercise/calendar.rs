@@ -13,7 +13,7 @@ use crate::reducer::mesh::roughness::{FEWEST_VALUES, rough_places, stretches};
 use crate::scalar::Block;
 use crate::scalar::trace::Interval;
 use crate::solve::effort::Effort;
-use crate::solve::pace::FirstGrid;
+use crate::solve::first_grid::FirstGrid;
 use crate::solve::pilot::Pilot;
 use crate::solve::task::Task;
 
@@ -23,12 +23,13 @@ const MOMENT: f64 = 1e-10;
 const STATES: usize = 2 * Block::LEN;
 const SCANS: [usize; 2] = [2048, 256];
 const MOST_CHANGES: usize = 1024;
-/// Foresight is measured on so many steps, and on some more that halve towards the start.
+/// The gain from foresight is measured on so many equal steps. The first of them is halved again and again, this
+/// often.
 const STEPS: usize = 128;
 const HALVINGS: i32 = 10;
 /// Dates are close enough if they keep this share of what foresight gains.
 const KEPT: f64 = 0.5;
-/// No fewer of them than this come before they thin out.
+/// The dates may thin out only after at least this many.
 const EARLY_DATES: f64 = 16.0;
 
 pub(in crate::solve) struct Calendar {
@@ -45,8 +46,10 @@ struct Foresight {
     lasts: f64,
 }
 
-/// Adds the times within `part` at which the payoff is rough in two or more of the `states`. A kink that one state
-/// passes on its own way is not tied to a time.
+/// Adds to `changes` the times within `part` at which the payoff changes abruptly, and returns whether it found
+/// any. It looks at `count` times, and then more closely at each rough stretch.
+///
+/// A change must show in two or more of the `states`. A kink that only one state passes is not tied to a time.
 fn find_changes(
     rights: &Rights,
     states: &[Vec<Block>],
@@ -67,19 +70,14 @@ fn find_changes(
     let found = stretches(&Vec::from_iter(votes.iter().map(|&votes| votes > 1)));
     for stretch in &found {
         let narrower = Span::new(time(stretch.start), time(stretch.end - 1));
+        let closer = 2 * FEWEST_VALUES.max(stretch.len());
         if changes.len() > MOST_CHANGES {
             break;
         } else if 2 * stretch.len() > count {
             changes.extend([0.0, 0.25, 0.5, 0.75, 1.0].map(|share| narrower.at(share)));
         } else if narrower.duration() < moment(whole) {
             changes.push(narrower.at(0.5));
-        } else if !find_changes(
-            rights,
-            states,
-            [whole, narrower],
-            2 * FEWEST_VALUES.max(stretch.len()),
-            changes,
-        ) {
+        } else if !find_changes(rights, states, [whole, narrower], closer, changes) {
             let shares: &[f64] = if stretch.len() > 8 { &[0.0, 0.25, 0.5, 0.75, 1.0] } else { &[0.5] };
             changes.extend(shares.iter().map(|&share| narrower.at(share)));
         }
@@ -119,7 +117,8 @@ fn moments(task: &Task, rights: &Rights) -> Vec<f64> {
     around.chain(task.pricer.jumps.dates().map(|date| date - moment(span))).collect()
 }
 
-/// Where the drift soon outruns the noise, all is gained before sparse dates begin, and they would agree on too little.
+/// Measures how soon the right to wait pays off. If the drift soon outruns the noise, all of the gain comes before
+/// the first of a few sparse dates. Several sets of such dates would then agree on too low a value.
 fn foresight(
     pricer: &Pricer,
     rights: &Rights,
@@ -151,7 +150,9 @@ fn foresight(
         }
         best.iter().map(|best| best - offers[0][0].max(0.0)).sum::<f64>()
     };
-    let (all, mut dates, mut lasts) = (gain(f64::INFINITY, span.end()), 1.0, 1.0);
+    let all = gain(f64::INFINITY, span.end());
+    let mut dates = 1.0;
+    let mut lasts = 1.0;
     while gain(dates, span.end()) < KEPT * all && dates < libm::scalbn(STEPS as f64, HALVINGS) {
         dates *= 2.0;
     }
@@ -169,8 +170,8 @@ impl Calendar {
         rights: &Rights,
         effort: &mut Effort,
     ) -> Result<Self> {
-        let (span, steps) =
-            (pricer.span, task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even());
+        let span = pricer.span;
+        let steps = task.pilot.grid_for(&pricer.plan).through(&moments(task, rights)).even();
         let Foresight { dates, lasts } =
             Pilot::stably(|refinement| foresight(pricer, rights, &steps, refinement, effort))?;
         let doublings =

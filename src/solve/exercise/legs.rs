@@ -1,4 +1,4 @@
-//! The way from one exercise date to the next, which can be run from any states.
+//! A *leg* takes paths from one exercise date to the next. It can be run from any states.
 
 use crate::engine::{Level, Pricer, ReducerNeeds, Simulation};
 use crate::error::Result;
@@ -6,7 +6,7 @@ use crate::grid::{Span, nearest};
 use crate::noise::{CounterStream, PathConstruction, SobolSequence, invert_normal};
 use crate::reducer::sampling::{PathIntegrand, Runner};
 use crate::scalar::Block;
-use crate::solve::pace::FirstGrid;
+use crate::solve::first_grid::FirstGrid;
 
 pub(super) struct Leg<'a> {
     paths: PathIntegrand<'a>,
@@ -33,11 +33,8 @@ pub(super) fn with_legs<T>(
             let all = &grids[refinements.partition_point(|&known| known < refinement)];
             Ok(all[nearest(all, pricer.span.start())..=nearest(all, pricer.span.end())].to_vec())
         };
-        pricer.simulation_on(
-            &times,
-            &Level::apart(refinements),
-            ReducerNeeds { equal_weights: true, ..ReducerNeeds::default() },
-        )
+        let needs = ReducerNeeds { equal_weights: true, ..ReducerNeeds::default() };
+        pricer.simulation_on(&times, &Level::apart(refinements), needs)
     });
     let simulations: Vec<Simulation> = simulations.collect::<Result<_>>()?;
     let leg = |simulation| {
@@ -80,10 +77,11 @@ impl<'a> Traveller<'a> {
         Ok(ends)
     }
 
-    /// Adds to `means`, for each grid, the mean of `value` where the leg ends from one `path` of `starts`.
+    /// Adds to `means`, for each grid, the mean of `value` at the end of the leg. All its paths start where one
+    /// `path` of `starts` is.
     ///
-    /// It takes so many `blocks` of Sobol points and their mirror images. Those are scrambled afresh by `keys`, so the mean
-    /// has no bias. A scheme's atoms would misjudge the kinks of the value, and the bounds would not hold.
+    /// It takes so many `blocks` of Sobol points and their mirror images. `keys` scrambles them afresh, so the mean
+    /// has no bias. A quadrature rule would misjudge the kinks of the value, and the bounds would then not hold.
     pub(super) fn add_means(
         &mut self,
         (starts, path): (&[Block], usize),
@@ -93,30 +91,26 @@ impl<'a> Traveller<'a> {
         means: &mut [f64],
     ) -> Result<()> {
         const HALF: usize = Block::LEN / 2;
-        let (paths, starts) =
-            (&self.leg.paths, Vec::from_iter(starts.iter().map(|row| Block::splat(row[path]))));
+        let paths = &self.leg.paths;
+        let starts = Vec::from_iter(starts.iter().map(|row| Block::splat(row[path])));
         for block in 0..blocks {
             if block % 2 == 0 {
                 self.leg.sobol.fill(paths.simulation.set, keys, block as u64 / 2, &mut self.points);
                 invert_normal(paths.simulation.set, &mut self.points[..paths.normals()]);
             }
             for (index, (row, points)) in self.inputs.iter_mut().zip(&self.points).enumerate() {
-                let (centre, points) =
-                    (f64::from(index >= paths.normals()), &points[block % 2 * HALF..][..HALF]);
+                let centre = f64::from(index >= paths.normals());
+                let points = &points[block % 2 * HALF..][..HALF];
                 (0..HALF)
                     .for_each(|slot| (row[slot], row[HALF + slot]) = (points[slot], centre - points[slot]));
             }
             let mut grid = 0;
-            self.runner.run_from(
-                &starts,
-                &self.inputs,
-                keys.bits(u64::MAX) as usize % 1024 + block,
-                |state| {
-                    means[grid] += value(state)?.dot(&Block::splat(1.0)) / (blocks * Block::LEN) as f64;
-                    grid += 1;
-                    Ok(())
-                },
-            )?;
+            let variant = keys.bits(u64::MAX) as usize % 1024 + block;
+            self.runner.run_from(&starts, &self.inputs, variant, |state| {
+                means[grid] += value(state)?.dot(&Block::splat(1.0)) / (blocks * Block::LEN) as f64;
+                grid += 1;
+                Ok(())
+            })?;
         }
         Ok(())
     }

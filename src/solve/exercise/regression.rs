@@ -1,4 +1,5 @@
-//! The route for exercise past a mesh's reach: better rules, more paths and finer steps, until the bounds are close.
+//! The route for exercise where no mesh will do. It takes better rules, more paths and finer steps, until a lower
+//! and an upper bound on the value are close.
 
 use super::legs::with_legs;
 use super::rule::{CHECKED, Rule, Tally, basis};
@@ -11,10 +12,9 @@ use crate::pilot::Feature;
 use crate::reducer::sampling::Moments;
 use crate::scalar::Block;
 use crate::solve::assessment::Assessment;
-use crate::solve::effort::Effort;
+use crate::solve::effort::{Effort, Ending};
 use crate::solve::far_paths::{FarPaths, Loss};
 use crate::solve::policy::*;
-use crate::solve::refinement::Ending;
 use crate::solve::solution::{Integration, Solution};
 use crate::solve::task::Task;
 use crate::warning::Warning;
@@ -39,7 +39,7 @@ const FEWEST_DATES: usize = 4;
 struct Bounds {
     lower: f64,
     upper: f64,
-    /// What the sampling may hide in either, what the steps may, and what is at stake where they are wrong.
+    /// The error of the sampling, that of the steps, and what is at stake on paths that the steps get wrong.
     sampling: f64,
     steps: f64,
     ignored: f64,
@@ -58,15 +58,8 @@ impl Bounds {
         let doubt = (self.doubt() - clearance).max(0.0);
         let integration = doubt.min(self.sampling);
         let bias = (upper - lower) / 2.0 + if doubt.is_finite() { doubt - integration } else { 0.0 };
-        let mut solution = Solution {
-            assessment: Assessment {
-                value: lower.midpoint(upper),
-                bias,
-                integration,
-                ..Assessment::default()
-            },
-            ..self.solution.clone()
-        };
+        let assessment = Assessment { integration, ..Assessment::with_bias(lower.midpoint(upper), bias) };
+        let mut solution = Solution { assessment, ..self.solution.clone() };
         if let Integration::Regression { bounds: own, .. } = &mut solution.integration {
             *own = bounds;
         }
@@ -159,6 +152,7 @@ impl Search<'_> {
     }
 
     /// Fits the present rule, and runs paths until its bounds will do, or until the rule or the steps must change.
+    /// The flag that it returns says whether the search is over.
     fn try_rule(
         &mut self,
         dates: &[f64],
@@ -167,11 +161,11 @@ impl Search<'_> {
         judge: &mut dyn FnMut(&Bounds, &mut Effort) -> Option<f64>,
     ) -> Result<(Bounds, bool)> {
         let (pricer, rights, (most_terms, inner)) = (&self.pricer.clone(), self.rights, RULES[self.rule]);
-        let (grid, basis) =
-            (self.task.pilot.grid_for(&pricer.plan).through(dates), basis(pricer, rights, most_terms));
+        let grid = self.task.pilot.grid_for(&pricer.plan).through(dates);
+        let basis = basis(pricer, rights, most_terms);
         let (refinement, fitted) = (self.refinement, basis.len().max(FEWEST_FITTED));
-        let (steps, of_terms) =
-            (grid.total() * refinement, dates.len() * (1 + basis.len() / TERMS_IN_A_STEP));
+        let steps = grid.total() * refinement;
+        let of_terms = dates.len() * (1 + basis.len() / TERMS_IN_A_STEP);
         let cost = |blocks: usize, inner: usize| {
             (blocks as u64).saturating_mul(
                 (Block::LEN * Block::LEN * (inner * (steps + of_terms) + 7 * steps / CHECKED)) as u64,
@@ -186,25 +180,17 @@ impl Search<'_> {
                 let (mut tally, mut blocks) = (Tally::default(), 0..FIRST_BLOCKS);
                 loop {
                     effort.charge("a first estimate", cost(blocks.len(), inner))?;
-                    tally = tally.merge(rule.tally(
-                        pricer,
-                        rights,
-                        [legs, checks],
-                        blocks.clone(),
-                        inner,
-                        stream.branch(1),
-                    )?);
+                    let fresh =
+                        rule.tally(pricer, rights, [legs, checks], blocks.clone(), inner, stream.branch(1))?;
+                    tally = tally.merge(fresh);
                     let integration = Integration::Regression {
                         terms: basis.len(),
                         paths: tally.lower.count,
                         inner: inner * Block::LEN,
                         bounds: [0.0; 2],
                     };
-                    let (bounds, sure_bias) = self.bounds(
-                        &tally,
-                        far,
-                        Solution::of(pricer, vec![steps], integration, Assessment::default()),
-                    );
+                    let solution = Solution::of(pricer, vec![steps], integration, Assessment::default());
+                    let (bounds, sure_bias) = self.bounds(&tally, far, solution);
                     if !(bounds.lower + bounds.upper).is_finite() || bounds.doubt().is_nan() {
                         return Err(Error::Overflow);
                     }
@@ -230,15 +216,14 @@ impl Search<'_> {
                     }
                     let shortfall =
                         (bounds.doubt() - sure_bias) / (wanted - half_gap - sure_bias).max(wanted / 10.0);
-                    (effort.limited_by, effort.budget_needed) = (
-                        Limit::Integration,
-                        Some(effort.spent as f64 + cost(blocks.end, inner) as f64 * shortfall * shortfall),
-                    );
+                    effort.limited_by = Limit::Integration;
+                    effort.budget_needed =
+                        Some(effort.spent as f64 + cost(blocks.end, inner) as f64 * shortfall * shortfall);
                     blocks = blocks.end..2 * blocks.end;
                 }
             })
         })?;
-        let worth = Assessment { value: bounds.lower, bias: bounds.doubt(), ..Assessment::default() };
+        let worth = Assessment::with_bias(bounds.lower, bounds.doubt());
         effort.exhibit = Some(Exhibit {
             dates: dates.to_vec(),
             waiting: Box::new(move |rights, date, state, _| {
@@ -284,11 +269,8 @@ pub(in crate::solve) fn run(
             let mut dates: Vec<_> = dates.iter().copied().filter(is_later).collect();
             dates.dedup_by(|later, earlier| *later - *earlier <= span.resolution());
             if dates.is_empty() {
-                let assessment = Assessment { value: at_once, ..Assessment::default() };
-                effort.best = vec![Solution {
-                    assessment,
-                    ..Solution::zero(search.pricer.set, "the only date is the start")
-                }];
+                let solution = Solution::zero(search.pricer.set, "the only date is the start");
+                effort.best = vec![Solution { assessment: Assessment::with_bias(at_once, 0.0), ..solution }];
                 return Ok(Ending::Finished);
             }
             search
@@ -298,12 +280,7 @@ pub(in crate::solve) fn run(
     };
     let is_misled = last.ignored > 3.0 * MINOR_SHARE * effort.goal.allowed(last.upper)
         && effort.shortfall_of(&effort.best) > 1.0;
-    Ok(match ignored.filter(|_| is_misled) {
-        Some(feature) => {
-            Ending::Declined(format!("{feature}, and too many paths come there for this tolerance"))
-        }
-        None => Ending::Finished,
-    })
+    Ok(ignored.filter(|_| is_misled).map_or(Ending::Finished, Ending::too_near))
 }
 
 /// Doubles the dates. Their lower bound holds for any time too, and the upper one is raised by what more dates may add.

@@ -7,10 +7,9 @@ mod setup;
 use self::rung::Rung;
 use self::setup::Setup;
 use super::assessment::Assessment;
-use super::effort::Effort;
+use super::effort::{Effort, Ending};
 use super::ladder::{Ladder, Regularity};
 use super::policy::*;
-use super::refinement::Ending;
 use super::solution::Solution;
 use super::task::Task;
 use crate::engine::Pricer;
@@ -19,7 +18,8 @@ use crate::pilot::{Feature, Shape};
 
 /// Rungs that blow up are passed over this often, since shorter steps may not.
 const MOST_FAILURES: usize = 3;
-/// A box that leaves out too much grows by this much in u, at most this often.
+/// A box that leaves out too much grows by this much, in the variable u in which its nodes are evenly spaced. It
+/// does so at most this often.
 const WIDENING: f64 = 0.3;
 const MOST_WIDENINGS: f64 = 8.0;
 /// The share of a value that mending kinks and rounding leave in doubt.
@@ -28,7 +28,8 @@ const NOISE: f64 = 2e-11;
 const SPIKE_NOISE: f64 = 2e-6;
 /// A rung of fewer path-steps than this costs about as much as looking outside the box, so that can wait.
 const CHEAP: u64 = 4_000_000;
-/// No rung is hoped to gain more than this, or than the last one did.
+/// A forecast assumes that each further rung cuts the error by this factor, or by as much as the last one if that
+/// is more.
 const HOPED_GAIN: f64 = 4.0;
 
 /// Whether a mesh is worth trying on a task that routes which run forwards serve too.
@@ -65,6 +66,7 @@ struct Unseen {
     ignored: f64,
 }
 
+/// Runs rung after rung, until the bound fits or cannot be made to.
 fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Effort) -> Result<Ending> {
     let mut setup = Setup::new(task, pricer, effort)?;
     let (payoffs, rival) = (setup.pricer.contracts.len(), effort.shortfall_of(&effort.best));
@@ -112,8 +114,8 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
 
         let assess = |payoff: usize| {
             let (found, Unseen { outside, ignored }) = (&rung.found[payoff], unseen[payoff]);
-            let (truncation, unresolved) =
-                (task.truncation_share() * found.truncation.abs(), task.pilot.unresolved(found.size));
+            let truncation = task.truncation_share() * found.truncation.abs();
+            let unresolved = task.pilot.unresolved(found.size);
             let noise = if setup.has_spike(&rung.nodes) { SPIKE_NOISE } else { NOISE };
             let bias = changes[payoff] + found.doubt + truncation + unresolved + ignored + noise * found.size;
             let sure_bump_bias = if truncation > changes[payoff] { truncation } else { 0.0 };
@@ -130,7 +132,8 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
         };
         let assessments: Vec<_> = (0..payoffs).map(assess).collect();
         let shortfall = effort.shortfall(&assessments);
-        if shortfall <= rival {
+        let is_own = shortfall <= rival;
+        if is_own {
             let solution = |&assessment: &Assessment| {
                 Solution::of(&setup.pricer, rung.steps.clone(), rung.integration(), assessment)
             };
@@ -142,14 +145,12 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
             rung.found.iter().zip(&assessments).zip(&allowed).all(|((found, assessment), &allowed)| {
                 assessment.bound() <= allowed.max(3.0 * NOISE * found.size)
             });
-        let (cost, is_own) = (setup.cost, shortfall <= rival);
+
         rung.hand_over(&setup, changes[0], effort, is_own);
         if shortfall <= 1.0 {
             return Ok(Ending::Finished);
         } else if let Some(feature) = ignored.filter(|_| any(|found| found.ignored, 3.0 * MINOR_SHARE)) {
-            return Ok(Ending::Declined(format!(
-                "{feature}, and too many paths come there for this tolerance"
-            )));
+            return Ok(Ending::too_near(feature));
         } else if any(|found| found.sure_bump_bias, BIAS_SHARE / 2.0) {
             return Ok(Ending::BumpTooWide);
         } else if is_rounding || any(|found| found.unresolved, 0.9) {
@@ -162,12 +163,13 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
                 return Ok(Ending::Finished);
             }
         } else {
-            // A doubt vanishes all at once, when the nodes come to resolve it.
+            // `Found::doubt` is left out of the forecast, because it vanishes all at once when the nodes come to
+            // resolve it.
             let shortfall =
                 changes.iter().zip(&allowed).map(|(change, allowed)| change / allowed).fold(1.0, f64::max);
             let gain = (std::mem::replace(&mut last_shortfall, shortfall) / shortfall).max(HOPED_GAIN);
             let rungs = (libm::log(shortfall) / libm::log(gain)).ceil().max(1.0);
-            let needed = cost as f64 * libm::pow(setup.growth(), rungs - 1.0);
+            let needed = setup.cost as f64 * libm::pow(setup.growth(), rungs - 1.0);
             effort.budget_needed = Some(effort.spent as f64 + 2.0 * needed);
             if needed > HOPELESS * HOPELESS * effort.left() as f64 {
                 return Ok(Ending::Finished);

@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::levers::{Reformulation, Subject, Unsuited};
 use crate::model::inspection::Kind;
 use crate::pilot::{Feature, Shape};
-use crate::solve::effort::Effort;
-use crate::solve::refinement::{Ending, Refinement};
+use crate::solve::effort::{Effort, Ending};
+use crate::solve::refinement::Refinement;
 use crate::solve::task::{Quantity, Task};
 
 /// Integrates the Gaussian coordinates out. A model that has no others is first left to the sparse grid.
@@ -75,8 +75,8 @@ fn with_lever(
     if task.scheme_given {
         return Ok(Ending::NotTried);
     }
-    let (pricer, times) =
-        (task.pricer.clone().with_scenarios(&task.quantity.for_witness), task.pilot.first_grid().times(2)?);
+    let pricer = task.pricer.clone().with_scenarios(&task.quantity.for_witness);
+    let times = task.pilot.first_grid().times(2)?;
     let subject =
         Subject { inspected: task.inspected, pricer: &pricer, found: &task.pilot.found, times: &times };
     let reformulation = match reformulate(subject) {
