@@ -75,5 +75,5 @@ mod manual {
             mod $name {}
         )*};
     }
-    pages!(models: "models", text: "text", jumps: "jumps", exercise: "exercise", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
+    pages!(tutorial: "tutorial", models: "models", text: "text", jumps: "jumps", exercise: "exercise", payoffs: "payoffs", methods: "methods", extending: "extending", long_runs: "long-runs", accuracy: "accuracy");
 }

@@ -32,8 +32,9 @@ pub(crate) struct Exploration {
     pub(crate) features: Vec<Feature>,
     /// Some places at which paths cross a jump of the noise, each as a point on either side.
     pub(crate) noise_jumps: Vec<[Point; 2]>,
-    /// For each coordinate, whether paths cross a switch that may read it, and at which a field jumps.
-    pub(crate) switched: Vec<bool>,
+    /// For each coordinate, its fastest drift beside the switches that may read it and at which a field jumps. It is
+    /// `None` if paths cross no such switch.
+    pub(crate) drifts_at_switches: Vec<Option<f64>>,
     /// In time order.
     pub(crate) snapshots: Vec<Snapshot>,
     /// For each coordinate, the values that paths take.
@@ -53,7 +54,7 @@ impl Exploration {
         let mut found = Self {
             features: Vec::new(),
             noise_jumps: Vec::new(),
-            switched: vec![false; pricer.start.len()],
+            drifts_at_switches: vec![None; pricer.start.len()],
             snapshots: Vec::new(),
             ranges: pricer.start.iter().map(|&x| Interval::point(x)).collect(),
             clearances: knocks.map(|knock| (knock, Moments::default())).collect(),
@@ -250,13 +251,17 @@ impl Explorer<'_> {
             for shape in drift.map(Shape::Drift).into_iter().chain(noise.map(Shape::Noise)) {
                 self.found.note(shape, self.distance, place);
             }
-            if [drift, noise].contains(&Some(Kind::Jump)) {
-                self.found.switched[first..=last].fill(true);
+            let beside = [-0.01, 0.01].map(|share: f64| -> Point {
+                (0..from.len()).map(|k| crossing[k] + share * (to[k] - from[k])).collect()
+            });
+            for k in (first..=last).filter(|_| [drift, noise].contains(&Some(Kind::Jump))) {
+                let piece = self.inspected.equations().piece(middle);
+                let speeds = beside.iter().map(|point| piece.motion(point, k)[0].abs());
+                let fastest = &mut self.found.drifts_at_switches[k];
+                *fastest = Some(speeds.fold(fastest.unwrap_or(0.0), f64::max));
             }
             if noise == Some(Kind::Jump) && self.found.noise_jumps.len() < MOST_JUMPS {
-                let beside =
-                    |share: f64| (0..from.len()).map(|k| crossing[k] + share * (to[k] - from[k])).collect();
-                self.found.noise_jumps.push([-0.01, 0.01].map(beside));
+                self.found.noise_jumps.push(beside);
             }
             // A table may bend at one knot and jump at another.
             tripwire.examinations += usize::from(switch.levels.len() == 1);

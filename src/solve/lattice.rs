@@ -39,6 +39,8 @@ fn displacements(task: &Task, times: &[f64]) -> Vec<f64> {
         let mean = |of: fn([f64; 2]) -> f64| Moments::of(motions.clone().map(of)).mean;
         // Each drift is weighed by its size, so that paths which stand still do not hide those that move.
         let drift = mean(|[drift, _]| drift * drift) / mean(|[drift, _]| drift.abs());
+        // The snapshots may all miss a short and fast stretch on one side of a switch.
+        let drift = drift.max(task.pilot.found.drifts_at_switches[k].unwrap_or(0.0));
         let (displacement, variance) = (drift * longest_step(times) / 2.0, mean(|[_, variance]| variance));
         if displacement > HIDDEN * (variance * equations.span.duration()).sqrt() { displacement } else { 0.0 }
     };
@@ -101,7 +103,7 @@ pub(super) fn mistimed_switches(
     spent: &mut u64,
 ) -> Result<Vec<f64>> {
     let (found, none) = (&task.pilot.found, vec![0.0; pricer.contracts.len()]);
-    if !found.switched.contains(&true) {
+    if found.drifts_at_switches.iter().all(Option::is_none) {
         return Ok(none);
     }
     let mut offsets = displacements(task, times);
@@ -112,7 +114,7 @@ pub(super) fn mistimed_switches(
             values.sort_by(f64::total_cmp);
             values.is_sorted_by(|a, b| a < b) && HIDDEN * Moments::of(values).deviation() > offset.abs()
         };
-        if !found.switched[k]
+        if found.drifts_at_switches[k].is_none()
             || !task.pricer.jumps.any_random() && found.snapshots.iter().skip(1).all(is_spread)
         {
             *offset = 0.0;

@@ -99,6 +99,13 @@ pub(super) struct Task<'a> {
 }
 
 impl Task<'_> {
+    /// Hands `work` the same task with one other payoff.
+    pub(super) fn with_payoff<T>(&self, contract: Contract, work: impl FnOnce(Task) -> T) -> T {
+        let original = &Pricer { contracts: vec![contract.clone()], ..self.original.clone() };
+        let pricer = Pricer { contracts: vec![contract], ..self.pricer.clone() };
+        work(Task { pricer, original, barrier_order: self.barrier_order.clone(), ..*self })
+    }
+
     /// The nearest of the features that a route `cannot_handle`.
     pub(super) fn nearest(&self, cannot_handle: impl Fn(&Feature) -> bool) -> Option<&Feature> {
         self.features

@@ -9,7 +9,7 @@ use super::policy::*;
 use super::refinement::Refinement;
 use super::solution::Solution;
 use super::task::{Quantity, Task};
-use crate::engine::Pricer;
+
 use crate::error::{Error, Result};
 use crate::noise::mix;
 
@@ -40,10 +40,11 @@ pub(super) fn hear(task: &Task, effort: &mut Effort, work: u64) -> Result<Testim
     };
     // Paths that run forwards cannot find the best rule, but they can tell what a given one is worth.
     let Some(exhibit) = exhibit else { return Ok(Testimony::Silent) };
-    let pricer = Pricer { contracts: vec![exhibit.contract(rights)], ..task.pricer.clone() };
-    let quantity = &Quantity::expectation(&pricer.start);
-    let task = Task { pricer, quantity, barrier_order: task.barrier_order.clone(), ..*task };
-    Ok(match check(&task, std::slice::from_ref(&exhibit.worth), effort, work)? {
+    let quantity = &Quantity::expectation(&task.pricer.start);
+    let testimony = task.with_payoff(exhibit.contract(rights), |task| {
+        check(&Task { quantity, ..task }, std::slice::from_ref(&exhibit.worth), effort, work)
+    });
+    Ok(match testimony? {
         Testimony::Agrees(result) => Testimony::Agrees(format!(
             "{result} for an exercise rule that was found to be worth {}",
             exhibit.worth.brief()

@@ -188,7 +188,9 @@ impl<'a> Setup<'a> {
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
 
         let reads_both = nodes.iter().any(|nodes| nodes.is_second_read);
-        let least = if reads_both { Regularity::Uneven } else { Regularity::Smooth };
+        // Where stiff fields call for many more steps than the nodes do, the errors of interpolation pile up.
+        let is_stiff = self.grid.total() as f64 > 2.0 * self.steps_wanted(nodes);
+        let least = if reads_both || is_stiff { Regularity::Uneven } else { Regularity::Smooth };
         if is_smoothed && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {
