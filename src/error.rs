@@ -80,6 +80,7 @@ pub enum Error {
         /// What happened, and the remedy.
         problem: String,
     },
+
     /// A payoff returned infinity or NaN.
     #[error("payoff {index} returned {value} at the state {state:?}: it must be finite on every path")]
     #[non_exhaustive]
@@ -284,6 +285,10 @@ pub(crate) fn require_positive(name: &str, value: f64) -> Result<()> {
 
 pub(crate) fn require_at_least(name: &str, value: usize, least: usize) -> Result<()> {
     if value >= least { Ok(()) } else { Err(Error::invalid(name, value, format!("at least {least}"))) }
+}
+
+pub(crate) fn require_below(name: &str, index: usize, count: usize) -> Result<()> {
+    if index < count { Ok(()) } else { Err(Error::invalid(name, index, format!("below {count}"))) }
 }
 
 pub(crate) fn require_within(what: &str, size: f64, limit: f64, remedy: &str) -> Result<()> {

@@ -197,6 +197,14 @@ fn fractions(steps: usize, refinement: usize) -> Result<impl Iterator<Item = f64
     Ok((0..=steps).map(move |k| k as f64 / steps as f64))
 }
 
+/// The `times` in increasing order, each once.
+pub(crate) fn sorted_times(times: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut times: Vec<f64> = times.into_iter().collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
+}
+
 /// The ends of `span`, the `fixed` times inside it, and those of `optional` that are distinct from them.
 pub(crate) fn merge(span: Span, fixed: &[f64], optional: &[f64]) -> Vec<f64> {
     let gap = span.resolution();

@@ -64,6 +64,7 @@ impl Jump {
     /// A source that fires once for each of `dates`, which may be in any order. A date counts if it is after the start
     /// of a problem, and no later than its end.
     pub fn on_dates(name: impl Into<String>, dates: impl IntoIterator<Item = f64>) -> Self {
+        // Not `sorted_times`: a date that is given twice stands for two jumps.
         let mut dates: Vec<_> = dates.into_iter().collect();
         dates.sort_by(f64::total_cmp);
         Self { dates: Some(dates), ..Self::at_random(name) }

@@ -1,6 +1,6 @@
 //! Levels at which a model turns a coordinate back, or stops it.
 
-use crate::error::{Error, Result, require, require_finite};
+use crate::error::{Error, Result, require, require_below, require_finite};
 
 /// A level that one coordinate cannot pass. A *floor* keeps it at or above the level, and a *ceiling* at or below.
 ///
@@ -66,7 +66,7 @@ impl Wall {
     pub(crate) fn validate(walls: &[Self], start: &[f64], name: &dyn Fn(usize) -> String) -> Result<()> {
         for (index, wall) in walls.iter().enumerate() {
             let k = wall.coordinate;
-            require(k < start.len(), "the coordinate of a wall", k, &format!("below {}", start.len()))?;
+            require_below("the coordinate of a wall", k, start.len())?;
             require_finite(&format!("the level of a wall of {}", name(k)), wall.level)?;
             for other in walls[..index].iter().filter(|other| other.coordinate == k) {
                 require(

@@ -1,6 +1,6 @@
 //! A running integral as one more coordinate of any model.
 
-use crate::error::{Result, require};
+use crate::error::{Result, require_below};
 use crate::grid::Span;
 use crate::model::{
     Calculus, Coefficient, Jump, Mark, Parametric, Perturbation, Prepared, SquareRootFactor, Structure,
@@ -34,7 +34,7 @@ impl<const N: usize> StateFunction<N> for Coordinate {
     }
 
     fn validate(&self) -> Result<()> {
-        require(self.0 < N, "the integrated coordinate", self.0, &format!("below {N}"))
+        require_below("the integrated coordinate", self.0, N)
     }
 }
 

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use super::NoiseShape;
 use crate::eigen::principal_axes;
 use crate::error::{Result, require_within};
-use crate::grid::nearest;
+use crate::grid::{nearest, sorted_times};
 use crate::scalar::{Block, InstructionSet};
 
 /// How a point's coordinates are turned into a Brownian path.
@@ -77,9 +77,7 @@ impl SharedPaths {
         shape: NoiseShape,
         construction: PathConstruction,
     ) -> Result<Self> {
-        let mut times = grids.concat();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
+        let times = sorted_times(grids.concat());
         let steps = times.len() - 1;
         shape.rows_on_path(steps)?;
         let builder = match construction {

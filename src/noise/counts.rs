@@ -81,8 +81,7 @@ impl Counts {
         let weight = |(count, chance)| libm::exp(log_poisson(mean, count) - libm::log(chance));
 
         let sums: Vec<_> = below.iter().chain(above.iter().rev()).copied().collect();
-        let padded = |part: &[f64]| Block::from_fn(|slot| part[slot.min(part.len() - 1)]);
-        let mut scores: Vec<_> = sums.chunks(Block::LEN).map(padded).collect();
+        let mut scores: Vec<_> = sums.chunks(Block::LEN).map(Block::padded).collect();
         invert_normal(set, &mut scores);
         let border =
             |k: usize| scores[k / Block::LEN][k % Block::LEN] * if k < below.len() { 1.0 } else { -1.0 };

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::exercise::Rights;
-use super::knock::{Extreme, Knock, require_coordinate};
-use crate::error::{Error, Result, require_finite};
+use super::knock::{Extreme, Knock};
+use crate::error::{Error, Result, require_below, require_finite};
 use crate::grid::{Span, require_inside};
 use crate::scalar::Block;
 
@@ -175,7 +175,7 @@ impl<'a> Contract<'a> {
         }
         self.knocks.iter().try_for_each(|knock| knock.validate(coordinates, span))?;
         if let Some(extreme) = self.extreme {
-            require_coordinate("lookback coordinate", extreme.coordinate, coordinates)?;
+            require_below("lookback coordinate", extreme.coordinate, coordinates)?;
             require_finite("a lookback's extreme so far", self.memory[0])?;
         }
         if self.rebate.as_ref().is_some_and(|rebate| rebate.knock + 1 < self.knocks.len()) {

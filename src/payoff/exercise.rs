@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::contract::gather;
 use super::{Contract, Payoff, Shape, ToContract};
 use crate::error::{Result, require_at_least, require_within};
-use crate::grid::{Span, require_inside};
+use crate::grid::{Span, require_inside, sorted_times};
 use crate::scalar::Block;
 
 /// An offer that is lower than this is as bad, and differences of it do not overflow.
@@ -45,10 +45,7 @@ impl<F> Exercise<F> {
     where
         F: Fn(f64, &[f64; N]) -> f64 + Sync,
     {
-        let mut dates: Vec<f64> = dates.into_iter().collect();
-        dates.sort_by(f64::total_cmp);
-        dates.dedup();
-        Self { dates: Some(dates.into()), value, features: () }
+        Self { dates: Some(sorted_times(dates).into()), value, features: () }
     }
 
     /// It may be taken at any time from the problem's start to its end, as an American option may.

@@ -1,6 +1,6 @@
 //! The levels and the extremes of a path that a payoff watches.
 
-use crate::error::{Result, require, require_finite};
+use crate::error::{Result, require, require_below, require_finite};
 use crate::grid::{Span, require_inside};
 
 /// A level that a coordinate must not touch, or must.
@@ -56,7 +56,7 @@ impl Knock {
 
     pub(super) fn validate(self, coordinates: usize, span: Span) -> Result<()> {
         require_finite("barrier level", self.level)?;
-        require_coordinate("barrier coordinate", self.coordinate, coordinates)?;
+        require_below("barrier coordinate", self.coordinate, coordinates)?;
         if let Some(high) = self.opposite {
             require_finite("barrier level", high)?;
             require(
@@ -90,8 +90,4 @@ impl Extreme {
     pub(crate) fn of(self, a: f64, b: f64) -> f64 {
         if self.side * b < self.side * a { b } else { a }
     }
-}
-
-pub(super) fn require_coordinate(name: &str, coordinate: usize, coordinates: usize) -> Result<()> {
-    require(coordinate < coordinates, name, coordinate, &format!("below {coordinates}"))
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::contract::gather;
 use super::{Contract, Payoff, TerminalPayoff, ToContract};
+use crate::grid::sorted_times;
 use crate::scalar::Block;
 
 /// The path on one of a payoff's dates.
@@ -54,10 +55,7 @@ impl<F, P: TerminalPayoff<K>, const K: usize> Observed<F, P, K> {
     where
         F: Fn(&mut [f64; K], &Observation<N>) + Sync,
     {
-        let mut dates: Vec<f64> = dates.into_iter().collect();
-        dates.sort_by(f64::total_cmp);
-        dates.dedup();
-        Self { dates, initial, fold, payoff }
+        Self { dates: sorted_times(dates), initial, fold, payoff }
     }
 }
 

@@ -31,6 +31,12 @@ impl Block {
         block
     }
 
+    /// Up to 64 `values`. The last is repeated in the slots that are left, so that they hold nothing out of range.
+    #[inline(always)]
+    pub(crate) fn padded(values: &[f64]) -> Self {
+        Self::from_fn(|slot| values[slot.min(values.len() - 1)])
+    }
+
     /// The sum of the products, added up in the same order on every CPU.
     #[inline(always)]
     pub(crate) fn dot(&self, other: &Self) -> f64 {

@@ -1,5 +1,6 @@
 //! Flows of a model's fields: in closed form where it has one, by an integrator where it has not.
 
+use super::Plan;
 use crate::grid::Span;
 use crate::integrator::Integrator;
 use crate::model::{Calculus, Field, Prepared, Shaped, VectorFieldSystem, all, any, prepared};
@@ -231,6 +232,15 @@ const fn solved_by_all<const N: usize, const D: usize>(flows: &[[bool; N]; D]) -
         entry += 1;
     }
     solved
+}
+
+/// `plan`, with the random sign that [`area_sign`] reads. Fields that commute have no use for it.
+pub(super) fn with_area_sign<const N: usize, const D: usize>(
+    plan: Plan,
+    model: &impl VectorFieldSystem<N, D>,
+) -> Plan {
+    let increments_needed = if model.drivers() > 2 { 2 } else { 0 };
+    plan.with_signs(usize::from(!model.structure().commuting), increments_needed)
 }
 
 /// σᵢⱼ, which stands in for the Lévy area of two drivers. One coin serves all pairs; from three drivers

@@ -1,6 +1,6 @@
 //! Kusuoka's K-method (Kusuoka and Ninomiya, 2004), with a Lie-valued variable for any number of drivers.
 
-use super::flow::{Stretch, area_sign, stretch};
+use super::flow::{Stretch, area_sign, stretch, with_area_sign};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::integrator::{Integrator, RungeKutta5};
@@ -35,10 +35,8 @@ impl<I: Integrator> Scheme for Kusuoka<I> {
         &self,
         process: &Process<M, N, D>,
     ) -> Result<Plan> {
-        let model = process.model();
         self.0.validate()?;
-        Ok(Plan::new("Kusuoka", 2)
-            .with_signs(usize::from(!model.structure().commuting), if model.drivers() > 2 { 2 } else { 0 }))
+        Ok(with_area_sign(Plan::new("Kusuoka", 2), process.model()))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(

@@ -145,16 +145,13 @@ impl<I: Integrator> Scheme for NinomiyaVictoir<I> {
         } else if self.both_orders {
             plan.with_variants(2).with_even_errors()
         } else {
-            plan.with_signs(
-                1,
-                if shifted {
-                    0
-                } else if self.full_drift {
-                    1
-                } else {
-                    2
-                },
-            )
+            // The order of the flows matters only where two of them move the path. A shift makes all of them move it.
+            let increments_needed = match (shifted, self.full_drift) {
+                (true, _) => 0,
+                (false, true) => 1,
+                (false, false) => 2,
+            };
+            plan.with_signs(1, increments_needed)
         })
     }
 

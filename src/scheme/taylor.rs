@@ -1,6 +1,6 @@
 //! The simplified Taylor scheme of weak order 2 (Talay, 1984; Milstein, 1985).
 
-use super::flow::{Stretch, area_sign, stretch};
+use super::flow::{Stretch, area_sign, stretch, with_area_sign};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::model::{Process, Shaped, VectorFieldSystem, require_few_taylor_terms};
@@ -30,8 +30,7 @@ impl Scheme for SimplifiedTaylor {
     ) -> Result<Plan> {
         let model = process.model();
         require_few_taylor_terms(model.coordinates(), model.drivers())?;
-        let signs = usize::from(!model.structure().commuting);
-        Ok(Plan::new("simplified Taylor", 2).with_signs(signs, if model.drivers() > 2 { 2 } else { 0 }))
+        Ok(with_area_sign(Plan::new("simplified Taylor", 2), model))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(

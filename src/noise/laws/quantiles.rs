@@ -35,12 +35,11 @@ fn running(first: f64, parts: impl Iterator<Item = f64>) -> Vec<f64> {
         .collect()
 }
 
-/// `function` of each of the `values`, on vectors.
-fn in_blocks(values: &[f64], function: impl Fn(InstructionSet, &mut [Block])) -> Vec<f64> {
-    let block = |part: &[f64]| Block::from_fn(|slot| part[slot.min(part.len() - 1)]);
-    let mut blocks: Vec<_> = values.chunks(Block::LEN).map(block).collect();
-    function(InstructionSet::detect(), &mut blocks);
-    blocks.iter().flat_map(|block| **block).take(values.len()).collect()
+/// The standard normal quantile of each of the `chances`.
+fn normal_quantiles(chances: &[f64]) -> Vec<f64> {
+    let mut blocks: Vec<_> = chances.chunks(Block::LEN).map(Block::padded).collect();
+    invert_normal(InstructionSet::detect(), &mut blocks);
+    blocks.iter().flat_map(|block| **block).take(chances.len()).collect()
 }
 
 /// Applies `$body` to each of a slice of numbers, in a loop that the compiler vectorises.
@@ -80,7 +79,7 @@ pub(super) fn quantiles(first: f64, spacing: f64, slopes: &[f64], columns: usize
         .zip(above.iter().rev())
         .map(|(low, &high)| (low.min(high) / total).max(1e-300))
         .collect();
-    let mut nodes = in_blocks(&tails, invert_normal);
+    let mut nodes = normal_quantiles(&tails);
     nodes
         .iter_mut()
         .zip(&below)
