@@ -1,10 +1,10 @@
-//! What derived code needs at run time: special functions, and the checks of its parameters.
+//! What the derive's code calls at run time: special functions and look-ups, and helpers from other modules.
 
+pub use super::checks::{check_condition, check_finite, check_throughout};
 pub use super::mark::where_allowed;
 pub use super::mark_mean::{MarkFunction, mean_of_mark};
 use super::{Curve, Surface};
-use crate::error::{Error, Result, require_finite};
-use crate::grid::{Span, merge};
+use crate::grid::Span;
 use crate::scalar::{Mask, Orders, Scalar, polynomial};
 
 /// The span of no length at the time of the first path. All paths of a block share their time.
@@ -184,45 +184,6 @@ impl Dates for [f64] {
     fn __dates(&self) -> Vec<f64> {
         self.to_vec()
     }
-}
-
-/// Names the first parameter that is not finite.
-pub fn check_finite(names: &[&str], values: &[f64]) -> Result<()> {
-    names.iter().zip(values).try_for_each(|(name, &value)| require_finite(name, value))
-}
-
-/// Reports a failed condition on an expression of the `parameters`, which are named with their values.
-pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -> Result<()> {
-    match parameters {
-        _ if holds => Ok(()),
-        [] => {
-            Err(Error::unsupported(format!("the numbers in the equations are not {allowed}"), "change them"))
-        }
-        [(name, value)] => Err(Error::invalid(*name, value, allowed)),
-        _ => {
-            let (names, values): (Vec<&str>, Vec<f64>) = parameters.iter().copied().unzip();
-            Err(Error::invalid(format!("[{}]", names.join(", ")), values, allowed))
-        }
-    }
-}
-
-/// Runs `check` at times throughout `span`, each with a stretch around it that holds none of the `knots`.
-///
-/// A curve is straight between its knots, and possible correlations are a convex set, so for curves the ends of
-/// each stretch decide. The times in between are for other functions of the time.
-pub fn check_throughout(span: Span, knots: &[f64], check: impl Fn(Span, f64) -> Result<()>) -> Result<()> {
-    for stretch in merge(span, knots, &[]).windows(2).map(|ends| Span::new(ends[0], ends[1])) {
-        let count = (256.0 * stretch.duration() / span.duration()).ceil();
-        for t in (0..=count as u32).map(|k| stretch.at(f64::from(k) / count)) {
-            check(stretch, t).map_err(|error| match error {
-                Error::InvalidValue { name, value, allowed } => {
-                    Error::InvalidValue { name: format!("at t = {t}, {name}"), value, allowed }
-                }
-                other => other,
-            })?;
-        }
-    }
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! Sources of jumps, as a model lists them.
 
-use super::derived::check_throughout;
+use super::checks::check_throughout;
 use super::{MAX_MARKS, Parametric, Perturbation, Process, Shaped, VectorFieldSystem};
 use crate::error::{Error, Result, require, require_finite};
 use crate::grid::Span;

@@ -1,6 +1,7 @@
 //! Models: the vector fields of an SDE, and what follows from them.
 
 pub(crate) mod calculus;
+mod checks;
 mod curve;
 pub(crate) mod derived;
 mod forward;

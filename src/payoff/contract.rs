@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::exercise::Rights;
 use super::knock::{Extreme, Knock};
+use super::rights::Rights;
 use crate::error::{Error, Result, require_below, require_finite};
 use crate::grid::{Span, require_inside};
 use crate::scalar::Block;

@@ -3,14 +3,9 @@
 use std::sync::Arc;
 
 use super::contract::gather;
-use super::{Contract, Payoff, Shape, ToContract};
-use crate::error::{Result, require_at_least, require_within};
-use crate::grid::{Span, require_inside, sorted_times};
+use super::{Contract, Payoff, Rights, ToContract};
+use crate::grid::sorted_times;
 use crate::scalar::Block;
-
-/// An offer that is lower than this is as bad, and differences of it do not overflow.
-const LOWEST: f64 = -1e90;
-const MAX_DATES: f64 = 65_536.0;
 
 /// A payoff that its holder may take once, on one of some dates or at any time. Its value is that of the best rule for
 /// when to take it.
@@ -85,85 +80,24 @@ impl<F> Exercise<F> {
 #[derive(Clone, Copy, Debug)]
 pub struct Features<B, const K: usize>(B);
 
-/// From a time and the state, writes a value for as many paths as the last argument has room for.
-type Value<'a> = dyn Fn(f64, &[Block], &mut [f64]) + Send + Sync + 'a;
-/// From a time and the state of so many paths, gives a row for each feature.
-type FeatureRows<'a> = dyn Fn(f64, &[Block], usize) -> Vec<Block> + Send + Sync + 'a;
-
-/// An [`Exercise`] as the library sees it.
-#[derive(Clone)]
-pub struct Rights<'a> {
-    /// Sorted and distinct, or `None` for any time.
-    pub(crate) dates: Option<Arc<[f64]>>,
-    pub(crate) value: Arc<Value<'a>>,
-    pub(crate) features: Arc<FeatureRows<'a>>,
-}
-
-impl<'a> Rights<'a> {
-    pub(crate) fn new(
-        dates: Option<Arc<[f64]>>,
-        offers: impl Fn(f64, &[Block], &mut [f64]) + Send + Sync + 'a,
-    ) -> Self {
-        let value = move |t: f64, state: &[Block], values: &mut [f64]| {
-            offers(t, state, values);
-            values
-                .iter_mut()
-                .for_each(|value| *value = if (f64::MIN..LOWEST).contains(value) { LOWEST } else { *value });
-        };
-        Self { dates, value: Arc::new(value), features: Arc::new(|_, _, _| Vec::new()) }
-    }
-
-    fn of<F: Fn(f64, &[f64; N]) -> f64 + Sync, B, const N: usize>(exercise: &'a Exercise<F, B>) -> Self {
-        let function = &exercise.value;
-        Self::new(exercise.dates.clone(), move |t, state, values| {
+impl<F, B> Exercise<F, B> {
+    fn rights<const N: usize>(&self) -> Rights<'_>
+    where
+        F: Fn(f64, &[f64; N]) -> f64 + Sync,
+    {
+        let function = &self.value;
+        Rights::new(self.dates.clone(), move |t, state, values| {
             let state = &state[..N];
             for path in 0..values.len().min(Block::LEN) {
                 values[path] = function(t, &gather(state, path));
             }
         })
     }
-
-    /// What exercising is worth on the first `count` paths of `state`, and 0 on the others.
-    pub(crate) fn values(&self, t: f64, state: &[Block], count: usize) -> Block {
-        let mut values = Block::ZERO;
-        (self.value)(t, state, &mut values[..count]);
-        values
-    }
-
-    /// The same right, on these sorted `dates` only.
-    pub(crate) fn only_on(&self, dates: &[f64]) -> Contract<'a> {
-        Self { dates: Some(dates.into()), ..self.clone() }.contract()
-    }
-
-    pub(crate) fn contract(self) -> Contract<'a> {
-        Contract { exercise: Some(self), ..Contract::nothing() }
-    }
-
-    /// The payoff that is left of it if `time` is the only one.
-    pub(super) fn at_instant(self, time: f64) -> Contract<'a> {
-        let underlying = move |state: &[Block], _: &[Block], values: &mut [f64]| {
-            (self.value)(time, state, values);
-            values.iter_mut().filter(|value| (f64::MIN..0.0).contains(*value)).for_each(|value| *value = 0.0);
-        };
-        Contract::of_state(Shape::Plain, Arc::new(underlying))
-    }
-
-    pub(super) fn validate(&self, span: Span) -> Result<()> {
-        let Some(dates) = &self.dates else { return Ok(()) };
-        require_at_least("the number of exercise dates", dates.len(), 1)?;
-        require_within(
-            "the number of exercise dates",
-            dates.len() as f64,
-            MAX_DATES,
-            "use `Exercise::any_time`",
-        )?;
-        dates.iter().try_for_each(|&date| require_inside("exercise date", date, span))
-    }
 }
 
 impl<F: Fn(f64, &[f64; N]) -> f64 + Sync, const N: usize> ToContract<N> for Exercise<F> {
     fn contract(&self) -> Contract<'_> {
-        Rights::of(self).contract()
+        self.rights::<N>().contract()
     }
 }
 
@@ -181,7 +115,7 @@ where
             }
             rows
         };
-        Rights { features: Arc::new(features), ..Rights::of(self) }.contract()
+        Rights { features: Arc::new(features), ..self.rights::<N>() }.contract()
     }
 }
 

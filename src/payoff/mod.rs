@@ -8,16 +8,17 @@ mod kinked;
 mod knock;
 mod lookback;
 mod observed;
+mod rights;
 
 pub use barrier::Barrier;
 pub(crate) use contract::{Contract, Ending, Rebate, Shape, ToContract, require_finite_payoff};
-pub(crate) use exercise::Rights;
 pub use exercise::{Exercise, Features};
 pub use exit::{Exit, Stop};
 pub use kinked::{Call, Digital, Put};
 pub(crate) use knock::{Extreme, Knock};
 pub use lookback::Lookback;
 pub use observed::{Observation, Observed};
+pub(crate) use rights::Rights;
 
 /// A function of a path in `N` coordinates.
 ///

@@ -5,15 +5,16 @@ mod levers;
 mod measure;
 mod problem;
 mod romberg;
+mod rounded;
 mod sample_paths;
 mod shard;
 
 pub use estimate::Estimate;
-pub(crate) use estimate::Rounded;
 pub use measure::Measure;
 pub use problem::Problem;
 pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
+pub(crate) use rounded::Rounded;
 pub use sample_paths::{SamplePath, SamplePaths};
 pub use shard::Shard;
 
