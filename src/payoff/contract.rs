@@ -10,7 +10,7 @@ use crate::scalar::Block;
 
 /// How the payoff depends on its underlying.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shape {
+pub(crate) enum Shape {
     /// The underlying is the payoff, about whose smoothness nothing is known.
     Plain,
     /// With d = side · (underlying − strike), the payoff is d⁺, or 1{d > 0} if digital.
@@ -28,7 +28,7 @@ type Fold<'a> = dyn Fn(usize, &[Block], &mut [Block], usize) + Send + Sync + 'a;
 type Pay<'a> = dyn Fn(&Block, &[Block], bool, u64) -> Block + Send + Sync + 'a;
 
 /// A block of paths at the end, as one payoff sees it.
-pub struct Ending<'a> {
+pub(crate) struct Ending<'a> {
     pub(crate) state: &'a [Block],
     pub(crate) memory: &'a [Block],
     pub(crate) count: usize,
@@ -36,7 +36,7 @@ pub struct Ending<'a> {
 
 /// What is paid for where a path stops, on top of the payoff that its barriers leave.
 #[derive(Clone)]
-pub struct Rebate<'a> {
+pub(crate) struct Rebate<'a> {
     pub(crate) pay: Arc<Pay<'a>>,
     /// The position of its barrier among those of the contract.
     pub(crate) knock: usize,

@@ -5,17 +5,17 @@ use crate::grid::{Span, require_inside};
 
 /// A level that a coordinate must not touch, or must.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Knock {
-    pub coordinate: usize,
+pub(crate) struct Knock {
+    pub(crate) coordinate: usize,
     /// It is infinite once `solve` has found it to be out of reach.
-    pub level: f64,
+    pub(crate) level: f64,
     /// 1 if the path starts above the level, −1 if below.
-    pub side: f64,
-    pub knocks_in: bool,
+    pub(crate) side: f64,
+    pub(crate) knocks_in: bool,
     /// A level on the other side, whose touch counts the same.
-    pub opposite: Option<f64>,
+    pub(crate) opposite: Option<f64>,
     /// The first and the last time at which a touch counts, if those are not the ends of the span.
-    pub window: Option<[f64; 2]>,
+    pub(crate) window: Option<[f64; 2]>,
 }
 
 impl Knock {
@@ -78,10 +78,10 @@ impl Knock {
 
 /// The least or the greatest value of a coordinate along a path.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Extreme {
-    pub coordinate: usize,
+pub(crate) struct Extreme {
+    pub(crate) coordinate: usize,
     /// 1 for the least value, which the path stays above, and −1 for the greatest.
-    pub side: f64,
+    pub(crate) side: f64,
 }
 
 impl Extreme {
