@@ -7,6 +7,18 @@ use crate::warning::Warning;
 /// Why a computation was refused or could not finish.
 ///
 /// `Debug` prints the same message as `Display`, since that is the form in which `main` and `unwrap` show an error.
+///
+/// ```
+/// use weak_sde::Error;
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: -0.3 };
+/// match Problem::new(&model, [1.0], 1.0) {
+///     Err(Error::InvalidValue { name, .. }) => assert_eq!(name, "sigma"),
+///     other => panic!("a negative volatility gave {other:?}"),
+/// }
+/// ```
 #[derive(Clone, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -112,7 +124,8 @@ pub enum Error {
         index: usize,
         /// The value and the bound of each payoff or sensitivity of the call.
         all: Vec<(f64, f64)>,
-        /// Roughly the budget that would reach the tolerance, in path-steps, where a larger one would.
+        /// Roughly the [budget](crate::Tolerance::budget) that would reach the tolerance, where a larger one
+        /// would.
         budget_needed: Option<Count>,
         /// What may make the bound less sure.
         warnings: Vec<Warning>,
@@ -120,7 +133,7 @@ pub enum Error {
         findings: Box<[String]>,
     },
 
-    /// The observer stopped the run before it had anything to return.
+    /// The [observer](crate::Problem::with_observer) stopped the run before it had anything to return.
     #[error("the run was cancelled before it had a result")]
     Cancelled,
 
@@ -155,6 +168,7 @@ impl Debug for Error {
     }
 }
 
+/// What the message of [`Error::ToleranceNotReached`] adds to its reason.
 fn afterword(may_be_zero: bool, budget_needed: Option<Count>, warnings: &[Warning]) -> String {
     let near_zero = "; the value may be 0, which no relative tolerance reaches without `or_absolute`";
     let near_zero = may_be_zero.then(|| near_zero.to_string());
@@ -173,9 +187,9 @@ fn afterword(may_be_zero: bool, budget_needed: Option<Count>, warnings: &[Warnin
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Limit {
-    /// Finer steps were needed.
+    /// Finer time steps were needed, and the budget did not allow them.
     Bias,
-    /// More points were needed.
+    /// More points were needed, and the budget did not allow them.
     Integration,
     /// The tolerance is below what `f64` can resolve.
     Rounding,
@@ -183,9 +197,9 @@ pub enum Limit {
     Cancelled,
     /// The payoff is so heavy-tailed that its expectation lies in paths beyond reach, or is infinite.
     Tail,
-    /// The fields have a singularity or a feature that is too narrow for any grid.
+    /// The drift or the noise has a singularity, or a feature that is too narrow for any grid.
     Resolution,
-    /// An independent run contradicted the value.
+    /// A second run by another method, which checks every answer, contradicted the value.
     Witness,
     /// No exercise rule that could be fitted brings the lower and the upper bound close enough.
     Gap,

@@ -76,10 +76,26 @@ pub trait Grid {
     /// Increasing times from the start of `span` to its end, both included exactly.
     ///
     /// `refinement` multiplies the number of steps. It is 1 unless the pipeline extrapolates.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] if a setting is out of range, or if `span` is not finite or runs backwards.
+    /// [`Error::TooLarge`] if there would be more than [`MAX_STEPS`] steps.
     fn times(&self, span: Span, refinement: usize) -> Result<Vec<f64>>;
 }
 
 /// Steps of equal length.
+///
+/// A pipeline adds the dates of the payoff and of the model to any grid, so they need not fall on its steps.
+///
+/// ```
+/// use weak_sde::grid::{Grid, Span, Uniform};
+///
+/// let year = Span::new(0.0, 1.0);
+/// assert_eq!(Uniform::new(4).times(year, 1)?, [0.0, 0.25, 0.5, 0.75, 1.0]);
+/// assert_eq!(Uniform::with_step(0.6).times(year, 1)?, [0.0, 0.5, 1.0]);
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Uniform(Spacing);
 
@@ -116,6 +132,13 @@ impl Grid for Uniform {
 }
 
 /// Kusuoka's grid tₖ = T(1 − (1 − k/n)^γ), whose short steps come last, next to a payoff's kink.
+///
+/// ```
+/// use weak_sde::grid::{Grid, Span, Graded};
+///
+/// assert_eq!(Graded::new(2, 2.0).times(Span::new(0.0, 1.0), 1)?, [0.0, 0.75, 1.0]);
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Graded {
     steps: usize,
@@ -152,6 +175,13 @@ impl Grid for Graded {
 }
 
 /// Steps that end at given times.
+///
+/// ```
+/// use weak_sde::grid::{Grid, Span, Explicit};
+///
+/// assert_eq!(Explicit::new([0.9, 0.5]).times(Span::new(0.0, 1.0), 1)?, [0.0, 0.5, 0.9, 1.0]);
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Explicit(Vec<f64>);
 
@@ -226,6 +256,7 @@ pub(crate) fn nearest(times: &[f64], time: f64) -> usize {
     if after > 0 && time - times[after - 1] < times[after] - time { after - 1 } else { after }
 }
 
+/// Cuts each step between the `times` into `refinement` equal parts.
 fn subdivide(times: &[f64], refinement: usize) -> Result<Vec<f64>> {
     require_few_steps(times.len() - 1, refinement)?;
     let parts = fractions(1, refinement)?.skip(1);

@@ -1,4 +1,13 @@
-//! Integrators: how a flow without a closed form is solved.
+//! Integrators: methods for the ordinary differential equations inside a step.
+//!
+//! Most schemes move a path by following a vector field for a while, which is called the field's *flow*. An
+//! integrator computes the flows that have no closed form.
+//!
+//! ```
+//! use weak_sde::prelude::*;
+//!
+//! let scheme = NinomiyaVictoir::new().integrator(RungeKutta7);
+//! ```
 
 use crate::error::{Result, require};
 use crate::scalar::{Scalar, add_scaled};
@@ -11,6 +20,10 @@ pub trait Integrator: Sync {
     fn solve<S: Scalar, const N: usize>(&self, field: impl Fn(f64, &[S; N]) -> [S; N], x: &[S; N]) -> [S; N];
 
     /// Checks the settings.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) names a setting that is out of range.
     fn validate(&self) -> Result<()> {
         Ok(())
     }
@@ -136,6 +149,18 @@ runge_kutta! {
 }
 
 /// Another integrator, applied in equal parts: for stiff fields, or to extrapolate to a high order.
+///
+/// ```
+/// use weak_sde::integrator::Integrator;
+/// use weak_sde::prelude::*;
+///
+/// let accurate = Substeps::new(RungeKutta7, 4);
+/// let scheme = NinomiyaNinomiya::new().integrator(accurate);
+///
+/// // x′ = x takes 1 to e.
+/// let [end] = accurate.solve(|_, x: &[f64; 1]| *x, &[1.0]);
+/// assert!((end - std::f64::consts::E).abs() < 1e-7);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Substeps<I> {
     integrator: I,

@@ -9,18 +9,20 @@ pub enum Warning {
     /// Steps left the model's domain and were put back, which adds a bias.
     #[non_exhaustive]
     Clamped {
-        /// How many path-steps were clamped.
+        /// How many steps were put back, over all paths.
         count: u64,
         /// How many were taken in all.
         path_steps: u64,
     },
-    /// A few Malliavin weights dominate the sum, so that the standard error cannot be trusted.
+    /// A few of the weights that [`MalliavinWeight`](crate::scheme::MalliavinWeight) puts on paths dominate
+    /// the sum, so the standard error cannot be trusted.
     #[non_exhaustive]
     DominantWeights {
         /// The weight on the path that counts most.
         weight: f64,
     },
-    /// The payoff moved on very few paths or on none. The bound is widened for the paths not seen.
+    /// The payoff differed from its usual value on very few paths, or on none. The bound is widened to allow
+    /// for the paths that were not seen.
     RarePayoff,
     /// The observer stopped the run, so the result is from the part that was done.
     Cancelled,

@@ -15,16 +15,37 @@ use weak_sde_equations::syntax::Variable;
 
 use self::source::Source;
 
-/// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes.
+/// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes. The struct's fields are the
+/// parameters.
+///
+/// ```
+/// # use renamed as weak_sde;
+/// use weak_sde::prelude::*;
+///
+/// #[derive(VectorFields)]
+/// #[sde(ito, state(x), noise(w), require(sigma >= 0))]
+/// #[sde(dx = rate * x * (1 - x / capacity) * dt + sigma * x * dw)]
+/// struct Logistic {
+///     rate: f64,
+///     capacity: f64,
+///     sigma: f64,
+/// }
+///
+/// let model = Logistic { rate: 1.0, capacity: 100.0, sigma: 0.2 };
+/// let problem = Problem::new(&model, [10.0], 5.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
+///
+/// The attributes hold these items, separated by commas.
 ///
 /// | Item | Meaning |
 /// |---|---|
 /// | `ito`, `stratonovich` | the calculus; one is required |
-/// | `state(s, v)`, `noise(w1, w2)` | the coordinates, in order, and the Brownian drivers |
+/// | `state(s, v)`, `noise(w1, w2)` | the coordinates, in order, and the Brownian motions |
 /// | `ds = mu * s * dt + s * sqrt(v) * dw1` | the equation of a coordinate |
 /// | `let vol = sqrt(v)` | a name for an expression, which may hold differentials |
-/// | `correlation(w1, w2) = rho` | the correlation of two drivers |
-/// | `jump(n, rate = l, j = normal(m, delta))` | a source of jumps, with its marks; equations use `dn` or `compensated(dn)` |
+/// | `correlation(w1, w2) = rho` | the correlation of two Brownian motions |
+/// | `jump(n, rate = l, j = normal(m, delta))` | a source of jumps, with its random numbers, or *marks*; equations use `dn` or `compensated(dn)` |
 /// | `jump(paid, at = dates)` | a source that fires on the dates in a field |
 /// | `absorbing(s)` | `s` stays at zero once it has touched it |
 /// | `reflecting(x >= 0, x <= width)`, `absorbing(y <= top)` | walls, at levels made of parameters |

@@ -27,6 +27,8 @@ pub use ring::{Rational, Ring};
 pub use tensor::Tensor;
 pub use word::Word;
 
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::{Result, require, require_within};
 
 const MAX_WORDS: f64 = 1e5;
@@ -52,6 +54,11 @@ pub struct Mismatch<R> {
 
 impl Algebra {
     /// Up to 255 drivers and degree 20, with at most 100,000 words in all.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] if there are too many drivers or the degree is too high, and
+    /// [`Error::TooLarge`] if there would be too many words.
     pub fn new(drivers: usize, degree: usize) -> Result<Self> {
         require(drivers <= 255, "drivers", drivers, "at most 255")?;
         require(degree <= 20, "degree", degree, "at most 20")?;
@@ -81,6 +88,10 @@ impl Algebra {
     }
 
     /// The drift for 0, and a driver from 1 on.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] if `letter` is above the number of drivers.
     pub fn letter<R: Ring>(self, letter: usize) -> Result<Tensor<R>> {
         require(letter <= self.drivers.into(), "letter", letter, "at most the number of drivers")?;
         Ok(self.tensor([(Word::new([letter as u8]), R::ratio(1, 1))]))

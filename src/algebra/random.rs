@@ -101,6 +101,10 @@ impl<R: Ring> Variables<R> {
     }
 
     /// Centred normals with this symmetric covariance matrix.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if the matrix is not symmetric.
     pub fn gaussians<const K: usize>(&mut self, covariance: [[R; K]; K]) -> Result<[Polynomial<R>; K]> {
         let (covariance, first) = (covariance.map(Vec::from).to_vec(), self.0.len());
         require_symmetric(&covariance)?;
@@ -120,6 +124,7 @@ impl<R: Ring> Variables<R> {
     /// The expectation of a tensor whose coefficients are polynomials in these variables.
     ///
     /// # Panics
+    ///
     /// If it holds a variable that another `Variables` made and this one has no number for.
     pub fn expectation(&self, random: &Tensor<Polynomial<R>>) -> Tensor<R> {
         random.map(|polynomial| {
@@ -151,6 +156,11 @@ fn require_symmetric<R: Ring>(matrix: &[Vec<R>]) -> Result<()> {
 }
 
 /// E[Z_i Z_j ⋯] over up to 16 `indices`, for centred normals with this covariance, by Isserlis's theorem.
+///
+/// # Errors
+///
+/// [`Error::InvalidValue`](crate::Error::InvalidValue) if the matrix is not square and symmetric, if there
+/// are more than 16 indices, or if one is past the last row.
 pub fn gaussian_moment<R: Ring>(covariance: &[Vec<R>], indices: &[usize]) -> Result<R> {
     require_symmetric(covariance)?;
     require(

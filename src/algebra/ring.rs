@@ -28,6 +28,10 @@ pub trait Ring:
     + sealed::Arithmetic
 {
     /// `numerator / denominator`, exactly if the type can hold it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if the denominator is 0.
     fn fraction(numerator: i64, denominator: i64) -> Result<Self> {
         require(denominator != 0, "denominator", denominator, "other than 0")?;
         Ok(Self::ratio(numerator, denominator))

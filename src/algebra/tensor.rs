@@ -39,16 +39,22 @@ impl<R: Ring> Tensor<R> {
     }
 
     /// Every coefficient times `factor`.
+    #[must_use]
     pub fn scaled(&self, factor: &R) -> Self {
         self.map(|coefficient| coefficient.clone() * factor.clone())
     }
 
     /// The Lie bracket ab − ba.
+    #[must_use]
     pub fn bracket(&self, other: &Self) -> Self {
         self * other - other * self
     }
 
-    /// The exponential. The constant term must be 0.
+    /// The exponential.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) unless the constant term is 0.
     pub fn exp(&self) -> Result<Self> {
         let constant = self.coefficient(&Word::default());
         require(constant.is_within(0.0), "the constant term", constant, "0 for an exponential")?;
@@ -62,7 +68,11 @@ impl<R: Ring> Tensor<R> {
             .fold(one.clone(), |sum, k| one.clone() + (self * &sum).scaled(&R::ratio(1, k)))
     }
 
-    /// The logarithm. The constant term must be 1.
+    /// The logarithm.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) unless the constant term is 1.
     pub fn log(&self) -> Result<Self> {
         let excess = self.clone() - self.constant(R::ratio(1, 1));
         let unit = excess.coefficient(&Word::default()).is_within(0.0);
@@ -73,6 +83,10 @@ impl<R: Ring> Tensor<R> {
     }
 
     /// log(exp(a) exp(b)), the Baker–Campbell–Hausdorff series.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) unless both constant terms are 0.
     pub fn baker_campbell_hausdorff(&self, other: &Self) -> Result<Self> {
         (self.exp()? * other.exp()?).log()
     }

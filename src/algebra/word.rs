@@ -29,6 +29,7 @@ impl Word {
     }
 
     /// The concatenation.
+    #[must_use]
     pub fn followed_by(&self, other: &Self) -> Self {
         Self::new(self.letters.iter().chain(&other.letters).copied())
     }

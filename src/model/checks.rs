@@ -3,12 +3,20 @@
 use crate::error::{Error, Result, require_finite};
 use crate::grid::{Span, merge};
 
-/// Names the first parameter that is not finite.
+/// Checks that the parameters are finite.
+///
+/// # Errors
+///
+/// [`Error::InvalidValue`] names the first that is not.
 pub fn check_finite(names: &[&str], values: &[f64]) -> Result<()> {
     names.iter().zip(values).try_for_each(|(name, &value)| require_finite(name, value))
 }
 
-/// Reports a failed condition on an expression of the `parameters`, which are named with their values.
+/// Checks that a condition on the `parameters` `holds`. They come with their names.
+///
+/// # Errors
+///
+/// [`Error::InvalidValue`] names them, or [`Error::Unsupported`] says that the condition reads none.
 pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -> Result<()> {
     match parameters {
         _ if holds => Ok(()),
@@ -27,6 +35,10 @@ pub fn check_condition(holds: bool, parameters: &[(&str, f64)], allowed: &str) -
 ///
 /// A curve is straight between its knots, and possible correlations are a convex set, so for curves the ends of
 /// each stretch decide. The times in between are for other functions of the time.
+///
+/// # Errors
+///
+/// The first that `check` gives. An [`Error::InvalidValue`] gains the time.
 pub fn check_throughout(span: Span, knots: &[f64], check: impl Fn(Span, f64) -> Result<()>) -> Result<()> {
     for stretch in merge(span, knots, &[]).windows(2).map(|ends| Span::new(ends[0], ends[1])) {
         let count = (256.0 * stretch.duration() / span.duration()).ceil();

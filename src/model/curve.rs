@@ -3,10 +3,22 @@
 use crate::error::{Result, require, require_at_least, require_finite};
 use crate::scalar::{Piecewise, Scalar};
 
-/// A piecewise-constant or piecewise-linear function, flat beyond its first and last points.
+/// A piecewise-constant or piecewise-linear function, such as a term structure of rates. It is flat beyond
+/// its first and last points.
 ///
-/// As a field of a derived model it is called on any expression, and called as `r(t)` its knots become grid points. A
-/// hand-written model calls [`at`](Self::at), and returns the [`knots`](Self::knots) from `breakpoints`.
+/// As a field of a derived model it can be called on any expression. If it is called as `r(t)`, the times at
+/// which it jumps or bends become grid points. A hand-written model calls [`at`](Self::at), and returns those
+/// [`knots`](Self::knots) from its [`breakpoints`](super::VectorFieldSystem::breakpoints).
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let steps = Curve::piecewise_constant([(0.0, 2.0), (1.0, 4.0)])?;
+/// let ramp = Curve::piecewise_linear([(0.0, 2.0), (1.0, 4.0)])?;
+/// assert_eq!([steps.at(0.5), ramp.at(0.5), ramp.at(9.0)], [2.0, 3.0, 4.0]);
+/// assert_eq!(Curve::from(2.0).at(0.5), 2.0);
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
     pub(super) table: Piecewise,
@@ -20,6 +32,11 @@ impl Curve {
     }
 
     /// Each `(time, value)` holds from its time until the next point's. The points may be in any order.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if there is no point, if a number is not finite,
+    /// or if two points give different values at one time.
     pub fn piecewise_constant(points: impl IntoIterator<Item = (f64, f64)>) -> Result<Self> {
         let points = sorted(points)?;
         let knots = points[1..].iter().map(|point| point.0).collect();
@@ -27,6 +44,11 @@ impl Curve {
     }
 
     /// Straight lines between the `(time, value)` points, which may be in any order.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if there is no point, if a number is not finite,
+    /// or if two points give different values at one time.
     pub fn piecewise_linear(points: impl IntoIterator<Item = (f64, f64)>) -> Result<Self> {
         let points = sorted(points)?;
         let lines = points

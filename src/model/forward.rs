@@ -61,7 +61,6 @@ macro_rules! forward_description {
             let $model = self;
             M::breakpoints($inner)
         }
-
         fn __structure(&self) -> &Structure<N, D> {
             let $model = self;
             M::__structure($inner)

@@ -44,7 +44,7 @@ use crate::scalar::trace::{Traced, record};
 ///
 /// let model = Merton { sigma: 0.2, rate: 1.2, mean_effect: Mark::mean_of(effect)? };
 /// let mean = Problem::new(&model, [1.0], 1.0)?.solve(&|x: &[f64; 1]| x[0], Tolerance::absolute(1e-6))?;
-/// assert!((mean.value() - 1.0).abs() < 1e-6);
+/// assert!((mean.value() - 1.0).abs() < 1e-6); // The drift makes up for the mean effect of the jumps.
 /// # Ok::<(), weak_sde::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
@@ -61,8 +61,14 @@ impl Jump {
         Self { name: name.into(), dates: None, marks: 0 }
     }
 
-    /// A source that fires once for each of `dates`, which may be in any order. A date counts if it is after the start
-    /// of a problem, and no later than its end.
+    /// A source that fires once for each of `dates`, so twice on a date that is given twice. They may be in
+    /// any order. A date counts if it is after the start of a problem, and no later than its end.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let dividends = Jump::on_dates("paid", [0.25, 0.75]);
+    /// ```
     pub fn on_dates(name: impl Into<String>, dates: impl IntoIterator<Item = f64>) -> Self {
         // Not `sorted_times`: a date that is given twice stands for two jumps.
         let mut dates: Vec<_> = dates.into_iter().collect();

@@ -70,7 +70,8 @@ impl Mark<f64> {
     ///
     /// # Errors
     ///
-    /// The mean must be finite, and must not rest on values whose chance is below 10⁻²⁵⁰.
+    /// [`Error::InvalidValue`] if the mean is not finite, or if it rests on values whose chance is below
+    /// 10⁻²⁵⁰.
     pub fn mean_of(function: impl Fn(Self) -> f64) -> Result<f64> {
         let mean = mean(&|score| function(Self(score)), &[]);
         if mean.is_finite() {

@@ -59,7 +59,7 @@ pub enum Field {
 }
 
 /// The SDE dX = drift(t, X) dt + Σᵢ diffusion(i, t, X) dWᵢ in `N` coordinates, with `D` independent
-/// Brownian drivers. It may have [`Jump`]s too.
+/// Brownian motions, which are called its *drivers*. It may have [`Jump`]s too.
 ///
 /// [`#[derive(VectorFields)]`](crate::VectorFields) implements this from the equations. By hand, only the
 /// calculus and the two fields are required: the rest follows by forward differentiation.
@@ -82,6 +82,10 @@ pub enum Field {
 ///         [S::from_f64(self.sigma)]
 ///     }
 /// }
+///
+/// let model = DoubleWell { sigma: 0.5 };
+/// let problem = Problem::new(&model, [0.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a model with {N} coordinates",
@@ -101,6 +105,11 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
     fn diffusion<S: Scalar>(&self, driver: usize, t: S, x: &[S; N]) -> [S; N];
 
     /// Checks the parameters. [`Problem::new`](crate::Problem::new) calls it.
+    ///
+    /// # Errors
+    ///
+    /// The error that `Problem::new` should give. [`Error::invalid`](crate::Error::invalid) makes one that
+    /// names a parameter and its allowed values.
     fn validate(&self) -> Result<()> {
         Ok(())
     }
@@ -239,6 +248,21 @@ pub trait VectorFieldSystem<const N: usize, const D: usize>: Sync + Sized {
 }
 
 /// A model made by [`#[derive(VectorFields)]`](crate::VectorFields).
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// #[derive(VectorFields)]
+/// #[sde(ito, state(x), noise(w), require(sigma >= 0))]
+/// #[sde(dx = rate * x * (1 - x / capacity) * dt + sigma * x * dw)]
+/// struct Logistic {
+///     rate: f64,
+///     capacity: f64,
+///     sigma: f64,
+/// }
+///
+/// println!("{}", Logistic::DERIVATION);
+/// ```
 pub trait Derived {
     /// A report for people: the Stratonovich fields, their brackets, and which flows are exact.
     const DERIVATION: &'static str;

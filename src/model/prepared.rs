@@ -12,6 +12,10 @@ pub trait Parametric<const N: usize, const D: usize>: Copy {
     fn parameters(self) -> Vec<(String, f64)>;
 
     /// Checks the parameters under `change`, and those that vary with time throughout `span`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) names a parameter that is not allowed.
     fn validate_perturbed(self, change: Perturbation, span: Span) -> Result<()>;
 
     /// The same model within `span`, with what depends only on the parameters and the span worked out.

@@ -20,7 +20,10 @@ pub(crate) struct Extent {
     pub(crate) calculus: Calculus,
 }
 
-/// The closed forms and the domain of a model. Each promise lets schemes skip or improve work.
+/// What a hand-written model promises about itself, in its [`STRUCTURE`](VectorFieldSystem::STRUCTURE).
+///
+/// It names the flows that the model gives in closed form, and the coordinates that cannot be negative. Each
+/// promise lets schemes skip or improve work. The derive works all this out by itself.
 ///
 /// ```
 /// # use weak_sde::model::Structure;
@@ -84,58 +87,68 @@ impl<const N: usize, const D: usize> Structure<N, D> {
     }
 
     /// [`drift_flow`](super::VectorFieldSystem::drift_flow) is implemented for every coordinate.
+    #[must_use]
     pub const fn with_drift_flow(self) -> Self {
         self.with_partial_drift_flow([true; N])
     }
 
     /// `drift_flow` is right in the coordinates marked. The others are integrated numerically.
+    #[must_use]
     pub const fn with_partial_drift_flow(mut self, solved: [bool; N]) -> Self {
         self.drift_flow = solved;
         self
     }
 
     /// [`diffusion_flow`](super::VectorFieldSystem::diffusion_flow) is implemented for every driver.
+    #[must_use]
     pub const fn with_diffusion_flows(self) -> Self {
         self.with_partial_diffusion_flows([[true; N]; D])
     }
 
     /// `diffusion_flow` is right in the coordinates marked for each driver.
+    #[must_use]
     pub const fn with_partial_diffusion_flows(mut self, solved: [[bool; N]; D]) -> Self {
         self.diffusion_flows = solved;
         self
     }
 
     /// Every bracket [Vᵢ, Vⱼ] of two diffusion fields is zero.
+    #[must_use]
     pub const fn commuting(mut self) -> Self {
         self.commuting = true;
         self
     }
 
     /// The diffusion fields commute, and [`joint_flow`](super::VectorFieldSystem::joint_flow) is implemented.
+    #[must_use]
     pub const fn with_joint_flow(mut self) -> Self {
         self.joint_flow = true;
         self.commuting()
     }
 
     /// The coordinate is never negative. A step that makes it so is clamped to zero, and counted.
+    #[must_use]
     pub const fn non_negative(mut self, coordinate: usize) -> Self {
         self.boundaries[coordinate] = Boundary::NonNegative;
         self
     }
 
     /// The coordinate stays at zero once it has touched it.
+    #[must_use]
     pub const fn absorbing(mut self, coordinate: usize) -> Self {
         self.boundaries[coordinate] = Boundary::Absorbing;
         self
     }
 
     /// [`square_root_factor`](super::VectorFieldSystem::square_root_factor) describes this many factors.
+    #[must_use]
     pub const fn with_square_root_factors(mut self, count: usize) -> Self {
         self.square_root_factors = count;
         self
     }
 
     /// The model lists [`jumps`](super::VectorFieldSystem::jumps), and implements their rates and effects.
+    #[must_use]
     pub const fn with_jumps(mut self) -> Self {
         self.jumps = true;
         self
@@ -143,6 +156,7 @@ impl<const N: usize, const D: usize> Structure<N, D> {
 
     /// `Parametric::shifted` has a drift with more closed forms than the model's own.
     #[doc(hidden)]
+    #[must_use]
     pub const fn __with_shifted_drift(mut self) -> Self {
         self.shifted = true;
         self
@@ -150,6 +164,7 @@ impl<const N: usize, const D: usize> Structure<N, D> {
 
     /// `Prepared::carry_flow` is right in the coordinates marked.
     #[doc(hidden)]
+    #[must_use]
     pub const fn __with_carry_flow(mut self, solved: [bool; N]) -> Self {
         self.carried = solved;
         self

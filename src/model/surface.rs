@@ -39,7 +39,9 @@ impl Surface {
     ///
     /// # Errors
     ///
-    /// The times and the levels must increase, the rows must fit them, and every number must be finite.
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if the times or the levels are empty or do not
+    /// strictly increase, if the rows do not fit them, if a number is not finite, or if two times or levels
+    /// are so close that a slope overflows.
     pub fn new(
         times: impl IntoIterator<Item = f64>,
         levels: impl IntoIterator<Item = f64>,

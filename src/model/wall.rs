@@ -27,6 +27,8 @@ use crate::error::{Error, Result, require, require_below, require_finite};
 ///     }
 /// }
 /// ```
+///
+/// A derived model says the same with `#[sde(reflecting(x >= 0), absorbing(x <= width))]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Wall {
     pub(crate) coordinate: usize,

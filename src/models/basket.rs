@@ -3,6 +3,8 @@
 use nalgebra::DMatrix;
 
 use crate::eigen::principal_axes;
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::{Result, require, require_finite};
 use crate::model::{Calculus, Structure, VectorFieldSystem};
 use crate::scalar::Scalar;
@@ -11,6 +13,15 @@ use crate::scalar::Scalar;
 ///
 /// The independent drivers are the principal components of the covariance, largest first, which suits
 /// Sobol points.
+///
+/// ```
+/// use weak_sde::models::CorrelatedBlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = CorrelatedBlackScholes::equicorrelated([0.05; 3], [0.2, 0.3, 0.25], 0.5)?;
+/// let problem = Problem::new(&model, [100.0; 3], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct CorrelatedBlackScholes<const K: usize> {
     mu: [f64; K],
@@ -22,6 +33,13 @@ pub struct CorrelatedBlackScholes<const K: usize> {
 
 impl<const K: usize> CorrelatedBlackScholes<K> {
     /// From the rates of growth, the volatilities, and a positive semi-definite correlation matrix.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] if there is no asset, if a number is not finite, if a volatility is negative,
+    /// or if `correlation` is not symmetric and positive semi-definite with 1 on its diagonal.
+    /// [`Error::Overflow`] or [`Error::Unsupported`] if the volatilities are so extreme that their covariance
+    /// matrix cannot be decomposed.
     pub fn new(mu: [f64; K], sigma: [f64; K], correlation: [[f64; K]; K]) -> Result<Self> {
         require(K > 0, "the number of assets", K, "at least 1")?;
         for i in 0..K {
@@ -55,18 +73,23 @@ impl<const K: usize> CorrelatedBlackScholes<K> {
         Ok(Self { mu, log_growth: std::array::from_fn(|i| mu[i] - sigma[i] * sigma[i] / 2.0), loadings })
     }
 
+    /// With the same correlation `rho` between every two assets.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new). For `K` assets, `rho` must be from −1/(K − 1) to 1.
+    pub fn equicorrelated(mu: [f64; K], sigma: [f64; K], rho: f64) -> Result<Self> {
+        Self::new(mu, sigma, std::array::from_fn(|i| std::array::from_fn(|j| if i == j { 1.0 } else { rho })))
+    }
+
     /// A driver past the last moves nothing, as in a derived model.
     #[inline(always)]
     fn loading(&self, driver: usize, asset: usize) -> f64 {
         self.loadings.get(driver).map_or(0.0, |loadings| loadings[asset])
     }
-
-    /// With the same correlation `rho` between every two assets.
-    pub fn equicorrelated(mu: [f64; K], sigma: [f64; K], rho: f64) -> Result<Self> {
-        Self::new(mu, sigma, std::array::from_fn(|i| std::array::from_fn(|j| if i == j { 1.0 } else { rho })))
-    }
 }
 
+/// Each coordinate of `x` times its own `factor`.
 #[inline(always)]
 fn times<S: Scalar, const K: usize>(x: &[S; K], factor: impl Fn(usize) -> S) -> [S; K] {
     let mut product = *x;

@@ -3,6 +3,15 @@
 use crate::VectorFields;
 
 /// dS = μS dt + σS dW (Black and Scholes, 1973). The state is `[s]`.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [100.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s), noise(w), require(sigma >= 0))]
 #[sde(ds = mu * s * dt + sigma * s * dw)]
@@ -14,6 +23,15 @@ pub struct BlackScholes {
 }
 
 /// dS = μS dt + σSᵝ dW, absorbed at zero (Cox, 1975). The state is `[s]`.
+///
+/// ```
+/// use weak_sde::models::Cev;
+/// use weak_sde::prelude::*;
+///
+/// let model = Cev { mu: 0.05, sigma: 3.0, beta: 0.5 };
+/// let problem = Problem::new(&model, [100.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s), noise(w), absorbing(s), require(sigma >= 0, beta >= 0, beta <= 1))]
 #[sde(ds = mu * s * dt + sigma * pow(s, beta) * dw)]
@@ -28,6 +46,15 @@ pub struct Cev {
 
 /// dS = μS dt + S√v dW₁ and dv = κ(θ − v) dt + ξ√v dW₂, with correlation ρ (Heston, 1993).
 /// The state is `[s, v]`. The Feller condition need not hold.
+///
+/// ```
+/// use weak_sde::models::Heston;
+/// use weak_sde::prelude::*;
+///
+/// let model = Heston { mu: 0.05, kappa: 2.0, theta: 0.09, xi: 0.4, rho: -0.5 };
+/// let problem = Problem::new(&model, [100.0, 0.09], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s, v), noise(w1, w2), correlation(w1, w2) = rho)]
 #[sde(require(kappa >= 0, theta >= 0, xi >= 0))]
@@ -48,6 +75,15 @@ pub struct Heston {
 
 /// dS = σSᵝ dW₁, absorbed at zero, and dσ = νσ dW₂, with correlation ρ (Hagan, Kumar, Lesniewski and
 /// Woodward, 2002). The state is `[s, sigma]`.
+///
+/// ```
+/// use weak_sde::models::Sabr;
+/// use weak_sde::prelude::*;
+///
+/// let model = Sabr { beta: 0.5, nu: 0.4, rho: -0.3 };
+/// let problem = Problem::new(&model, [100.0, 3.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s, sigma), noise(w1, w2), correlation(w1, w2) = rho, absorbing(s))]
 #[sde(require(beta >= 0, beta <= 1, nu >= 0))]

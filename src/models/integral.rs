@@ -9,11 +9,34 @@ use crate::model::{
 use crate::scalar::Scalar;
 
 /// A function of time and state that runs on any [`Scalar`], as a closure cannot.
+///
+/// [`WithIntegral`] integrates one along the path.
+///
+/// ```
+/// use weak_sde::models::{BlackScholes, StateFunction, WithIntegral};
+/// use weak_sde::prelude::*;
+///
+/// struct Square;
+///
+/// impl StateFunction<1> for Square {
+///     #[inline(always)]
+///     fn evaluate<S: Scalar>(&self, _t: S, &[s]: &[S; 1]) -> S {
+///         s * s
+///     }
+/// }
+///
+/// let model = WithIntegral::new(BlackScholes { mu: 0.05, sigma: 0.3 }, Square);
+/// ```
 pub trait StateFunction<const N: usize>: Sync {
     /// The value. Mark the implementation `#[inline(always)]`.
     fn evaluate<S: Scalar>(&self, t: S, x: &[S; N]) -> S;
 
     /// Checks the function's settings.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) names a setting that is out of range, such as a
+    /// coordinate that the model lacks.
     fn validate(&self) -> Result<()> {
         Ok(())
     }

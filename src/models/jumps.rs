@@ -4,6 +4,15 @@ use crate::VectorFields;
 
 /// dS = μS dt + σS dW + S(eᴶ − 1) dÑ, where N jumps at the rate λ, J is normal, and Ñ is N with its compensator
 /// (Merton, 1976). The state is `[s]`.
+///
+/// ```
+/// use weak_sde::models::Merton;
+/// use weak_sde::prelude::*;
+///
+/// let model = Merton { mu: 0.05, sigma: 0.2, lambda: 1.2, m: -0.08, delta: 0.15 };
+/// let problem = Problem::new(&model, [100.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s), noise(w), jump(n, rate = lambda, j = normal(m, delta)), require(sigma >= 0, lambda >= 0))]
 #[sde(ds = mu * s * dt + sigma * s * dw + s * (exp(j) - 1) * compensated(dn))]
@@ -21,6 +30,15 @@ pub struct Merton {
 }
 
 /// [`Merton`]'s equation where J is an exponential number, or the negative of another (Kou, 2002). The state is `[s]`.
+///
+/// ```
+/// use weak_sde::models::Kou;
+/// use weak_sde::prelude::*;
+///
+/// let model = Kou { mu: 0.05, sigma: 0.16, lambda: 1.0, chance_up: 0.4, mean_up: 0.1, mean_down: 0.2 };
+/// let problem = Problem::new(&model, [100.0], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s), noise(w), require(sigma >= 0, lambda >= 0))]
 #[sde(jump(n, rate = lambda, j = double_exponential(chance_up, mean_up, mean_down)))]
@@ -41,6 +59,15 @@ pub struct Kou {
 }
 
 /// [`Heston`](super::Heston)'s model with the jumps of [`Merton`]'s (Bates, 1996). The state is `[s, v]`.
+///
+/// ```
+/// use weak_sde::models::Bates;
+/// use weak_sde::prelude::*;
+///
+/// let model = Bates { mu: 0.05, kappa: 2.0, theta: 0.09, xi: 0.4, rho: -0.5, lambda: 1.2, m: -0.08, delta: 0.15 };
+/// let problem = Problem::new(&model, [100.0, 0.09], 1.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(s, v), noise(w1, w2), correlation(w1, w2) = rho, jump(n, rate = lambda, j = normal(m, delta)))]
 #[sde(require(kappa >= 0, theta >= 0, xi >= 0, lambda >= 0))]

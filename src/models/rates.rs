@@ -4,6 +4,15 @@ use crate::VectorFields;
 use crate::model::Curve;
 
 /// dX = κ(θ − X) dt + σ dW (Uhlenbeck and Ornstein, 1930; Vasicek, 1977). The state is `[x]`.
+///
+/// ```
+/// use weak_sde::models::OrnsteinUhlenbeck;
+/// use weak_sde::prelude::*;
+///
+/// let model = OrnsteinUhlenbeck { kappa: 0.5, theta: 0.05, sigma: 0.01 };
+/// let problem = Problem::new(&model, [0.03], 5.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(x), noise(w), require(kappa >= 0, sigma >= 0))]
 #[sde(dx = kappa * (theta - x) * dt + sigma * dw)]
@@ -17,6 +26,16 @@ pub struct OrnsteinUhlenbeck {
 }
 
 /// dr = (θ(t) − ar) dt + σ dW (Hull and White, 1990). The state is `[r]`.
+///
+/// ```
+/// use weak_sde::models::HullWhite;
+/// use weak_sde::prelude::*;
+///
+/// let theta = Curve::piecewise_linear([(0.0, 0.003), (5.0, 0.005)])?;
+/// let model = HullWhite { a: 0.1, theta, sigma: 0.01 };
+/// let problem = Problem::new(&model, [0.03], 5.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(r), noise(w), require(sigma >= 0))]
 #[sde(dr = (theta(t) - a * r) * dt + sigma * dw)]
@@ -31,6 +50,15 @@ pub struct HullWhite {
 
 /// dr = κ(θ − r) dt + ξ√r dW (Cox, Ingersoll and Ross, 1985). The state is `[r]`.
 /// The Feller condition need not hold.
+///
+/// ```
+/// use weak_sde::models::Cir;
+/// use weak_sde::prelude::*;
+///
+/// let model = Cir { kappa: 0.5, theta: 0.05, xi: 0.1 };
+/// let problem = Problem::new(&model, [0.03], 5.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, VectorFields)]
 #[sde(ito, state(r), noise(w), require(kappa >= 0, theta >= 0, xi >= 0))]
 #[sde(dr = kappa * (theta - r) * dt + xi * sqrt(r) * dw)]

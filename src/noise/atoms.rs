@@ -5,11 +5,20 @@ use crate::error::{Result, require, require_within};
 
 const MAX_BRANCHES: f64 = 1e6;
 
-/// The values that stand in for each Brownian increment on a tree.
+/// The few values that stand in for each Brownian increment on a tree. With their chances, they have the low
+/// moments of a normal number.
 ///
-/// By default a tree takes the fewest that keep its scheme's order: the 2D points ±√D on the axes for
-/// order 1, three points for order 2, and five for Malliavin weights. More nodes damp the oscillation
-/// that a payoff's kink causes.
+/// By default a tree takes the fewest that keep its scheme's order. With D Brownian motions, those are the 2D
+/// points ±√D on the axes for order 1. Otherwise each motion takes three values for order 2, and five under
+/// [`MalliavinWeight`](crate::scheme::MalliavinWeight). More values damp the oscillation that a payoff's kink
+/// causes.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// // Five values for the first Brownian motion, and three for the second.
+/// let reducer = FullTree::new().atoms(Atoms::gauss_hermite([5, 3]));
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Atoms(Option<Vec<usize>>);
 
@@ -32,8 +41,8 @@ impl Atoms {
         Self::gauss_hermite([3])
     }
 
-    /// From 1 to 64 nodes for each driver in turn; a single count serves all drivers. Any further
-    /// Gaussians of the scheme take the fewest nodes that keep its order.
+    /// From 1 to 64 Gauss–Hermite nodes for each Brownian motion in turn. A single count serves them all. Any
+    /// further normal numbers of the scheme take the fewest nodes that keep its order.
     pub fn gauss_hermite(nodes: impl IntoIterator<Item = usize>) -> Self {
         Self(Some(nodes.into_iter().collect()))
     }

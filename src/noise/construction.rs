@@ -15,6 +15,12 @@ use crate::scalar::{Block, InstructionSet};
 ///
 /// All give the same law. Sobol points are most even in their first coordinates, so it pays to let
 /// those carry most of the path.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let reducer = Sobol::new(1024).construction(PathConstruction::PrincipalComponents);
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PathConstruction {

@@ -1,4 +1,6 @@
-//! Random and quasi-random numbers, and the Brownian paths, jumps and atoms made from them.
+//! The noise that drives a step: what a scheme reads, and the options of the reducers that supply it.
+//!
+//! A *driver* is one of a model's independent Brownian motions.
 
 mod arrivals;
 mod atoms;
@@ -53,7 +55,7 @@ impl NoiseShape {
         self.gaussians
     }
 
-    /// The number of fair coins.
+    /// The number of random signs, each + or − with equal chances.
     pub fn signs(self) -> usize {
         self.signs
     }
@@ -116,14 +118,14 @@ impl Noise<'_> {
         increments
     }
 
-    /// A further standard normal. Extrapolation levels share number `i` as the area between driver
-    /// `i`'s path and its chord.
+    /// A further standard normal. The levels of an extrapolation share number `i` as if it were the area
+    /// between driver `i`'s path and its chord.
     #[inline(always)]
     pub fn gaussian<S: Scalar>(&self, index: usize) -> S {
         S::load(&self.rows[self.shape.drivers + index], self.at)
     }
 
-    /// The paths on which a fair coin came up heads.
+    /// The paths on which random sign number `index` is +, as it is with the chance ½.
     #[inline(always)]
     pub fn heads<S: Scalar>(&self, index: usize) -> S::Mask {
         S::load(&self.rows[self.shape.normals() + index], self.at).less_than(S::from_f64(0.5))

@@ -60,8 +60,9 @@ impl<P> Barrier<P> {
 
     /// Pays `rebate` wherever the barrier leaves the payoff unpaid.
     ///
-    /// A knock-out shows it the first touch, and a knock-in the horizon. Nothing is discounted, so the closure's
-    /// own discount says when it is paid. No other barrier may be wrapped around one that has a rebate.
+    /// Its [`Stop`] is the first touch for a knock-out, and the horizon for a knock-in. Nothing is
+    /// discounted, so the closure's own discount says when it is paid. No other barrier may be wrapped around
+    /// one that has a rebate.
     #[must_use]
     pub fn rebate<R, const N: usize>(self, rebate: R) -> Barrier<P, R>
     where

@@ -123,7 +123,8 @@ impl<'a> Contract<'a> {
         Self::of_state(Shape::Plain, Arc::new(|_, _, values| values.fill(0.0)))
     }
 
-    /// The same within one more barrier. An inner rebate stays, so that `validate` finds it under that.
+    /// The same payoff within one more barrier. If it already has a rebate, that one is kept, so that
+    /// `validate` can refuse it.
     pub(crate) fn behind(mut self, knock: Knock, rebate: Option<Rebate<'a>>) -> Self {
         self.knocks.push(knock);
         Self { rebate: self.rebate.or(rebate), ..self }
@@ -241,7 +242,7 @@ pub(crate) fn require_finite_payoff(
     })
 }
 
-/// The private side of `Payoff`.
+/// The private side of `Payoff`. It cannot be named outside the crate, which seals that trait.
 pub trait ToContract<const N: usize>: Sync {
     fn contract(&self) -> Contract<'_>;
 }

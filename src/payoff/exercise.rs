@@ -36,6 +36,13 @@ impl<F> Exercise<F> {
     ///
     /// They may come in any order, and may include the problem's start and end. One outside those is an error. A jump
     /// that has the same date comes first.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let put = |t: f64, x: &[f64; 1]| (100.0 - x[0]) * (-0.05 * t).exp();
+    /// let quarterly = Exercise::on([0.25, 0.5, 0.75, 1.0], put);
+    /// ```
     pub fn on<const N: usize>(dates: impl IntoIterator<Item = f64>, value: F) -> Self
     where
         F: Fn(f64, &[f64; N]) -> f64 + Sync,
@@ -53,8 +60,9 @@ impl<F> Exercise<F> {
 
     /// Functions of the time and the state that help to tell what waiting is worth.
     ///
-    /// They matter only beyond a mesh's reach, where that worth is fitted by regression. Their polynomials join the
-    /// basis. Poor features cannot make the bound wrong.
+    /// They matter only where a [`Mesh`](crate::reducer::Mesh) cannot serve, as in more than two coordinates.
+    /// There `solve` fits that worth by regression, and polynomials in the features join its terms. Poor
+    /// features cannot make the bound wrong.
     ///
     /// ```
     /// use weak_sde::prelude::*;

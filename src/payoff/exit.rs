@@ -31,6 +31,8 @@ pub struct Stop<const N: usize> {
 /// let model = BlackScholes { mu: 0.08, sigma: 0.25 };
 /// let one_touch = Exit::below(0, 90.0, |stop: &Stop<1>| if stop.touched { (-0.08 * stop.time).exp() } else { 0.0 });
 /// let price = Problem::new(&model, [100.0], 2.0)?.solve(&one_touch, Tolerance::absolute(1e-3))?;
+///
+/// // The closed form of a rebate that is paid at the touch.
 /// assert!((price.value() - 0.677440).abs() <= price.error_bound());
 /// # Ok::<(), weak_sde::Error>(())
 /// ```
@@ -74,7 +76,7 @@ impl<F: Fn(&Stop<N>) -> f64 + Sync, const N: usize> ToContract<N> for Exit<F> {
 
 impl<F: Fn(&Stop<N>) -> f64 + Sync, const N: usize> Payoff<N> for Exit<F> {}
 
-/// The [`Rebate::new`] of a closure.
+/// The rebate that the closure `pay` gives, for the barrier `knock` that is number `index` of its contract.
 pub(super) fn rebate<const N: usize>(
     pay: &(impl Fn(&Stop<N>) -> f64 + Sync),
     index: usize,

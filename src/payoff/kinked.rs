@@ -35,20 +35,44 @@ macro_rules! kinked_payoff {
 }
 
 kinked_payoff! {
-    /// max(underlying − strike, 0).
+    /// Pays max(underlying − strike, 0), where the underlying is a function of the final state.
+    ///
+    /// A closure could pay the same, but this tells the library where the kink is, which makes it faster.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let call = Call::new(|x: &[f64; 1]| x[0], 100.0);
+    /// let on_a_spread = Call::new(|x: &[f64; 2]| x[0] - x[1], 5.0);
+    /// ```
     Call, side: 1.0, digital: false
 }
 kinked_payoff! {
-    /// max(strike − underlying, 0).
+    /// Pays max(strike − underlying, 0), where the underlying is a function of the final state.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let on_a_basket = Put::new(|x: &[f64; 3]| x.iter().sum::<f64>() / 3.0, 100.0);
+    /// ```
     Put, side: -1.0, digital: false
 }
 kinked_payoff! {
-    /// 1 if the underlying ends above the strike, and 0 otherwise.
+    /// Pays 1 if the underlying ends above the strike, and 0 otherwise. Its expectation is the chance of
+    /// that.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let ends_high = Digital::new(|x: &[f64; 1]| x[0], 120.0);
+    /// let ends_low = Digital::new(|x: &[f64; 1]| x[0], 80.0).below();
+    /// ```
     Digital, side: 1.0, digital: true
 }
 
 impl<U> Digital<U> {
     /// Pays 1 if the underlying ends below the strike instead.
+    #[must_use]
     pub fn below(self) -> Self {
         Self { side: -1.0, ..self }
     }

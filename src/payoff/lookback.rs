@@ -18,6 +18,8 @@ use crate::scalar::Block;
 /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
 /// let floating_strike = Lookback::least(0, |x: &[f64; 1], least: f64| (x[0] - least) * (-0.05f64).exp());
 /// let price = Problem::new(&model, [100.0], 1.0)?.solve(&floating_strike, Tolerance::absolute(0.05))?;
+///
+/// // The closed form of a floating-strike lookback call.
 /// assert!((price.value() - 23.788437).abs() <= price.error_bound());
 /// # Ok::<(), weak_sde::Error>(())
 /// ```

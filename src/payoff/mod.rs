@@ -30,6 +30,17 @@ pub(crate) use rights::Rights;
     message = "`{Self}` is not a payoff on {N} coordinates",
     note = "pass a reference to a closure `|x: &[f64; {N}]| ..` that returns `f64`, or to a `Call`, `Put` or `Digital`"
 )]
+///
+/// The trait is sealed: these types and closures are its only implementations.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let square = |x: &[f64; 1]| x[0] * x[0];
+/// let call = Call::new(|x: &[f64; 1]| x[0], 1.05);
+/// let knock_out = Barrier::down_and_out(call, 0, 0.8);
+/// let payoffs: [&dyn Payoff<1>; 3] = [&square, &call, &knock_out];
+/// ```
 pub trait Payoff<const N: usize>: ToContract<N> {}
 
 /// A payoff of the final state alone.

@@ -19,9 +19,11 @@ pub struct Observation<const N: usize> {
     pub state: [f64; N],
 }
 
-/// A fold over the path's states on given dates, then a payoff of what the fold remembers.
+/// A payoff of the path's states on given dates, such as an average.
 ///
-/// The dates become grid points, so nothing is interpolated and no path is stored.
+/// Each path carries a *memory* of `K` numbers. A closure updates it on each date, and what is paid is a
+/// function of the memory at the end. The dates become grid points, so nothing is interpolated and no path is
+/// stored.
 ///
 /// ```
 /// use weak_sde::prelude::*;

@@ -9,7 +9,26 @@ use crate::reducer::{Average, Simulation};
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
 
-/// A value, with what its pipeline knows about its accuracy. That never includes the scheme's bias.
+/// The result of [`Problem::estimate`](crate::Problem::estimate): a value, with what its pipeline knows about
+/// its accuracy. That never includes the bias of the time steps.
+///
+/// It prints with the digits that its standard error supports, and with its warnings.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), MonteCarlo::new(4096));
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// println!("{mean}");
+///
+/// let error = mean.standard_error().expect("Monte Carlo gives one");
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 4.0 * error); // E[S] = exp(μT).
+/// assert!(mean.warnings().is_empty());
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
     average: Average,

@@ -11,6 +11,8 @@ use crate::reducer::recombination::{Cloud, Evolution};
 use crate::scheme::Scheme;
 
 /// The law of the state at one grid time, as weighted points.
+///
+/// [`Problem::measures`] gives one for each time, and has an example.
 #[derive(Clone, Debug)]
 pub struct Measure<const N: usize> {
     time: f64,
@@ -31,7 +33,7 @@ impl<const N: usize> Measure<N> {
         self.time
     }
 
-    /// The support, patch by patch.
+    /// The points. Those of one [patch](Self::patches) stand together.
     pub fn points(&self) -> &[[f64; N]] {
         &self.points
     }
@@ -41,20 +43,42 @@ impl<const N: usize> Measure<N> {
         &self.weights
     }
 
-    /// The positions in [`points`](Self::points) that each patch kept.
+    /// For each patch, the positions in [`points`](Self::points) that it kept. A *patch* is a group of nearby
+    /// points that were thinned out together.
     pub fn patches(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         self.patch_sizes.iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end))
     }
 
-    /// The size of the support before it was reduced.
+    /// How many points there were before they were thinned out.
     pub fn unreduced_support(&self) -> usize {
         self.unreduced
     }
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
-    /// The measure at every grid time, from the start to the end, where it is not reduced.
-    /// `payoff` only chooses the patch coordinates.
+    /// The weighted points that a [`Recombination`] holds at every grid time, from the start to the end.
+    /// Those at the end are not thinned out.
+    ///
+    /// `payoff` is not averaged. It only tells which points count as near each other.
+    ///
+    /// ```
+    /// use weak_sde::models::BlackScholes;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+    /// let problem = Problem::new(&model, [1.0], 1.0)?;
+    /// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Recombination::new(200));
+    /// for measure in problem.measures(&|x: &[f64; 1]| x[0], &pipeline)? {
+    ///     let mean: f64 = measure.points().iter().zip(measure.weights()).map(|([s], weight)| s * weight).sum();
+    ///     assert!((mean - (0.05 * measure.time()).exp()).abs() < 1e-5); // E[S] = exp(μt).
+    /// }
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`estimate`](Self::estimate). [`Error::Unsupported`] also if the pipeline extrapolates or
+    /// averages both orders of the flows, since it then has no one measure.
     pub fn measures(
         &self,
         payoff: &impl TerminalPayoff<N>,

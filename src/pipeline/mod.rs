@@ -29,7 +29,23 @@ use crate::scalar::InstructionSet;
 use crate::scheme::Scheme;
 use crate::warning::Warning;
 
-/// A scheme, a time grid and a reducer: one way to estimate an expectation.
+/// One way to estimate an expectation, for [`Problem::estimate`]. It is made of three independent choices.
+///
+/// - The [scheme](crate::scheme) says how a path crosses one time step.
+/// - The [grid](crate::grid) says where the steps are.
+/// - The [reducer](crate::reducer) says which paths are run, and how they are averaged.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Sobol::new(1024));
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 1e-3); // E[S] = exp(μT).
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Pipeline<S, G, R> {
     pub(crate) scheme: S,
@@ -53,12 +69,30 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         }
     }
 
-    /// Also runs finer grids, and combines them so that the leading errors cancel.
+    /// Also runs finer grids, and combines the results so that the leading errors of the time steps cancel.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// // It runs 4 steps and 8 steps, on the same Brownian paths.
+    /// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Sobol::new(1024))
+    ///     .extrapolated(Romberg::new(2));
+    /// ```
+    #[must_use]
     pub fn extrapolated(self, romberg: Romberg) -> Self {
         Self { romberg, ..self }
     }
 
-    /// Runs on this instruction set.
+    /// Runs on this instruction set. If the CPU lacks it, the run gives [`Error::InvalidValue`].
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    /// use weak_sde::scalar::InstructionSet;
+    ///
+    /// let one_path_at_a_time = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Sobol::new(1024))
+    ///     .instruction_set(InstructionSet::Scalar);
+    /// ```
+    #[must_use]
     pub fn instruction_set(self, set: InstructionSet) -> Self {
         Self { set, ..self }
     }
@@ -108,7 +142,8 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
         work(&pricer.simulation(&self.grid, &levels, needs)?)
     }
 
-    /// Exact steps are refused wherever they would not converge.
+    /// A warning if the scheme may not converge to the equation. Exact steps need none: they are refused
+    /// there instead.
     pub(crate) fn nonconvergence(&self, process: &dyn Inspect, pricer: &Pricer) -> Result<Option<Warning>> {
         if self.levers.exact { Ok(None) } else { nonconvergence(process, pricer) }
     }

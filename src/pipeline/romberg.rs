@@ -8,8 +8,27 @@ use crate::scheme::Plan;
 
 const MAX_LEVELS: usize = 8;
 
-/// Runs the grid at several refinements, and cancels one power of 1/n from the error for each level
-/// after the first. The powers are the scheme's own, and sampled levels share their Brownian paths.
+/// Extrapolation in the number of steps n, for [`Pipeline::extrapolated`](super::Pipeline::extrapolated).
+///
+/// It runs the grid at several refinements, called *levels*. Each level after the first cancels one power of
+/// 1/n from the error. The powers are the scheme's own, and sampled levels share their Brownian paths.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let spot = |x: &[f64; 1]| x[0];
+/// let euler = Pipeline::new(EulerMaruyama::new(), Uniform::new(2), FullTree::new());
+/// let plain = problem.estimate(&spot, &euler)?;
+/// let extrapolated = problem.estimate(&spot, &euler.extrapolated(Romberg::new(3)))?; // 2, 4 and 8 steps.
+///
+/// let exact = 0.05f64.exp(); // E[S] = exp(μT).
+/// assert!((plain.value() - exact).abs() > 1e-4);
+/// assert!((extrapolated.value() - exact).abs() < 1e-6);
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Romberg(Refinements);
 

@@ -17,7 +17,7 @@ use crate::warning::Warning;
 /// A block of paths with this many values on each takes 512 MB.
 const MOST_VALUES: f64 = (1 << 20) as f64;
 
-/// One path: the state at each time of a grid.
+/// One path from [`Problem::sample_paths`]: the state at each time of a grid.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SamplePath<const N: usize> {
     times: Arc<[f64]>,
@@ -25,7 +25,8 @@ pub struct SamplePath<const N: usize> {
 }
 
 impl<const N: usize> SamplePath<N> {
-    /// The grid, from the start time to the end time. It holds the model's breakpoints too.
+    /// The grid, from the start time to the end time. It also holds the knots of the model's curves and the
+    /// dates of its jumps.
     pub fn times(&self) -> &[f64] {
         &self.times
     }
@@ -54,10 +55,16 @@ pub struct SamplePaths<'a, M, S, const N: usize, const D: usize> {
 }
 
 impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a, M, N, D> {
-    /// Independent paths of `scheme` on `grid`, for plots and for your own statistics.
+    /// An endless iterator over independent paths of `scheme` on `grid`, for plots and for your own
+    /// statistics.
     ///
-    /// They are made 64 at a time, so memory does not grow with their number, and a `seed` always gives the same ones.
-    /// Their law is that of the scheme: it is right on the grid to the scheme's order.
+    /// They are made 64 at a time, so memory does not grow with their number, and a `seed` always gives the
+    /// same ones. Their law is that of the scheme: it is right on the grid to the scheme's order.
+    ///
+    /// The problem's [observer](Self::with_observer) sees each batch of 64 paths as a run of its own, whose
+    /// progress starts from 0. It is therefore called only if one batch is long work, as on a grid of
+    /// thousands of steps. If it then breaks, the iterator gives [`Error::Cancelled`] and ends. To stop at
+    /// any other point, stop taking paths.
     ///
     /// ```
     /// use weak_sde::models::BlackScholes;
@@ -74,8 +81,13 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
     ///
     /// # Errors
     ///
-    /// A scheme that weighs its paths is refused, and so is a path of more than 2²⁰ values. A block in which a path
-    /// stops being finite gives [`Error::NonFiniteState`].
+    /// - [`Error::InvalidValue`] if a setting of the scheme or of the grid is out of range.
+    /// - [`Error::TooLarge`] if the grid has too many steps, or if a path would hold more than 2²⁰ numbers.
+    /// - [`Error::Unsupported`] if the scheme puts weights on its paths, as
+    ///   [`MalliavinWeight`](crate::scheme::MalliavinWeight) does.
+    ///
+    /// If a path of a batch fails, the iterator gives [`Error::NonFiniteState`] or [`Error::InvalidJump`] in
+    /// place of that batch, and ends.
     pub fn sample_paths<S: Scheme>(
         &self,
         scheme: S,
@@ -100,7 +112,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         work(self.pricer(scheme, &compiler, &nothing)?)
     }
 
-    /// The times of the paths of `scheme` on `grid`, and what is to be said of those paths.
+    /// The times of the paths of `scheme` on `grid`, and any warning that those paths may not converge.
     pub(crate) fn grid_of_paths(
         &self,
         scheme: &impl Scheme,
@@ -123,7 +135,8 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         })
     }
 
-    /// So many paths from the start of block number `first` on: path by path, time by time, coordinate by coordinate.
+    /// The states of `count` paths, from the start of block number `first` on. They are laid out by path,
+    /// then by time, then by coordinate.
     pub(crate) fn states_of_paths(
         &self,
         scheme: &impl Scheme,

@@ -11,8 +11,23 @@ use crate::scalar::Block;
 /// The tree is cut where it is this wide, and the subtrees are shared out among lanes and threads.
 const CROWN_WIDTH: usize = 2048;
 
-/// Every leaf of the tree of [`Atoms`]. It is exact for the discretised problem, and takes memory in
-/// proportion to the depth, but time in proportion to the leaves.
+/// The sum over every path of a tree.
+///
+/// Each step branches on a few fixed values of its noise, the [`Atoms`]. The sum is exact for that tree. It
+/// takes memory in proportion to the steps, but time in proportion to the leaves, so it suits only a few
+/// steps.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), FullTree::new()); // 3⁴ leaves.
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 1e-5); // E[S] = exp(μT).
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct FullTree {
     atoms: Atoms,
@@ -20,17 +35,20 @@ pub struct FullTree {
 }
 
 impl FullTree {
-    /// The scheme's default atoms, and at most 10¹⁰ leaves: a minute or two of one core.
+    /// The tree with the fewest branches that keep the scheme's order. It may have 10¹⁰ leaves, which take a
+    /// minute or two of one core.
     pub fn new() -> Self {
         Self { atoms: Atoms::default(), max_leaves: 10_000_000_000 }
     }
 
-    /// Branches on these atoms.
+    /// Branches on these values of each step's noise.
+    #[must_use]
     pub fn atoms(self, atoms: Atoms) -> Self {
         Self { atoms, ..self }
     }
 
     /// The size past which a tree is refused.
+    #[must_use]
     pub fn max_leaves(self, max_leaves: u64) -> Self {
         Self { max_leaves, ..self }
     }
@@ -70,6 +88,7 @@ impl Reducer for FullTree {
 struct Tree<'a> {
     walk: Walk<'a>,
     branches: &'a [Branch],
+    /// The number of steps above the subtrees. Each slot of a block takes its own way through those.
     crown: usize,
     payoffs: usize,
 }

@@ -1,4 +1,16 @@
-//! Reducers: how the tree of all noises is cut down to a finite sum.
+//! Reducers: which paths are run, and how their payoffs are averaged.
+//!
+//! [`Sobol`] suits almost every problem.
+//!
+//! | Reducer | What it does |
+//! |---|---|
+//! | [`MonteCarlo`] | samples independent paths |
+//! | [`Sobol`] | samples paths that are spread more evenly than random ones |
+//! | [`SparseGrid`] | applies a quadrature rule to the normal numbers of a path |
+//! | [`FullTree`] | lets each step branch a few ways, and sums over every path of that tree |
+//! | [`Tbba`] | samples the paths of that tree |
+//! | [`Recombination`] | follows that tree, and thins it out after each step |
+//! | [`Mesh`] | works backwards from the payoff, on a mesh of states |
 
 mod full_tree;
 pub(crate) mod mesh;
@@ -20,6 +32,8 @@ pub use sparse_grid::SparseGrid;
 pub use tbba::{Filtration, Tbba};
 
 pub use crate::engine::{Paths, Simulation, Walk};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 use crate::payoff::{Payoff, TerminalPayoff};
 
@@ -32,7 +46,8 @@ pub trait Reducer {
     /// [`AnyPayoff`], or [`TerminalOnly`] to refuse dates and barriers at compile time.
     type Serves;
 
-    /// Whether the normals that it supplies are atoms, with only their low moments right.
+    /// Whether it supplies a few fixed values in place of each normal number, as a tree does with its
+    /// [`Atoms`](crate::noise::Atoms). Only their low moments are then right.
     const ATOMS: bool = false;
 
     /// Whether it reads states between steps. If not, a scheme may leave part of a step to the next.
@@ -42,7 +57,16 @@ pub trait Reducer {
     #[doc(hidden)]
     const __RUNS_BACKWARDS: bool = false;
 
-    /// One average for each payoff: the sum over the simulation's walks, each times its weight.
+    /// One average for each payoff.
+    ///
+    /// A simulation has a [`Walk`] for each grid and each variant of the scheme. The average is the sum of
+    /// the expectations on the walks, each times its [weight](Walk::weight).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] for a setting that is out of range, [`Error::TooLarge`] for a job that is past
+    /// a limit, and [`Error::Unsupported`] for a simulation that the reducer cannot serve. It also passes on
+    /// the errors of [`Walk::advance`] and [`Walk::payoff`].
     fn reduce(&self, simulation: &Simulation) -> Result<Vec<Average>>;
 }
 

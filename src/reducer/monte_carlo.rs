@@ -6,6 +6,19 @@ use crate::error::{Result, require_at_least};
 use crate::noise::DEFAULT_SEED;
 
 /// Independent pseudo-random paths. The error falls as 1/√paths, in any number of dimensions.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let reducer = MonteCarlo::new(4096).antithetic().seed(7);
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), reducer);
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 1e-2); // E[S] = exp(μT).
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct MonteCarlo {
     paths: usize,
@@ -20,11 +33,13 @@ impl MonteCarlo {
     }
 
     /// Picks the random numbers. Every seed, 0 included, is an ordinary one.
+    #[must_use]
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
 
     /// Runs the paths in mirror-image pairs. A pair counts as two paths, and an odd count is rounded up.
+    #[must_use]
     pub fn antithetic(self) -> Self {
         Self { antithetic: true, ..self }
     }

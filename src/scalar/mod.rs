@@ -52,6 +52,18 @@ pub trait Mask:
 /// Constants go on the right (`x * 2.0`), or through [`from_f64`](Self::from_f64). There is no `if` on
 /// a value: compare, then [`select`](Self::select). Mark every function that takes a `Scalar` with
 /// `#[inline(always)]`, or wrap its body in [`enter`](Self::enter); otherwise it runs several times slower.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// /// 0 below the `threshold`, and twice the excess above it.
+/// #[inline(always)]
+/// fn response<S: Scalar>(x: S, threshold: f64) -> S {
+///     S::select(x.less_than(S::from_f64(threshold)), S::zero(), (x - threshold) * 2.0)
+/// }
+///
+/// assert_eq!([response(0.5, 1.0), response(3.0, 1.0)], [0.0, 4.0]);
+/// ```
 pub trait Scalar:
     Copy
     + Debug

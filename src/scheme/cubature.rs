@@ -8,9 +8,16 @@ use crate::model::{Process, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
-/// x ← exp(hV₀ + Σᵢ WᵢVᵢ)(x): the SDE along a straight path. Weak order 1.
+/// Cubature on Wiener space of degree 3 (Lyons and Victoir, 2004). It has weak order 1.
 ///
-/// On a tree it branches into Lyons and Victoir's 2D paths, W = ±√(Dh) along each axis.
+/// A step follows the SDE as if each Brownian path were straight: x ← exp(hV₀ + Σᵢ WᵢVᵢ)(x). On a tree it
+/// branches into Lyons and Victoir's 2D paths, W = ±√(Dh) along each axis.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(Cubature3::new(), Uniform::new(8), FullTree::new());
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cubature3<I = RungeKutta5>(I);
 
@@ -23,6 +30,7 @@ impl Cubature3 {
 
 impl<I> Cubature3<I> {
     /// Solves the flow with `integrator`.
+    #[must_use]
     pub fn integrator<J: Integrator>(self, integrator: J) -> Cubature3<J> {
         Cubature3(integrator)
     }

@@ -7,7 +7,14 @@ use crate::model::{Calculus, Process, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
-/// x ← x + bh + Σᵢ VᵢWᵢ, with b the Itô drift. Weak order 1.
+/// The Euler–Maruyama scheme, x ← x + bh + Σᵢ VᵢWᵢ, with b the Itô drift. It has weak order 1, and needs no
+/// derivative of the fields.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(EulerMaruyama::new(), Uniform::new(64), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct EulerMaruyama;

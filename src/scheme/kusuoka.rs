@@ -8,11 +8,17 @@ use crate::model::{Calculus, Field, Process, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
-/// One flow in a step, of a field that holds the Lie brackets. Weak order 2.
+/// Kusuoka's scheme: one flow in a step, of a field that holds the Lie brackets. It has weak order 2.
 ///
 /// x ← exp(U)(x), where, with Wᵢ the increments and σᵢⱼ uncorrelated variables of variance 1,
 ///
 /// U = hV₀ + Σᵢ WᵢVᵢ + (h/2) Σ_{i<j} σᵢⱼ\[Vᵢ,Vⱼ\] + (h/12) Σ_{i≠j} Wᵢ\[\[Vᵢ,Vⱼ\],Vⱼ\] + (h²/12) Σⱼ \[\[V₀,Vⱼ\],Vⱼ\].
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(Kusuoka::new(), Uniform::new(8), Tbba::new(1000));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Kusuoka<I = RungeKutta5>(I);
 
@@ -25,6 +31,7 @@ impl Kusuoka {
 
 impl<I> Kusuoka<I> {
     /// Solves the flow with `integrator`.
+    #[must_use]
     pub fn integrator<J: Integrator>(self, integrator: J) -> Kusuoka<J> {
         Kusuoka(integrator)
     }

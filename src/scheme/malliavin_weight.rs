@@ -21,6 +21,12 @@ use crate::scalar::{Scalar, add_scaled, nowhere};
 ///
 /// An absorbed path keeps the weight it has. Weights grow without bound where V nears a singularity,
 /// so use it for payoffs that vanish there: under SABR, price puts by parity.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(MalliavinWeight::new(), Uniform::new(8), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct MalliavinWeight;

@@ -1,4 +1,13 @@
-//! Schemes: how one step uses its noise.
+//! Schemes: how a path crosses one time step.
+//!
+//! [`NinomiyaVictoir`] suits most models. The formulas here use these terms.
+//!
+//! - A scheme has *weak order* p if the error of an expectation falls as hᵖ, where h is the length of a step.
+//! - A *driver* is one of the model's D independent Brownian motions, and Wᵢ is its increment over the step.
+//! - Vᵢ is the vector field that multiplies dWᵢ. V₀ is the drift in Stratonovich form, and b is that in Itô
+//!   form.
+//! - The *flow* exp(V)(x) is where the ordinary differential equation x′ = V(x) takes x in a unit of time.
+//! - \[U,V\] is the Lie bracket of two fields. They *commute* if it is zero.
 
 mod cubature;
 mod domain;
@@ -27,6 +36,8 @@ pub use plan::{Plan, StepContext};
 pub(crate) use square_root::FactorStep;
 pub use taylor::SimplifiedTaylor;
 
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 use crate::model::{Process, VectorFieldSystem};
 use crate::noise::Noise;
@@ -38,7 +49,12 @@ use crate::scalar::{Scalar, nowhere};
     note = "the arguments are `Pipeline::new(scheme, grid, reducer)`; `NinomiyaVictoir::new()` is a scheme"
 )]
 pub trait Scheme: Sync {
-    /// The noise and the order of the scheme on this process, or why it cannot run on it.
+    /// The noise that the scheme needs on this process, and its order.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`] for a setting that is out of range, [`Error::Unsupported`] for a model that
+    /// the scheme cannot step, and [`Error::TooLarge`] for one that is past its limits.
     fn plan<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         &self,
         process: &Process<M, N, D>,

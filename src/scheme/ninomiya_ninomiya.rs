@@ -11,11 +11,18 @@ use crate::model::{Process, Shaped, VectorFieldSystem};
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
-/// Two flows in a step, however many drivers there are. Weak order 2.
+/// The Ninomiya–Ninomiya scheme: two flows in a step, however many Brownian motions there are. It has weak
+/// order 2, and suits many of them whose flows have no closed form.
 ///
 /// With c₁ = ±√(u − ½), c₂ = 1 − c₁ and independent standard normals zᵢ and yᵢ,
 ///
 /// x ← exp(c₁hV₀ + √h Σᵢ (c₁zᵢ + yᵢ/√2)Vᵢ)(x), then x ← exp(c₂hV₀ + √h Σᵢ (c₂zᵢ − yᵢ/√2)Vᵢ)(x).
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(NinomiyaNinomiya::new(), Uniform::new(8), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct NinomiyaNinomiya<I = RungeKutta5> {
     u: f64,
@@ -38,16 +45,20 @@ impl Default for NinomiyaNinomiya {
 
 impl<I> NinomiyaNinomiya<I> {
     /// Picks another member of the family, with `u` ≥ ½.
+    #[must_use]
     pub fn u(self, u: f64) -> Self {
         Self { u, ..self }
     }
 
-    /// Takes the theorem's upper signs. Then c₁ ≤ 0, and the first flow runs the drift backwards.
+    /// Takes c₁ = −√(u − ½), as the upper signs in Theorem 1.6 of the paper do. The first flow then runs the
+    /// drift backwards.
+    #[must_use]
     pub fn upper_signs(self) -> Self {
         Self { sign: -1.0, ..self }
     }
 
     /// Solves the flows with `integrator`.
+    #[must_use]
     pub fn integrator<J: Integrator>(self, integrator: J) -> NinomiyaNinomiya<J> {
         NinomiyaNinomiya { u: self.u, sign: self.sign, integrator }
     }

@@ -14,13 +14,23 @@ use crate::model::{
 use crate::noise::Noise;
 use crate::scalar::Scalar;
 
-/// The flows of the fields, one after another. Weak order 2, and the fastest where flows have closed forms.
+/// The Ninomiya–Victoir scheme: the flows of the fields, one after another. It has weak order 2, and is the
+/// fastest where the flows have closed forms.
 ///
-/// A step follows exp(hV₀/2), then exp(WᵢVᵢ) for i = 1..D or, on a fair coin, i = D..1, then exp(hV₀/2).
-/// Commuting fields need no coin.
+/// A step follows exp(hV₀/2), then exp(WᵢVᵢ) for each Brownian motion, then exp(hV₀/2) again. Each step takes
+/// the motions forwards or in reverse, at random. If their fields commute, the order does not matter and none
+/// is drawn.
 ///
-/// Where a square-root factor would leave its domain (ξ² > 4κθ), or under a barrier, the factor takes a moment-matching step
-/// of the same order in place of its flows. The options for the order of the flows then have no effect.
+/// A [square-root factor](SquareRootFactor), such as Heston's variance, would leave its domain under these
+/// flows if ξ² > 4κθ. There, and under a barrier, it takes a step of the same order that matches its mean and
+/// variance. The options for the order of the flows then have no effect.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let scheme = NinomiyaVictoir::new().both_orders();
+/// let pipeline = Pipeline::new(scheme, Uniform::new(4), Sobol::new(1024)).extrapolated(Romberg::new(2));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NinomiyaVictoir<I = RungeKutta5> {
     full_drift: bool,
@@ -30,7 +40,7 @@ pub struct NinomiyaVictoir<I = RungeKutta5> {
 }
 
 impl NinomiyaVictoir {
-    /// Half drifts, a coin for each step, and [`RungeKutta5`] for flows with no closed form.
+    /// The scheme as described above, with [`RungeKutta5`] for flows that have no closed form.
     pub const fn new() -> Self {
         Self { full_drift: false, both_orders: false, shifted: false, integrator: RungeKutta5 }
     }
@@ -61,14 +71,20 @@ impl NinomiyaVictoir {
 }
 
 impl<I> NinomiyaVictoir<I> {
-    /// Takes the whole drift before the forward order, and after the reverse one.
+    /// Follows the drift once in a step, and not in two halves. It comes before the other flows when they run
+    /// forwards, and after them when they run in reverse.
+    #[must_use]
     pub const fn full_drift(mut self) -> Self {
         self.full_drift = true;
         self
     }
 
-    /// Averages two whole paths, one in each order, in place of the coins (Fujiwara; Oshima, Teichmann
-    /// and Velušček). The error is then even in 1/n, so each level of extrapolation gains two orders.
+    /// Averages two whole paths in place of drawing an order for each step. One always takes the flows
+    /// forwards, and the other in reverse (Fujiwara; Oshima, Teichmann and Velušček).
+    ///
+    /// The error on n steps then has only even powers of 1/n, so each level of extrapolation gains two
+    /// orders.
+    #[must_use]
     pub const fn both_orders(mut self) -> Self {
         self.both_orders = true;
         self
@@ -76,12 +92,14 @@ impl<I> NinomiyaVictoir<I> {
 
     /// Moves multiples of the diffusion fields from the drift into the noise, where that gives the drift
     /// a closed form, as it does for SABR (Bayer, Friz and Loeffen, 2013). The derive finds the multiples.
+    #[must_use]
     pub const fn with_drift(mut self) -> Self {
         self.shifted = true;
         self
     }
 
     /// Solves flows that have no closed form with `integrator`.
+    #[must_use]
     pub fn integrator<J: Integrator>(self, integrator: J) -> NinomiyaVictoir<J> {
         let Self { full_drift, both_orders, shifted, .. } = self;
         NinomiyaVictoir { full_drift, both_orders, shifted, integrator }

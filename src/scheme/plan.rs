@@ -4,6 +4,14 @@ use crate::grid::Span;
 use crate::noise::NoiseShape;
 
 /// A scheme's noise, order and error expansion on one problem.
+///
+/// A [`Scheme`](super::Scheme) of your own returns one from its `plan`.
+///
+/// ```
+/// use weak_sde::scheme::Plan;
+///
+/// let plan = Plan::new("my splitting", 2).with_variants(2).with_even_errors();
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub(crate) name: &'static str,
@@ -57,31 +65,38 @@ impl Plan {
     }
 
     /// Each step also takes `count` standard normals.
+    #[must_use]
     pub fn with_gaussians(mut self, count: usize) -> Self {
         self.shape.gaussians = count;
         self
     }
 
-    /// Each step also takes `count` fair coins. They have no effect on a step in which fewer than
-    /// `increments_needed` increments are non-zero, so that trees merge those branches; 0 promises nothing.
+    /// Each step also takes `count` random signs, which [`Noise::heads`](crate::noise::Noise::heads) reads.
+    ///
+    /// The scheme promises that they have no effect on a step in which fewer than `increments_needed`
+    /// Brownian increments are non-zero. A tree then merges those branches. 0 promises nothing.
+    #[must_use]
     pub fn with_signs(mut self, count: usize, increments_needed: usize) -> Self {
         (self.shape.signs, self.increments_before_signs) = (count, increments_needed);
         self
     }
 
     /// The result is the mean over `count` versions of the whole path, all on the same noise.
+    #[must_use]
     pub fn with_variants(mut self, count: usize) -> Self {
         self.variants = count;
         self
     }
 
     /// The error has only every second power of 1/n.
+    #[must_use]
     pub fn with_even_errors(mut self) -> Self {
         self.even = true;
         self
     }
 
     /// Steps multiply [`Path::weight`](super::Path::weight) by a polynomial of this degree in the noise.
+    #[must_use]
     pub fn with_weights(mut self, degree: usize) -> Self {
         self.weighted = true;
         self.degree += degree;

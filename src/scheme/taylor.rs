@@ -7,11 +7,18 @@ use crate::model::{Process, Shaped, VectorFieldSystem, require_few_taylor_terms}
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
-/// The Itô–Taylor expansion with a coin for the Lévy areas. Weak order 2, with no flow and no inverse.
+/// The Itô–Taylor expansion, with random signs σᵢⱼ in place of the Lévy areas. It has weak order 2, and needs
+/// no flow and no matrix inverse.
 ///
-/// With W₀ = h and the Itô drift for V₀,
+/// With W₀ = h, the Itô drift for V₀, and the operators Lᵢ of [`TaylorTerms`](crate::model::TaylorTerms),
 ///
 /// x ← x + Σᵢ VᵢWᵢ + ½ Σᵢⱼ LᵢVⱼ(WᵢWⱼ − h·1{i = j ≥ 1}) + (h/2) Σ_{1≤i<j} σᵢⱼ\[Vᵢ,Vⱼ\].
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(SimplifiedTaylor::new(), Uniform::new(8), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct SimplifiedTaylor;

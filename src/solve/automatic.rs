@@ -9,8 +9,18 @@ use crate::noise::Noise;
 use crate::scalar::Scalar;
 use crate::scheme::{NinomiyaNinomiya, NinomiyaVictoir, Path, Plan, Scheme, Step, StepContext};
 
-/// The scheme that [`solve`](crate::Problem::solve) takes unless told otherwise: Ninomiya–Victoir in both
-/// orders and with drift, or Ninomiya–Ninomiya for four or more drivers whose flows have no closed form.
+/// The scheme that [`solve`](crate::Problem::solve) takes unless [told otherwise](super::Tolerance::scheme).
+///
+/// It is [`NinomiyaVictoir`], with [`both_orders`](NinomiyaVictoir::both_orders) and
+/// [`with_drift`](NinomiyaVictoir::with_drift). For a model with four or more Brownian motions whose flows
+/// have no closed form, and with no square-root factor, it is [`NinomiyaNinomiya`].
+///
+/// ```
+/// use weak_sde::Automatic;
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(Automatic::default(), Uniform::new(4), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Automatic;

@@ -18,7 +18,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     /// [`solve_all`](Self::solve_all), with its sampling shared among the ranks of `communicator`. Every rank must
     /// call it, and every rank gets the bits of one machine. The budget is for all of them together.
     ///
-    /// Each rank repeats the pilot, the checks and any sparse grid. Threads are used as
+    /// Each rank repeats the trial run, the checks and any sparse grid. Threads are used as
     /// [`estimate_over_ranks`](Self::estimate_over_ranks) uses them.
     ///
     /// # Errors
@@ -38,6 +38,11 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
 
     /// [`solve_sensitivities`](Self::solve_sensitivities), shared as [`solve_over_ranks`](Self::solve_over_ranks)
     /// shares a solve.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve_sensitivities`](Self::solve_sensitivities), which reach every rank as those of
+    /// [`solve_over_ranks`](Self::solve_over_ranks) do.
     pub fn solve_sensitivities_over_ranks(
         &self,
         payoff: &impl Payoff<N>,

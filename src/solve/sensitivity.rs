@@ -62,7 +62,36 @@ impl<S: Scheme, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Comp
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
-    /// Each of `wanted` to within `tolerance`, with its own bound. They share one budget.
+    /// Derivatives of the expectation of `payoff` in the start and in the parameters, which finance calls
+    /// Greeks.
+    ///
+    /// Each of `wanted` is found to within `tolerance`, and has its own bound. They share one budget.
+    ///
+    /// ```
+    /// use weak_sde::models::BlackScholes;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+    /// let problem = Problem::new(&model, [1.0], 1.0)?;
+    /// let call = Call::new(|x: &[f64; 1]| x[0], 1.05);
+    /// let delta_and_vega = [Sensitivity::Start(0), Sensitivity::Parameter("sigma")];
+    /// let greeks = problem.solve_sensitivities(&call, &delta_and_vega, Tolerance::absolute(1e-3))?;
+    ///
+    /// // Black and Scholes's formulas, undiscounted.
+    /// assert!((greeks[0].value() - 0.58998).abs() < 1e-3);
+    /// assert!((greeks[1].value() - 0.41445).abs() < 1e-3);
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve), and these:
+    ///
+    /// - [`Error::InvalidValue`] if the model has no such coordinate or parameter. A hand-written model names
+    ///   no parameter.
+    /// - [`Error::Unsupported`] if the derivative is one-sided, as at a start that is on a barrier or on the
+    ///   edge of the domain. Also if the payoff is an [`Exercise`](crate::payoff::Exercise) that no
+    ///   [`Mesh`](crate::reducer::Mesh) can serve.
     pub fn solve_sensitivities(
         &self,
         payoff: &impl Payoff<N>,
@@ -90,11 +119,38 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
         solve_each(Solver::new(&self.process, tolerance.goal, team)?, &pricer, stencils)
     }
 
-    /// Each of `wanted` from one run of `pipeline`, on the same noise.
+    /// Each of the derivatives in `wanted`, from one run of `pipeline` on the same noise.
     ///
-    /// First derivatives of a `Call` or `Put` come from dual numbers, unless paths cross a switch that those would
-    /// miss. The others come from fourth-order differences, as wide as a short trial run shows the payoff to allow.
-    /// Their bias, of 10⁻³ of the derivative or less, is no more in the standard error than the scheme's is.
+    /// First derivatives of a `Call` or a `Put` come from automatic differentiation along each path. That is
+    /// not used where it would miss something, such as a drift that jumps where the paths go. The others come
+    /// from fourth-order finite differences, as wide as a short trial run shows the payoff to allow. Their
+    /// bias is 10⁻³ of the derivative or less. Like the bias of the time steps, it is not part of the
+    /// standard error.
+    ///
+    /// ```
+    /// use weak_sde::models::BlackScholes;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+    /// let problem = Problem::new(&model, [1.0], 1.0)?;
+    /// let call = Call::new(|x: &[f64; 1]| x[0], 1.05);
+    /// let delta_and_vega = [Sensitivity::Start(0), Sensitivity::Parameter("sigma")];
+    /// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Sobol::new(1024));
+    /// let greeks = problem.estimate_sensitivities(&call, &delta_and_vega, &pipeline)?;
+    ///
+    /// // Black and Scholes's formulas, undiscounted.
+    /// assert!((greeks[0].value() - 0.58998).abs() < 5e-3);
+    /// assert!((greeks[1].value() - 0.41445).abs() < 5e-3);
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`estimate`](Self::estimate), and these:
+    ///
+    /// - [`Error::InvalidValue`] if `wanted` is empty, or if the model has no such coordinate or parameter.
+    /// - [`Error::Unsupported`] if the derivative is one-sided, as at a start that is on a barrier or on the
+    ///   edge of the domain.
     pub fn estimate_sensitivities(
         &self,
         payoff: &impl Payoff<N>,

@@ -9,9 +9,24 @@ use crate::pipeline::Rounded;
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
 
-/// A value with a bound on its whole error.
+/// The result of [`Problem::solve`](crate::Problem::solve): a value with a bound on its whole error.
 ///
-/// It prints with the digits that the bound supports; `{:#}` adds how it was found.
+/// It prints with the digits that the bound supports. `{:#}` adds how it was found.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let put = Put::new(|x: &[f64; 1]| x[0], 1.05);
+/// let price = problem.solve(&put, Tolerance::absolute(1e-4))?;
+/// println!("{price:#}");
+///
+/// assert!(price.error_bound() <= 1e-4);
+/// assert!((price.value() - 0.124638).abs() < 1e-4); // Black and Scholes's formula, undiscounted.
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Solution {
     pub(super) assessment: Assessment,
@@ -25,7 +40,7 @@ pub struct Solution {
     pub(super) boundary: Vec<ExerciseBoundary>,
 }
 
-/// Where exercising is worth just as much as waiting, at one time.
+/// Where exercising is worth just as much as waiting, at one time. [`Solution::exercise_boundary`] gives it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ExerciseBoundary {
@@ -38,7 +53,8 @@ pub struct ExerciseBoundary {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Integration {
-    /// Each point is also run at `shifts` other places, out in the tail. With a kink, it is a line of paths.
+    /// Each point is also run at `shifts` other places, out in the tail. If it is `preintegrated`, a point
+    /// stands for a line of paths across the kink.
     Sampled {
         sobol: bool,
         points: u64,
@@ -99,23 +115,26 @@ impl Solution {
         self.assessment.value
     }
 
-    /// A 99% bound on the distance from the true expectation: the sum of the next two.
+    /// A 99% bound on the distance from the true expectation. It is the sum of
+    /// [`bias_bound`](Self::bias_bound) and [`integration_bound`](Self::integration_bound), and is estimated
+    /// from the run, not proved.
     pub fn error_bound(&self) -> f64 {
         self.assessment.bound()
     }
 
-    /// The part of the bound for the time steps, a mesh's nodes, the gap that a fitted exercise rule leaves, and the bump
-    /// of a sensitivity by differences.
+    /// The part of the bound for the length of the time steps. It also covers the spacing of a mesh, the gap
+    /// that a fitted exercise rule leaves, and the width of the finite difference behind a sensitivity.
     pub fn bias_bound(&self) -> f64 {
         self.assessment.bias
     }
 
-    /// The part of the bound for the sampling, the quadrature, or what lies outside a mesh.
+    /// The part of the bound for averaging over finitely many paths, or for the paths that leave a mesh.
     pub fn integration_bound(&self) -> f64 {
         self.assessment.integration
     }
 
-    /// The weak order that the three finest grids showed, if their differences stood out of the noise.
+    /// The power of the step length at which the error fell on the three finest grids. It is `None` unless
+    /// their differences stood out of the noise.
     pub fn observed_order(&self) -> Option<f64> {
         self.assessment.order
     }
@@ -166,13 +185,13 @@ impl Solution {
         format!("{} on {steps} steps{extrapolated}; {integration}", self.scheme)
     }
 
-    /// What was found in the model, which routes that ruled out, and what the witness saw, one sentence each.
-    /// They are for people, and their wording may change.
+    /// What was found in the model, which methods that ruled out, and what the second run that checks the
+    /// value saw. Each is one sentence. They are for people, and their wording may change.
     pub fn findings(&self) -> &[String] {
         &self.findings
     }
 
-    /// All the work of the call up to this solution, pilot runs included.
+    /// All the work of the call up to this solution, trial runs included: one for each step of each path.
     pub fn path_steps(&self) -> u64 {
         self.path_steps
     }

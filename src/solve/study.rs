@@ -15,7 +15,7 @@ use crate::pipeline::{Problem, Rounded};
 use crate::reducer::sampling::{PathIntegrand, require_feasible};
 use crate::scheme::Scheme;
 
-/// A scheme's values on finer and finer grids. It prints as a table.
+/// A scheme's values on finer and finer grids, from [`Problem::convergence_study`]. It prints as a table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Study(Vec<StudyRow>);
 
@@ -43,8 +43,33 @@ impl Study {
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
-    /// Runs `scheme` on 1, 2, 4, … up to `most_steps` uniform steps, all on the same Brownian paths, with
-    /// 16 scramblings of at least `points` Sobol points. Dates and knots add steps of their own.
+    /// Shows how the value moves as the steps are halved.
+    ///
+    /// It runs `scheme` on 1, 2, 4, … up to `most_steps` uniform steps, all on the same Brownian paths. Those
+    /// come from 16 independent sets of at least `points` [`Sobol`](crate::reducer::Sobol) points. The
+    /// payoff's dates and the knots of curves add steps of their own.
+    ///
+    /// ```
+    /// use weak_sde::models::BlackScholes;
+    /// use weak_sde::prelude::*;
+    ///
+    /// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+    /// let problem = Problem::new(&model, [1.0], 1.0)?;
+    /// let study = problem.convergence_study(&|x: &[f64; 1]| x[0], EulerMaruyama::new(), 4, 1024)?;
+    /// println!("{study}");
+    ///
+    /// // The mean of n Euler steps is (1 + μT/n)ⁿ.
+    /// for row in study.rows() {
+    ///     let n = row.steps as f64;
+    ///     assert!((row.value - (1.0 + 0.05 / n).powf(n)).abs() < 3e-4);
+    /// }
+    /// # Ok::<(), weak_sde::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`estimate`](Self::estimate), and [`Error::InvalidValue`] if `most_steps` is below 2 or
+    /// `points` is not from 1 to 2³⁰.
     pub fn convergence_study(
         &self,
         payoff: &impl Payoff<N>,

@@ -5,7 +5,19 @@ use crate::error::{Result, require_positive};
 use crate::noise::DEFAULT_SEED;
 use crate::scheme::Scheme;
 
-/// How accurate a solution must be, and how much work it may take.
+/// How accurate the result of [`Problem::solve`](crate::Problem::solve) must be, and how much work it may
+/// take.
+///
+/// A tolerance must be a finite number above 0, which `solve` checks.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let to_a_cent = Tolerance::absolute(0.01);
+/// let four_digits = Tolerance::relative(1e-4).or_absolute(1e-8); // The value may be 0.
+/// let quick = Tolerance::absolute(1e-5).budget(100_000_000).seed(7);
+/// let by_euler = Tolerance::absolute(1e-3).scheme(EulerMaruyama::new());
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Tolerance<S = Automatic> {
     pub(super) goal: Goal,
@@ -55,6 +67,8 @@ impl Tolerance {
     }
 
     /// The error bound must be at most `tolerance` times the size of the value.
+    ///
+    /// If the value may be at or near 0, that can be out of reach, so add [`or_absolute`](Self::or_absolute).
     pub fn relative(tolerance: f64) -> Self {
         let absolute = Self::absolute(tolerance);
         Self { goal: Goal { absolute: None, relative: Some(tolerance), ..absolute.goal }, ..absolute }
@@ -62,22 +76,29 @@ impl Tolerance {
 }
 
 impl<S> Tolerance<S> {
-    /// A bound of at most `tolerance` is good enough too, however small the value.
+    /// A bound of at most `tolerance` is good enough too, however small the value. It replaces any earlier
+    /// absolute tolerance.
+    #[must_use]
     pub fn or_absolute(self, tolerance: f64) -> Self {
         Self { goal: Goal { absolute: Some(tolerance), ..self.goal }, ..self }
     }
 
-    /// The most path-steps to take. The default is 5·10¹⁰: some minutes of one core on a small model.
+    /// The most work to do, counted in *path-steps*: one for each step of each path. The default is 5·10¹⁰,
+    /// which is some minutes of one core on a small model.
+    #[must_use]
     pub fn budget(self, path_steps: u64) -> Self {
         Self { goal: Goal { budget: path_steps, ..self.goal }, ..self }
     }
 
-    /// Picks the scramblings, where randomised points are used.
+    /// Picks the random numbers. Another seed gives another value where the solution
+    /// [is random](super::Solution::is_random).
+    #[must_use]
     pub fn seed(self, seed: u64) -> Self {
         Self { goal: Goal { seed, ..self.goal }, ..self }
     }
 
     /// Uses this scheme, unless it would not converge to the model's equation. The solution then says what ran.
+    #[must_use]
     pub fn scheme<T: Scheme>(self, scheme: T) -> Tolerance<T> {
         Tolerance { goal: Goal { scheme_given: true, ..self.goal }, scheme }
     }

@@ -143,7 +143,7 @@ impl<'a> Expansion<'a> {
         term.monomial.iter().flat_map(of_atom).copied()
     }
 
-    /// Whether it is so in every state, at this time.
+    /// Whether `term` is known to be at least 0 in every state, at this time.
     pub(crate) fn is_non_negative(&self, term: &Term) -> bool {
         let is_signless = |&(atom, power): &(Atom, f64)| {
             power % 2.0 == 0.0 || matches!(atom, Atom::Coordinate(k) if self.non_negative[k])
@@ -151,7 +151,9 @@ impl<'a> Expansion<'a> {
         term.coefficient >= 0.0 && term.monomial.iter().all(is_signless)
     }
 
-    /// The same, knowing also that an exponential is positive. Stored jobs rest on what the other test finds.
+    /// As `is_non_negative`, knowing also that an exponential is positive.
+    ///
+    /// The two stay apart because saved shards depend on exactly what the weaker test finds.
     pub(crate) fn is_never_negative(&self, term: &Term) -> bool {
         let mut rest = term.clone();
         rest.monomial.retain(|factor| self.exponent(factor.0).is_none());

@@ -50,7 +50,7 @@ fn describe(Contract { shape, dates, memory, knocks, rebate, extreme, .. }: &Con
     )
 }
 
-/// Of the `description`, the grids, the seed, and the payoffs' sums over the job's first points.
+/// A hash of the `description`, the grids, the seed, and the payoffs' sums over the job's first points.
 pub(super) fn of_results(sampler: &Sampler, design: Design, description: &str) -> Result<u64> {
     let simulation = sampler.paths().simulation;
     let sums = sampler.sample(0..1, 0..design.points.min(CHUNK))?;

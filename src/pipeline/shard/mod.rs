@@ -17,15 +17,38 @@ use crate::reducer::sampling::{Moments, averages};
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
 
-/// One part of a sampling job's result. With the `serde` feature it can be saved, in any format.
+/// One part of the result of a sampling job, from
+/// [`Problem::estimate_shard`](crate::Problem::estimate_shard).
+///
+/// The parts can run at different times or on different machines, and [`merge`](Self::merge) then gives the
+/// bits of a single run. With the `serde` feature a shard can be saved, in any format.
+///
+/// ```
+/// use weak_sde::Shard;
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let payoffs = [|x: &[f64; 1]| x[0]];
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), Sobol::new(1024));
+///
+/// let first = problem.estimate_shard(&payoffs, &pipeline, 0, 2)?;
+/// let second = problem.estimate_shard(&payoffs, &pipeline, 1, 2)?;
+/// problem.check_shard(&first, &payoffs, &pipeline, 0, 2)?; // Worth doing for one that was read from a file.
+///
+/// let means = Shard::merge(&[second, first])?;
+/// assert!((means[0].value() - 0.05f64.exp()).abs() < 1e-3); // E[S] = exp(μT).
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Shard {
     part: Part,
-    /// Of the ends of some paths. A shard that was saved in format 1 has none.
+    /// A hash of the ends of some paths. A shard that was saved in format 1 has none.
     path_fingerprint: Option<u64>,
     /// The scheme and the cause of a [`Warning::NotConvergent`].
     nonconvergence: Option<[String; 2]>,
-    /// Of all the rest, as it was when the shard was made, or was read from format 1.
+    /// A hash of the other fields, as they were when the shard was made or was read from format 1.
     checksum: u64,
 }
 
@@ -66,6 +89,7 @@ impl Shard {
     /// # Errors
     ///
     /// [`Error::Unsupported`] names a shard that is missing, repeated, damaged or from another job.
+    /// [`Error::Overflow`] means that the sums are not finite.
     pub fn merge(shards: &[Self]) -> Result<Vec<Estimate>> {
         if let Some(position) = shards.iter().position(Self::is_damaged) {
             // The damage may be in the index itself.

@@ -25,8 +25,8 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     ///
     /// # Errors
     ///
-    /// An error or a panic on one rank becomes an [`Error::Rank`](crate::Error::Rank) on all. So does a rank whose job is not that of
-    /// rank 0, before any work is done.
+    /// An error or a panic on one rank becomes an [`Error::Rank`](crate::Error::Rank) on all. So does a rank
+    /// whose job is not that of rank 0, before any work is done.
     pub fn estimate_over_ranks(
         &self,
         payoffs: &[impl Payoff<N>],

@@ -22,8 +22,16 @@ pub(super) struct Request {
 }
 
 impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, N, D> {
-    /// Part number `index` out of `count` of the job that [`estimate_all`](Self::estimate_all) would run.
-    /// [`Shard::merge`] then gives that call's result, bit for bit.
+    /// Runs one of `count` parts of the job that [`estimate_all`](Self::estimate_all) would run. Its `index`
+    /// is counted from 0.
+    ///
+    /// [`Shard::merge`] then gives that call's result, bit for bit. [`Shard`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`estimate_all`](Self::estimate_all), and [`Error::InvalidValue`](crate::Error::InvalidValue)
+    /// unless `index` is below `count`. A shard is never partial, so one that the observer stops gives
+    /// [`Error::Cancelled`](crate::Error::Cancelled).
     pub fn estimate_shard(
         &self,
         payoffs: &[impl Payoff<N>],
@@ -35,7 +43,7 @@ impl<M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'_, M, 
     }
 
     /// Checks that a saved `shard` is the one that [`estimate_shard`](Self::estimate_shard) would give for the other
-    /// arguments. It runs only the 1,088 paths that identify the job.
+    /// arguments. It runs only the 1,088 paths that identify the job. [`Shard`] has an example.
     ///
     /// # Errors
     ///

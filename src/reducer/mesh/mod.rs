@@ -37,11 +37,12 @@ pub(crate) const MAX_COORDINATES: usize = 2;
 pub(crate) const MAX_NODES: usize = 1 << 18;
 const FEWEST_NODES: usize = 8;
 
-/// Runs the scheme backwards on a mesh in one or two coordinates. It is deterministic, and the only reducer that takes an
-/// [`Exercise`](crate::payoff::Exercise).
+/// Works backwards from the payoff, on a mesh of states in one or two coordinates. It is deterministic, and
+/// the only reducer that takes an [`Exercise`](crate::payoff::Exercise).
 ///
-/// It finds its own box and spacing from a pilot. The grid should have steps whose noise moves a path by about one cell,
-/// which for n nodes is some (n/8)² steps. [`Problem::solve`](crate::Problem::solve) chooses both, and gives a bound.
+/// It finds where to put its nodes from a trial run. The grid should have steps whose noise moves a path
+/// about as far as the next node, which for n nodes is some (n/8)² steps.
+/// [`Problem::solve`](crate::Problem::solve) chooses both numbers, and gives a bound.
 ///
 /// ```
 /// use weak_sde::models::BlackScholes;
@@ -88,7 +89,8 @@ impl Mesh {
         contracts.iter().try_for_each(Claim::validate)
     }
 
-    /// Its nodes for paths with this `spread`, in a box that is wider than usual by `extra`, in u.
+    /// Its nodes for paths with this `spread`. The box is wider than usual by `extra`, in the variable u of a
+    /// `Chart`.
     pub(crate) fn nodes(self, spread: &Spread, extra: f64) -> Result<Nodes> {
         let require_few = |count: usize| {
             require_within(

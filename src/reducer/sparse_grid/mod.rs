@@ -18,13 +18,29 @@ use crate::payoff::Shape;
 
 const MAX_POINTS: f64 = 1e7;
 
-/// An adaptive Smolyak grid of Gauss–Hermite rules, along the directions that matter most. The kink of a
-/// [`Call`](crate::payoff::Call), [`Put`](crate::payoff::Put) or [`Digital`](crate::payoff::Digital) is
-/// first integrated out along the leading one, wherever and however often it is crossed.
+/// Deterministic quadrature over the normal numbers of a path.
 ///
-/// Where everything else is smooth, a thousand points do the work of a million Sobol points. Where it is
-/// not, as when a variance nears zero or a closure has a kink, it converges badly and gives no sign of
-/// it. [`Problem::solve`](crate::Problem::solve) checks for that; this reducer alone does not.
+/// It is an adaptive Smolyak grid of Gauss–Hermite rules, along the directions that matter most. A
+/// [`Call`](crate::payoff::Call), [`Put`](crate::payoff::Put) or [`Digital`](crate::payoff::Digital) is first
+/// integrated along the leading direction, in pieces that end at its kink. That leaves a smooth function of
+/// the others.
+///
+/// Where everything else is smooth, a thousand points do the work of a million Sobol points. Where it is not,
+/// as when a variance nears zero or a closure has a kink, it converges badly and gives no sign of it.
+/// [`Problem::solve`](crate::Problem::solve) checks for that; this reducer alone does not.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let call = Call::new(|x: &[f64; 1]| x[0], 1.05);
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), SparseGrid::new(100));
+/// let price = problem.estimate(&call, &pipeline)?;
+/// assert!((price.value() - 0.125909).abs() < 1e-5); // Black and Scholes's formula, undiscounted.
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct SparseGrid {
     points: usize,

@@ -21,13 +21,31 @@ pub enum Filtration {
     /// Step by step, in time order.
     #[default]
     Natural,
-    /// The walk's position at the end, then at the fractions 1 − r of the steps, with r running through
-    /// the van der Corput sequence. It needs two- or three-point atoms and at most 256 steps.
+    /// First the sum of the noise over all steps, and then its sums up to the fractions 1 − r of the steps,
+    /// where r runs through the van der Corput sequence ½, ¼, ¾, …. It needs [`Atoms`] of two or three
+    /// points, and at most 256 steps.
     VanDerCorput,
 }
 
-/// Sends particles down the tree of [`Atoms`], so that a node of probability p gets ⌊np⌋ or ⌈np⌉ of the
-/// n, and np on average. That is unbiased, and has the least variance possible at every node.
+/// The tree-based branching algorithm (Crisan and Lyons, 2002), which samples a tree that is too large to
+/// sum.
+///
+/// Each step branches on a few fixed values of its noise, the [`Atoms`]. It sends n particles down that tree,
+/// so that a node of probability p gets ⌊np⌋ or ⌈np⌉ of them, and np on average. That is unbiased, and has
+/// the least variance possible at every node.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let reducer = Tbba::new(1000).replicates(8);
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), reducer);
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 5e-3); // E[S] = exp(μT).
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Tbba {
     particles: usize,
@@ -38,7 +56,7 @@ pub struct Tbba {
 }
 
 impl Tbba {
-    /// 16 independent replicates of this many particles each, under the natural filtration.
+    /// 16 independent replicates of this many particles each, which take the steps in time order.
     pub fn new(particles: usize) -> Self {
         Self {
             particles,
@@ -50,21 +68,25 @@ impl Tbba {
     }
 
     /// The number of replicates, from 1 to 65,536. They run in parallel, and give the standard error.
+    #[must_use]
     pub fn replicates(self, replicates: usize) -> Self {
         Self { replicates, ..self }
     }
 
     /// Picks the random numbers.
+    #[must_use]
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
     }
 
-    /// Branches on these atoms.
+    /// Branches on these values of each step's noise.
+    #[must_use]
     pub fn atoms(self, atoms: Atoms) -> Self {
         Self { atoms, ..self }
     }
 
     /// Reveals the path in this order.
+    #[must_use]
     pub fn filtration(self, filtration: Filtration) -> Self {
         Self { filtration, ..self }
     }

@@ -3,11 +3,13 @@
 use crate::reducer::mesh::{Crossing, Decision};
 use crate::solve::solution::ExerciseBoundary;
 
-/// From the decisions under one set of dates, or under sets that double towards exercise at any time. Each set has its
-/// last decision first.
+/// The boundary on each date but the last, in time order.
 ///
-/// A holder who must wait for the next date exercises sooner, by an amount like the root of the gap between dates. So
-/// the two finest sets are extrapolated, on the dates that they share.
+/// There is one set of decisions for exercise on given dates. For exercise at any time there are several,
+/// each with twice the dates of the one before. Each set has its last decision first.
+///
+/// A holder who must wait for the next date exercises sooner, by an amount like the root of the gap between
+/// dates. So the two finest sets are extrapolated, on the dates that they share.
 pub(super) fn boundary(sets: &[Vec<Decision>]) -> Vec<ExerciseBoundary> {
     let (fine, coarse) = (&sets[sets.len() - 1], &sets[sets.len().saturating_sub(2)]);
     let at_date = |own: &Decision| {
