@@ -5,6 +5,16 @@ use super::{Contract, Payoff, Shape, TerminalPayoff, ToContract};
 macro_rules! kinked_payoff {
     ($(#[$doc:meta])* $name:ident, side: $side:literal, digital: $digital:literal) => {
         $(#[$doc])*
+        ///
+        /// The *underlying* is a function of the final state. A closure could pay the same, but this type
+        /// tells the library where the payoff bends or jumps, which it can then treat with more care.
+        ///
+        /// ```
+        /// use weak_sde::prelude::*;
+        ///
+        #[doc = concat!("let on_the_spot = ", stringify!($name), "::new(|x: &[f64; 1]| x[0], 100.0);")]
+        #[doc = concat!("let on_a_spread = ", stringify!($name), "::new(|x: &[f64; 2]| x[0] - x[1], 5.0);")]
+        /// ```
         #[derive(Clone, Copy, Debug)]
         pub struct $name<U> {
             underlying: U,
@@ -35,43 +45,26 @@ macro_rules! kinked_payoff {
 }
 
 kinked_payoff! {
-    /// Pays max(underlying − strike, 0), where the underlying is a function of the final state.
-    ///
-    /// A closure could pay the same, but this tells the library where the kink is, which makes it faster.
-    ///
-    /// ```
-    /// use weak_sde::prelude::*;
-    ///
-    /// let call = Call::new(|x: &[f64; 1]| x[0], 100.0);
-    /// let on_a_spread = Call::new(|x: &[f64; 2]| x[0] - x[1], 5.0);
-    /// ```
+    /// max(underlying − strike, 0).
     Call, side: 1.0, digital: false
 }
 kinked_payoff! {
-    /// Pays max(strike − underlying, 0), where the underlying is a function of the final state.
-    ///
-    /// ```
-    /// use weak_sde::prelude::*;
-    ///
-    /// let on_a_basket = Put::new(|x: &[f64; 3]| x.iter().sum::<f64>() / 3.0, 100.0);
-    /// ```
+    /// max(strike − underlying, 0).
     Put, side: -1.0, digital: false
 }
 kinked_payoff! {
-    /// Pays 1 if the underlying ends above the strike, and 0 otherwise. Its expectation is the chance of
-    /// that.
-    ///
-    /// ```
-    /// use weak_sde::prelude::*;
-    ///
-    /// let ends_high = Digital::new(|x: &[f64; 1]| x[0], 120.0);
-    /// let ends_low = Digital::new(|x: &[f64; 1]| x[0], 80.0).below();
-    /// ```
+    /// 1 if the underlying ends above the strike, and 0 otherwise.
     Digital, side: 1.0, digital: true
 }
 
 impl<U> Digital<U> {
     /// Pays 1 if the underlying ends below the strike instead.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let ends_low = Digital::new(|x: &[f64; 1]| x[0], 80.0).below();
+    /// ```
     #[must_use]
     pub fn below(self) -> Self {
         Self { side: -1.0, ..self }
