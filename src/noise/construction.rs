@@ -8,13 +8,19 @@ use nalgebra::DMatrix;
 use super::NoiseShape;
 use crate::eigen::principal_axes;
 use crate::error::{Result, require_within};
-use crate::grid::nearest;
+use crate::grid::{nearest, sorted_times};
 use crate::scalar::{Block, InstructionSet};
 
 /// How a point's coordinates are turned into a Brownian path.
 ///
 /// All give the same law. Sobol points are most even in their first coordinates, so it pays to let
 /// those carry most of the path.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let reducer = Sobol::new(1024).construction(PathConstruction::PrincipalComponents);
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum PathConstruction {
@@ -77,9 +83,7 @@ impl SharedPaths {
         shape: NoiseShape,
         construction: PathConstruction,
     ) -> Result<Self> {
-        let mut times = grids.concat();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
+        let times = sorted_times(grids.concat());
         let steps = times.len() - 1;
         shape.rows_on_path(steps)?;
         let builder = match construction {

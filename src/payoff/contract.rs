@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::exercise::Rights;
-use super::knock::{Extreme, Knock, require_coordinate};
-use crate::error::{Error, Result, require_finite};
+use super::knock::{Extreme, Knock};
+use super::rights::Rights;
+use crate::error::{Error, Result, require_below, require_finite};
 use crate::grid::{Span, require_inside};
 use crate::scalar::Block;
 
 /// How the payoff depends on its underlying.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shape {
+pub(crate) enum Shape {
     /// The underlying is the payoff, about whose smoothness nothing is known.
     Plain,
     /// With d = side · (underlying − strike), the payoff is d⁺, or 1{d > 0} if digital.
@@ -28,7 +28,7 @@ type Fold<'a> = dyn Fn(usize, &[Block], &mut [Block], usize) + Send + Sync + 'a;
 type Pay<'a> = dyn Fn(&Block, &[Block], bool, u64) -> Block + Send + Sync + 'a;
 
 /// A block of paths at the end, as one payoff sees it.
-pub struct Ending<'a> {
+pub(crate) struct Ending<'a> {
     pub(crate) state: &'a [Block],
     pub(crate) memory: &'a [Block],
     pub(crate) count: usize,
@@ -36,7 +36,7 @@ pub struct Ending<'a> {
 
 /// What is paid for where a path stops, on top of the payoff that its barriers leave.
 #[derive(Clone)]
-pub struct Rebate<'a> {
+pub(crate) struct Rebate<'a> {
     pub(crate) pay: Arc<Pay<'a>>,
     /// The position of its barrier among those of the contract.
     pub(crate) knock: usize,
@@ -123,7 +123,8 @@ impl<'a> Contract<'a> {
         Self::of_state(Shape::Plain, Arc::new(|_, _, values| values.fill(0.0)))
     }
 
-    /// The same within one more barrier. An inner rebate stays, so that `validate` finds it under that.
+    /// The same payoff within one more barrier. If it already has a rebate, that one is kept, so that
+    /// `validate` can refuse it.
     pub(crate) fn behind(mut self, knock: Knock, rebate: Option<Rebate<'a>>) -> Self {
         self.knocks.push(knock);
         Self { rebate: self.rebate.or(rebate), ..self }
@@ -175,7 +176,7 @@ impl<'a> Contract<'a> {
         }
         self.knocks.iter().try_for_each(|knock| knock.validate(coordinates, span))?;
         if let Some(extreme) = self.extreme {
-            require_coordinate("lookback coordinate", extreme.coordinate, coordinates)?;
+            require_below("lookback coordinate", extreme.coordinate, coordinates)?;
             require_finite("a lookback's extreme so far", self.memory[0])?;
         }
         if self.rebate.as_ref().is_some_and(|rebate| rebate.knock + 1 < self.knocks.len()) {
@@ -241,7 +242,7 @@ pub(crate) fn require_finite_payoff(
     })
 }
 
-/// The private side of `Payoff`.
+/// The private side of `Payoff`. It cannot be named outside the crate, which seals that trait.
 pub trait ToContract<const N: usize>: Sync {
     fn contract(&self) -> Contract<'_>;
 }

@@ -5,6 +5,16 @@ use super::{Contract, Payoff, Shape, TerminalPayoff, ToContract};
 macro_rules! kinked_payoff {
     ($(#[$doc:meta])* $name:ident, side: $side:literal, digital: $digital:literal) => {
         $(#[$doc])*
+        ///
+        /// The *underlying* is a function of the final state. A closure could pay the same, but this type
+        /// tells the library where the payoff bends or jumps, which it can then treat with more care.
+        ///
+        /// ```
+        /// use weak_sde::prelude::*;
+        ///
+        #[doc = concat!("let on_the_spot = ", stringify!($name), "::new(|x: &[f64; 1]| x[0], 100.0);")]
+        #[doc = concat!("let on_a_spread = ", stringify!($name), "::new(|x: &[f64; 2]| x[0] - x[1], 5.0);")]
+        /// ```
         #[derive(Clone, Copy, Debug)]
         pub struct $name<U> {
             underlying: U,
@@ -49,6 +59,13 @@ kinked_payoff! {
 
 impl<U> Digital<U> {
     /// Pays 1 if the underlying ends below the strike instead.
+    ///
+    /// ```
+    /// use weak_sde::prelude::*;
+    ///
+    /// let ends_low = Digital::new(|x: &[f64; 1]| x[0], 80.0).below();
+    /// ```
+    #[must_use]
     pub fn below(self) -> Self {
         Self { side: -1.0, ..self }
     }

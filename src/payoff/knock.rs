@@ -1,21 +1,21 @@
 //! The levels and the extremes of a path that a payoff watches.
 
-use crate::error::{Result, require, require_finite};
+use crate::error::{Result, require, require_below, require_finite};
 use crate::grid::{Span, require_inside};
 
 /// A level that a coordinate must not touch, or must.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Knock {
-    pub coordinate: usize,
+pub(crate) struct Knock {
+    pub(crate) coordinate: usize,
     /// It is infinite once `solve` has found it to be out of reach.
-    pub level: f64,
+    pub(crate) level: f64,
     /// 1 if the path starts above the level, −1 if below.
-    pub side: f64,
-    pub knocks_in: bool,
+    pub(crate) side: f64,
+    pub(crate) knocks_in: bool,
     /// A level on the other side, whose touch counts the same.
-    pub opposite: Option<f64>,
+    pub(crate) opposite: Option<f64>,
     /// The first and the last time at which a touch counts, if those are not the ends of the span.
-    pub window: Option<[f64; 2]>,
+    pub(crate) window: Option<[f64; 2]>,
 }
 
 impl Knock {
@@ -56,7 +56,7 @@ impl Knock {
 
     pub(super) fn validate(self, coordinates: usize, span: Span) -> Result<()> {
         require_finite("barrier level", self.level)?;
-        require_coordinate("barrier coordinate", self.coordinate, coordinates)?;
+        require_below("barrier coordinate", self.coordinate, coordinates)?;
         if let Some(high) = self.opposite {
             require_finite("barrier level", high)?;
             require(
@@ -78,10 +78,10 @@ impl Knock {
 
 /// The least or the greatest value of a coordinate along a path.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Extreme {
-    pub coordinate: usize,
+pub(crate) struct Extreme {
+    pub(crate) coordinate: usize,
     /// 1 for the least value, which the path stays above, and −1 for the greatest.
-    pub side: f64,
+    pub(crate) side: f64,
 }
 
 impl Extreme {
@@ -90,8 +90,4 @@ impl Extreme {
     pub(crate) fn of(self, a: f64, b: f64) -> f64 {
         if self.side * b < self.side * a { b } else { a }
     }
-}
-
-pub(super) fn require_coordinate(name: &str, coordinate: usize, coordinates: usize) -> Result<()> {
-    require(coordinate < coordinates, name, coordinate, &format!("below {coordinates}"))
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::contract::gather;
 use super::{Contract, Payoff, TerminalPayoff, ToContract};
+use crate::grid::sorted_times;
 use crate::scalar::Block;
 
 /// The path on one of a payoff's dates.
@@ -18,9 +19,11 @@ pub struct Observation<const N: usize> {
     pub state: [f64; N],
 }
 
-/// A fold over the path's states on given dates, then a payoff of what the fold remembers.
+/// A payoff of the path's states on given dates, such as an average.
 ///
-/// The dates become grid points, so nothing is interpolated and no path is stored.
+/// Each path carries a *memory* of `K` numbers. A closure updates it on each date, and what is paid is a
+/// function of the memory at the end. The dates become grid points, so nothing is interpolated and no path is
+/// stored.
 ///
 /// ```
 /// use weak_sde::prelude::*;
@@ -54,10 +57,7 @@ impl<F, P: TerminalPayoff<K>, const K: usize> Observed<F, P, K> {
     where
         F: Fn(&mut [f64; K], &Observation<N>) + Sync,
     {
-        let mut dates: Vec<f64> = dates.into_iter().collect();
-        dates.sort_by(f64::total_cmp);
-        dates.dedup();
-        Self { dates, initial, fold, payoff }
+        Self { dates: sorted_times(dates), initial, fold, payoff }
     }
 }
 

@@ -2,13 +2,33 @@
 
 use std::fmt;
 
+use super::Rounded;
 use crate::engine::Diagnostics;
 use crate::error::{Error, Result, require};
 use crate::reducer::{Average, Simulation};
 use crate::scalar::InstructionSet;
 use crate::warning::Warning;
 
-/// A value, with what its pipeline knows about its accuracy. That never includes the scheme's bias.
+/// The result of [`Problem::estimate`](crate::Problem::estimate): a value, with what its pipeline knows about
+/// its accuracy. That never includes the bias of the time steps.
+///
+/// It prints with the digits that its standard error supports, and with its warnings.
+///
+/// ```
+/// use weak_sde::models::BlackScholes;
+/// use weak_sde::prelude::*;
+///
+/// let model = BlackScholes { mu: 0.05, sigma: 0.3 };
+/// let problem = Problem::new(&model, [1.0], 1.0)?;
+/// let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), MonteCarlo::new(4096));
+/// let mean = problem.estimate(&|x: &[f64; 1]| x[0], &pipeline)?;
+/// println!("{mean}");
+///
+/// let error = mean.standard_error().expect("Monte Carlo gives one");
+/// assert!((mean.value() - 0.05f64.exp()).abs() < 4.0 * error); // E[S] = exp(μT).
+/// assert!(mean.warnings().is_empty());
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
     average: Average,
@@ -104,29 +124,5 @@ impl fmt::Display for Estimate {
             None => write!(f, "{}", self.value())?,
         }
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
-    }
-}
-
-/// A value, printed down to the second digit of its error.
-pub(crate) struct Rounded {
-    pub(crate) value: f64,
-    pub(crate) error: f64,
-}
-
-impl fmt::Display for Rounded {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { value, error } = *self;
-        if value == 0.0 || !(error > 0.0 && error.is_finite()) {
-            return write!(f, "{value}");
-        }
-        let (first, last) = (libm::log10(value.abs()).floor() as i32, libm::log10(error).floor() as i32 - 1);
-        let last = last.max(first - 15);
-        if last > first + 1 {
-            write!(f, "0")
-        } else if (-5..9).contains(&first) && last <= 0 {
-            write!(f, "{value:.*}", -last as usize)
-        } else {
-            write!(f, "{value:.*e}", (first - last).max(0) as usize)
-        }
     }
 }

@@ -1,17 +1,24 @@
 //! The simplified Taylor scheme of weak order 2 (Talay, 1984; Milstein, 1985).
 
-use super::flow::{Stretch, area_sign, stretch};
+use super::flow::{Stretch, area_sign, stretch, with_area_sign};
 use super::{Path, Plan, Scheme, Step, StepContext};
 use crate::error::Result;
 use crate::model::{Process, Shaped, VectorFieldSystem, require_few_taylor_terms};
 use crate::noise::Noise;
 use crate::scalar::{Scalar, add_scaled};
 
-/// The Itô–Taylor expansion with a coin for the Lévy areas. Weak order 2, with no flow and no inverse.
+/// The Itô–Taylor expansion, with random signs σᵢⱼ in place of the Lévy areas. It has weak order 2, and needs
+/// no flow and no matrix inverse.
 ///
-/// With W₀ = h and the Itô drift for V₀,
+/// With W₀ = h, the Itô drift for V₀, and the operators Lᵢ of [`TaylorTerms`](crate::model::TaylorTerms),
 ///
 /// x ← x + Σᵢ VᵢWᵢ + ½ Σᵢⱼ LᵢVⱼ(WᵢWⱼ − h·1{i = j ≥ 1}) + (h/2) Σ_{1≤i<j} σᵢⱼ\[Vᵢ,Vⱼ\].
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// let pipeline = Pipeline::new(SimplifiedTaylor::new(), Uniform::new(8), Sobol::new(1024));
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct SimplifiedTaylor;
@@ -30,8 +37,7 @@ impl Scheme for SimplifiedTaylor {
     ) -> Result<Plan> {
         let model = process.model();
         require_few_taylor_terms(model.coordinates(), model.drivers())?;
-        let signs = usize::from(!model.structure().commuting);
-        Ok(Plan::new("simplified Taylor", 2).with_signs(signs, if model.drivers() > 2 { 2 } else { 0 }))
+        Ok(with_area_sign(Plan::new("simplified Taylor", 2), model))
     }
 
     fn prepare<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
