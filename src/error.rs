@@ -172,10 +172,8 @@ impl Debug for Error {
 fn afterword(may_be_zero: bool, budget_needed: Option<Count>, warnings: &[Warning]) -> String {
     let near_zero = "; the value may be 0, which no relative tolerance reaches without `or_absolute`";
     let near_zero = may_be_zero.then(|| near_zero.to_string());
-    let budget = budget_needed.map(|Count(needed)| {
-        let verdict = if needed > 1e15 { ", so no budget will do" } else { "" };
-        format!(" (it would take about {needed:.0e} path-steps{verdict})")
-    });
+    let budget = budget_needed
+        .map(|Count(needed)| format!(" (at this pace it would take about {needed:.0e} path-steps)"));
     budget
         .into_iter()
         .chain(near_zero)

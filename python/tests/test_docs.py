@@ -23,8 +23,9 @@ def test_the_docstrings_run():
     assert runner.failures == 0 < runner.tries
 
 
-def test_the_code_of_the_readme_runs():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+@pytest.mark.parametrize("folder", [ROOT, ROOT.parent])
+def test_the_code_of_each_readme_runs(folder):
+    blocks = re.findall(r"```python\n(.*?)```", (folder / "README.md").read_text(encoding="utf-8"), re.DOTALL)
     names = {}
     exec("\n".join(blocks), names)
     assert abs(names["price"].value - 0.06047364226802036) <= names["price"].error_bound

@@ -71,6 +71,11 @@ impl<'a> Walk<'a> {
 
     /// Takes `steps`, which must follow those already taken. `noise` holds the rows of each step in turn,
     /// as [`NoiseShape`](crate::noise::NoiseShape) describes them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if the steps or the rows do not fit the walk, [`Error::NonFiniteState`](crate::Error::NonFiniteState) if a path blows
+    /// up, and [`Error::Cancelled`](crate::Error::Cancelled) if the observer breaks.
     pub fn advance(self, paths: &mut Paths, steps: Range<usize>, noise: &[Block]) -> Result<()> {
         let per_step = self.simulation.plan.shape.rows();
         require(steps.end <= self.steps(), "the range of steps", &steps, "within the walk")?;
@@ -123,6 +128,10 @@ impl<'a> Walk<'a> {
     }
 
     /// One payoff on paths that have taken every step. Slots with no path hold 0.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if there is no such payoff, and [`Error::NonFinitePayoff`](crate::Error::NonFinitePayoff) if it is not finite on a path.
     pub fn payoff(self, paths: &mut Paths, payoff: usize) -> Result<Block> {
         require(
             payoff < self.simulation.payoffs(),

@@ -12,6 +12,7 @@ mod shard;
 pub use estimate::Estimate;
 pub use measure::Measure;
 pub use problem::Problem;
+pub(crate) use problem::find_coordinate;
 pub use romberg::Romberg;
 pub(crate) use romberg::extrapolation_weights;
 pub(crate) use rounded::Rounded;
@@ -129,8 +130,8 @@ impl<S: Scheme, G: Grid, R: Reducer> Pipeline<S, G, R> {
             levels = Level::apart(&[1]);
         } else if self.has_levers() && needs.backwards {
             return Err(Error::unsupported(
-                "`Mesh` needs the model's own state, which levers replace",
-                "drop `conditioned` and `exact_steps`",
+                "`Mesh` needs the model's own state, which `conditioned` and `exact_steps` replace",
+                "drop them",
             ));
         } else if self.has_levers() {
             let finest =

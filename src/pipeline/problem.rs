@@ -4,6 +4,9 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 use super::{Estimate, Pipeline};
+use weak_sde_equations::suggestion;
+use weak_sde_equations::syntax::normal_name;
+
 use crate::engine::{Compiler, Observer, Pricer, Progress, ProgressMeter, Unperturbed};
 use crate::error::{Error, Result, require};
 use crate::grid::{Grid, Span};
@@ -153,15 +156,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         let names: Vec<_> = (0..self.process.model().coordinates())
             .map(|k| self.process.model().coordinate_name(k))
             .collect();
-        let mut matches = (0..names.len()).filter(|&k| names[k] == name);
-        match (matches.next(), matches.next()) {
-            (Some(k), None) => Ok(k),
-            _ => Err(Error::invalid(
-                "coordinate",
-                name,
-                format!("the name of exactly one of {}", names.join(", ")),
-            )),
-        }
+        find_coordinate(&names, name)
     }
 
     #[cfg(feature = "mpi")]
@@ -258,4 +253,16 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         let compiler = Unperturbed(&pipeline.scheme, self.process.model());
         pipeline.run(&self.process, self.pricer(&pipeline.scheme, &compiler, payoffs)?)
     }
+}
+
+/// The position of `name` among the `names` of the coordinates, however its letters and spaces were typed.
+pub(crate) fn find_coordinate(names: &[String], name: &str) -> Result<usize> {
+    let normal = |name: &str| normal_name(name).replace(' ', "");
+    let exact: Vec<_> = (0..names.len()).filter(|&k| names[k] == name).collect();
+    let alike: Vec<_> = (0..names.len()).filter(|&k| normal(&names[k]) == normal(name)).collect();
+    if let ([k], _) | (_, [k]) = (&exact[..], &alike[..]) {
+        return Ok(*k);
+    }
+    let hint = suggestion(name, names).map(|hint| format!("; {hint}")).unwrap_or_default();
+    Err(Error::invalid("coordinate", name, format!("the name of exactly one of {}{hint}", names.join(", "))))
 }

@@ -2,10 +2,12 @@
 
 use weak_sde_equations::syntax::normal_name;
 
-use crate::error::{Error, Result, require};
+use crate::error::{Error, Result, require_below};
 use crate::model::{Parametric, Shaped, VectorFieldSystem};
 
 /// One quantity to compute from a payoff's expectation.
+///
+/// [`Problem::solve_sensitivities`](crate::Problem::solve_sensitivities) takes a list of them, and has an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sensitivity<'a> {
@@ -52,7 +54,7 @@ impl<'a> Sensitivity<'a> {
 
     fn inputs_among(self, coordinates: usize, parameters: &[(String, f64)]) -> Result<Vec<Input>> {
         let start = |k: usize| {
-            require(k < coordinates, "the coordinate of a sensitivity", k, &format!("below {coordinates}"))?;
+            require_below("the coordinate of a sensitivity", k, coordinates)?;
             Result::<_>::Ok(Input::Start(k))
         };
         let parameter = |name: &str| {

@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
-use weak_sde_equations::suggestion;
-use weak_sde_equations::syntax::normal_name;
-
+use super::Function;
 use super::function::{Reader, Ready, Rows};
 use super::payoff::{Ends, Kind, Levels, Payoff, Terminal};
-use super::{Function, Model};
 use crate::error::{Error, Result, require};
 use crate::payoff::{self, Contract, Ending, Extreme, Knock, Rebate, Rights, Shape, ToContract};
 use crate::scalar::Block;
@@ -25,16 +22,6 @@ impl<const N: usize> ToContract<N> for Read<'_> {
 }
 
 impl<const N: usize> payoff::Payoff<N> for Read<'_> {}
-
-impl Model {
-    pub(super) fn coordinate(&self, name: &str) -> Result<usize> {
-        let (names, normal) = (self.coordinates(), normal_name(name).replace(' ', ""));
-        names.iter().position(|known| *known == normal).ok_or_else(|| {
-            let hint = suggestion(name, names).map(|hint| format!("; {hint}")).unwrap_or_default();
-            Error::invalid("coordinate", name, format!("one of {}{hint}", names.join(", ")))
-        })
-    }
-}
 
 /// The value of `function` on the first `count` paths, all at the time `t`.
 fn at_time(function: &Ready, t: f64, state: &[Block], inputs: &[Block], count: usize) -> Block {

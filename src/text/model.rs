@@ -13,6 +13,7 @@ use super::reading::read;
 use super::settled::Settled;
 use crate::error::{Error, Result};
 use crate::model::Perturbation;
+use crate::pipeline::find_coordinate;
 
 /// Most models fit the small room, in which steps are recorded several times as fast.
 #[expect(clippy::large_enum_variant, reason = "it is built once, behind an `Arc`")]
@@ -123,6 +124,10 @@ impl Model {
     /// The names of the coordinates, in the order of a start. An array has one for each element, as in `s[2]`.
     pub fn coordinates(&self) -> &[String] {
         &self.settled().code.coordinates
+    }
+
+    pub(super) fn coordinate(&self, name: &str) -> Result<usize> {
+        find_coordinate(self.coordinates(), name)
     }
 
     /// The present values.

@@ -1,6 +1,7 @@
 //! Payoffs that are put together at run time.
 
 use super::Function;
+use crate::grid::sorted_times;
 
 /// One or two levels of a coordinate, for a barrier or an exit.
 #[derive(Clone, Debug)]
@@ -99,13 +100,6 @@ pub struct Payoff {
     pub(super) barriers: Vec<Barrier>,
 }
 
-fn sorted(dates: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let mut dates: Vec<f64> = dates.into_iter().collect();
-    dates.sort_by(f64::total_cmp);
-    dates.dedup();
-    dates
-}
-
 impl Payoff {
     fn of(kind: Kind) -> Self {
         Self { kind, barriers: Vec::new() }
@@ -150,7 +144,7 @@ impl Payoff {
         payoff: Self,
     ) -> Self {
         Self::of(Kind::Observed {
-            dates: sorted(dates),
+            dates: sorted_times(dates),
             memories: memories.into_iter().collect(),
             payoff: payoff.into(),
         })
@@ -180,7 +174,7 @@ impl Payoff {
         value: impl Into<Function>,
         features: impl IntoIterator<Item = Function>,
     ) -> Self {
-        let dates = dates.map(|dates| sorted(dates.iter().copied()));
+        let dates = dates.map(|dates| sorted_times(dates.iter().copied()));
         Self::of(Kind::Exercise { dates, value: value.into(), features: features.into_iter().collect() })
     }
 

@@ -37,8 +37,8 @@ macro_rules! sized {
     };
 }
 
-/// What [`Problem`](crate::Problem) is for a compiled model. Each method here is the one of the same name there, and
-/// has its errors too, besides those of a payoff's text.
+/// What [`Problem`](crate::Problem) is for a compiled model. Each method here is the one of the same name there. The
+/// [module](super) has an example.
 #[derive(Clone, Copy)]
 pub struct Problem<'a> {
     model: &'a Model,
@@ -80,6 +80,10 @@ impl<'a> Problem<'a> {
     }
 
     /// The model from the state `start` at `start_time`, up to `end_time`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new), and the times must be finite and in order.
     pub fn between(model: &'a Model, start: &[f64], start_time: f64, end_time: f64) -> Result<Self> {
         let names = model.coordinates();
         if start.len() != names.len() {
@@ -111,6 +115,10 @@ impl<'a> Problem<'a> {
     }
 
     /// The position of the coordinate that has this `name`, for a [`Sensitivity`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::coordinate`].
     pub fn coordinate(&self, name: &str) -> Result<usize> {
         self.model.coordinate(name)
     }
@@ -136,17 +144,29 @@ impl<'a> Problem<'a> {
     }
 
     /// The expectation of `payoff` to within `tolerance`, with a 99% bound on its error.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::solve`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn solve(&self, payoff: &Payoff, tolerance: Tolerance<impl Scheme>) -> Result<Solution> {
         Ok(self.solve_all(std::slice::from_ref(payoff), tolerance)?.remove(0))
     }
 
     /// The same for many payoffs, on the same paths.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::solve_all`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn solve_all(&self, payoffs: &[Payoff], tolerance: Tolerance<impl Scheme>) -> Result<Vec<Solution>> {
         let payoffs = self.read(payoffs, &[])?;
         sized!(self, |problem| problem.solve_all(&payoffs, tolerance))
     }
 
     /// Each of `wanted` to within `tolerance`. One in a parameter that the payoff's own text reads is refused.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::solve_sensitivities`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn solve_sensitivities(
         &self,
         payoff: &Payoff,
@@ -158,6 +178,10 @@ impl<'a> Problem<'a> {
     }
 
     /// The expectation of `payoff`, by the method that `pipeline` spells out.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::estimate`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn estimate(
         &self,
         payoff: &Payoff,
@@ -167,6 +191,10 @@ impl<'a> Problem<'a> {
     }
 
     /// The same for many payoffs, on the same paths.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::estimate_all`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn estimate_all(
         &self,
         payoffs: &[Payoff],
@@ -177,6 +205,10 @@ impl<'a> Problem<'a> {
     }
 
     /// Each of `wanted` from one run of `pipeline`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::estimate_sensitivities`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn estimate_sensitivities(
         &self,
         payoff: &Payoff,
@@ -188,6 +220,10 @@ impl<'a> Problem<'a> {
     }
 
     /// Part number `index` out of `count` of the job that [`estimate_all`](Self::estimate_all) would run.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::estimate_shard`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn estimate_shard(
         &self,
         payoffs: &[Payoff],
@@ -200,6 +236,10 @@ impl<'a> Problem<'a> {
     }
 
     /// Checks that a saved `shard` is the one that [`estimate_shard`](Self::estimate_shard) would give.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::check_shard`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn check_shard(
         &self,
         shard: &Shard,
@@ -213,6 +253,10 @@ impl<'a> Problem<'a> {
     }
 
     /// Runs `scheme` on 1, 2, 4, … up to `most_steps` uniform steps, all on the same Brownian paths.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`crate::Problem::convergence_study`], and [`Error::InvalidText`] for a mistake in a payoff's text.
     pub fn convergence_study(
         &self,
         payoff: &Payoff,

@@ -51,3 +51,11 @@ fn weights_are_refused_and_an_explosion_ends_the_stream() {
     let mut stream = problem.sample_paths(EulerMaruyama::new(), Uniform::new(50), 0).unwrap();
     assert!(matches!(stream.next(), Some(Err(Error::NonFiniteState { .. }))) && stream.next().is_none());
 }
+
+#[test]
+fn an_observer_can_cancel_a_long_path() {
+    let stop = |_| std::ops::ControlFlow::Break(());
+    let problem = heston_asian(&H_ASIAN).with_observer(&stop);
+    let mut stream = problem.sample_paths(NinomiyaVictoir::new(), Uniform::new(20_000), 1).unwrap();
+    assert!(matches!(stream.next(), Some(Err(Error::Cancelled))) && stream.next().is_none());
+}

@@ -209,12 +209,11 @@ pub(crate) fn emit(
                 fn walls(&self) -> ::std::vec::Vec<#library::model::Wall> {
                     #library::model::VectorFieldSystem::walls(&__at(self, __origin()))
                 }
-                #[inline(always)]
                 fn jumps(&self) -> ::std::vec::Vec<#library::model::Jump> {
                     use #library::__private::Dates as _;
                     ::std::vec![#(#jumps),*]
                 }
-
+                #[inline(always)]
                 fn __parametric(&self) -> impl #library::__private::Parametric<#n, #d> { self }
             }
 

@@ -24,6 +24,11 @@ pub(super) type Atom = (usize, f64);
 /// assert!(kept.len() <= 4 && (mean - 499.5).abs() < 1e-9);
 /// # Ok::<(), weak_sde::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// There must be a weight for each point. A number that is not finite, a negative weight, and too many monomials are
+/// refused.
 pub fn recombine<const N: usize>(
     points: &[[f64; N]],
     weights: &[f64],
@@ -39,6 +44,10 @@ pub fn recombine<const N: usize>(
 
 /// As [`recombine`], for any test functions. `evaluate(index, values)` writes the `functions` values at
 /// one point. The total weight is kept too, so at most `functions + 1` points remain.
+///
+/// # Errors
+///
+/// A number that is not finite, a negative weight, and too many functions are refused.
 pub fn recombine_with(
     weights: &[f64],
     functions: usize,

@@ -59,7 +59,10 @@ pub(crate) fn require_suitable(paths: &PathIntegrand) -> Result<()> {
     if simulation.noise_shape().signs > 0 {
         let remedy = "use `NinomiyaVictoir::new().both_orders()` or `NinomiyaNinomiya`";
         return Err(Error::unsupported(
-            format!("SparseGrid integrates only normals, and {} also tosses coins", simulation.plan.name),
+            format!(
+                "SparseGrid integrates only normals, and {} also tosses coins (it draws random signs or orders)",
+                simulation.plan.name
+            ),
             remedy,
         ));
     } else if simulation.jumps.any_random() {

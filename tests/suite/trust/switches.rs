@@ -1,6 +1,6 @@
 //! Fields with a kink or a jump in the state.
 
-use weak_sde::Warning;
+use weak_sde::{Warning, text};
 
 use super::*;
 use crate::common::assert_near;
@@ -83,4 +83,17 @@ fn a_touch_that_is_read_from_an_integral_has_order_one_half() {
 
     let touched = Digital::new(|x: &[f64; 2]| x[1], 0.0);
     assert_solves((&Excess, [0.0; 2], 1.0), &touched, 2.0 * normal_cdf(-1.0), 8e-3);
+}
+
+/// With no noise, x rises at speed 1 up to a level, and ends a tenth of the rest of the way to 1.
+#[test]
+fn a_path_that_slows_down_at_a_level_is_not_rounded_to_the_grid_unseen() {
+    let equations = "ito, state(x), noise(w), dx = (if x < level { 1 } else { 0.1 }) * dt + 0 * dw";
+    for level in [0.07, 0.11, 0.14, 0.31, 0.54] {
+        let model = text::Model::parse(equations, [("level", level)]).unwrap();
+        let problem = text::Problem::new(&model, &[0.0], 1.0).unwrap();
+        for payoff in [text::Payoff::new("x"), text::Payoff::exercise(Some(&[0.5, 1.0]), "x", [])] {
+            assert_not_wrong(problem.solve(&payoff, within(3e-3)), level + 0.1 * (1.0 - level));
+        }
+    }
 }
