@@ -15,7 +15,7 @@ use crate::error::{Error, Result, require_at_least, require_finite};
 use crate::grid::{Grid, Span, margin, nearest, times_through};
 use crate::model::{Perturbation, Process, Shaped, VectorFieldSystem, Wall};
 use crate::noise::{JumpNoise, NoiseShape};
-use crate::payoff::{Contract, Payoff, Rights};
+use crate::payoff::{Contract, Rights};
 use crate::scalar::InstructionSet;
 use crate::scheme::{Plan, Scheme, StepContext};
 
@@ -45,6 +45,15 @@ pub(crate) struct Pricer<'a> {
     pub(crate) jumps: Jumps,
 }
 
+/// What a pricer takes from its process.
+struct Outline<'a> {
+    start: &'a [f64],
+    span: Span,
+    drivers: usize,
+    jumps: Jumps,
+    breakpoints: Vec<f64>,
+}
+
 /// See the constants of `Reducer`.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ReducerNeeds {
@@ -63,31 +72,49 @@ impl ReducerNeeds {
 }
 
 impl<'a> Pricer<'a> {
-    pub(crate) fn new<M: VectorFieldSystem<N, D>, P: Payoff<N>, const N: usize, const D: usize>(
+    pub(crate) fn new<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
         process: &'a Process<M, N, D>,
         scheme: &impl Scheme,
         compiler: &'a dyn Compiler,
-        payoffs: &'a [P],
+        contracts: Vec<Contract<'a>>,
     ) -> Result<Self> {
-        require_at_least("the number of payoffs", payoffs.len(), 1)?;
-        let contracts: Vec<_> = payoffs.iter().map(P::contract).collect();
-        let domain = process.domain(Perturbation::NONE);
-        let uniforms = domain.kernel_uniforms() + watch::uniforms(&domain, &contracts);
-        let jumps = Jumps::new(process.jumps(), process.state().len());
-        let plan_with = |separates_factors| {
+        let plan = |separates_factors| {
             let mut process = *process;
             process.separates_factors = separates_factors;
-            let mut plan = scheme.plan(&process)?;
+            scheme.plan(&process)
+        };
+        let outline = Outline {
+            start: process.state(),
+            span: process.span(),
+            drivers: process.model().drivers(),
+            jumps: Jumps::new(process.jumps(), process.state().len()),
+            breakpoints: process.model().breakpoints(),
+        };
+        Self::of(process, outline, &plan, compiler, contracts)
+    }
+
+    /// The part of `new` that is the same for every model, and so is compiled once.
+    fn of(
+        process: &'a dyn Bounded,
+        Outline { start, span, drivers, jumps, mut breakpoints }: Outline,
+        scheme_plan: &dyn Fn(bool) -> Result<Plan>,
+        compiler: &'a dyn Compiler,
+        contracts: Vec<Contract<'a>>,
+    ) -> Result<Self> {
+        require_at_least("the number of payoffs", contracts.len(), 1)?;
+        let domain = process.domain(Perturbation::NONE);
+        let uniforms = domain.kernel_uniforms() + watch::uniforms(&domain, &contracts);
+        let plan_with = |separates_factors| {
+            let mut plan = scheme_plan(separates_factors)?;
             require_at_least("the scheme's order", plan.order as usize, 1)?;
             require_at_least("the scheme's number of variants", plan.variants, 1)?;
-            (plan.shape.drivers, plan.shape.uniforms) = (process.model().drivers(), uniforms);
+            (plan.shape.drivers, plan.shape.uniforms) = (drivers, uniforms);
             plan.shape.rows_on_path(1)?;
-
             Ok(jumps.around(plan))
         };
         let plans = [plan_with(false)?, plan_with(true)?];
-        contracts.iter().try_for_each(|contract| contract.validate(process.state().len(), process.span()))?;
-        let breakpoints: Vec<_> = process.model().breakpoints().into_iter().chain(jumps.dates()).collect();
+        contracts.iter().try_for_each(|contract| contract.validate(start.len(), span))?;
+        breakpoints.extend(jumps.dates());
         breakpoints.iter().try_for_each(|&time| require_finite("breakpoint", time))?;
 
         let mut pricer = Self {
@@ -95,10 +122,10 @@ impl<'a> Pricer<'a> {
             threaded: true,
             plan: plans[0],
             plans,
-            start: process.state().to_vec(),
-            span: process.span(),
-            contracts: contracts.into_iter().map(|contract| contract.within(process.span())).collect(),
-            scenarios: vec![Scenario::base(process.state())],
+            start: start.to_vec(),
+            span,
+            contracts: contracts.into_iter().map(|contract| contract.within(span)).collect(),
+            scenarios: vec![Scenario::base(start)],
             meter: None,
             breakpoints,
             hugs_breakpoints: false,

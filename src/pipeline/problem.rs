@@ -170,7 +170,11 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         compiler: &'s dyn Compiler,
         payoffs: &'s [impl Payoff<N>],
     ) -> Result<Pricer<'s>> {
-        let mut pricer = Pricer::new(&self.process, scheme, compiler, payoffs)?;
+        let mut contracts = Vec::with_capacity(payoffs.len());
+        for payoff in payoffs {
+            contracts.push(payoff.contract());
+        }
+        let mut pricer = Pricer::new(&self.process, scheme, compiler, contracts)?;
         pricer.meter = self.observer.map(|observer| ProgressMeter::new(observer).into());
         pricer.threaded = self.threaded;
         Ok(pricer)

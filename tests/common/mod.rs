@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod calibrated;
+pub mod duals;
 pub mod exercise;
 pub mod generated;
 pub mod jumps;
@@ -48,6 +49,26 @@ pub fn assert_near(estimate: &Estimate, expected: f64, slack: f64) {
     let allowed = 4.0 * estimate.standard_error().unwrap_or(0.0) + slack;
     let miss = estimate.value() - expected;
     assert!(miss.abs() <= allowed, "{estimate} is {miss:.2e} from {expected}; allowed {allowed:.2e}");
+}
+
+/// `expected` lies within the bound, and the bound within `tolerance`.
+#[track_caller]
+pub fn assert_covers(solution: &Solution, expected: f64, tolerance: f64) {
+    assert!(
+        (solution.value() - expected).abs() <= solution.error_bound() && solution.error_bound() <= tolerance,
+        "{solution:#}\nagainst {expected}"
+    );
+}
+
+/// A bound, given with an answer or with a refusal, covers `expected`.
+#[track_caller]
+pub fn assert_not_wrong(result: Result<Solution, weak_sde::Error>, expected: f64) {
+    let (value, bound) = match &result {
+        Ok(solution) => (solution.value(), solution.error_bound()),
+        Err(weak_sde::Error::ToleranceNotReached { value, error_bound, .. }) => (*value, *error_bound),
+        Err(other) => panic!("{other}"),
+    };
+    assert!((value - expected).abs() <= bound, "{result:?}\nagainst {expected}");
 }
 
 /// The error's message must hold every one of `words`.

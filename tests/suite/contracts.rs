@@ -6,7 +6,6 @@ use weak_sde::prelude::*;
 
 use crate::common::references::*;
 use crate::common::*;
-use crate::solve::assert_covers;
 
 fn average(dates: impl IntoIterator<Item = f64>) -> impl Payoff<1> {
     Observed::new(

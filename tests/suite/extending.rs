@@ -66,5 +66,5 @@ fn a_scheme_from_outside_works_with_trees_solve_and_sensitivities() {
     found
         .iter()
         .zip([0.12590949305915886, 0.4144505620537535])
-        .for_each(|(found, expected)| crate::solve::assert_covers(found, expected, 3e-4));
+        .for_each(|(found, expected)| assert_covers(found, expected, 3e-4));
 }

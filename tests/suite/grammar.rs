@@ -4,10 +4,10 @@ use approx::assert_relative_eq;
 use weak_sde::Sensitivity::Parameter;
 use weak_sde::prelude::*;
 
+use crate::common::assert_covers;
+use crate::common::duals::FieldsOnly;
 use crate::common::references::{black, first};
 use crate::common::{assert_near, assert_refused, call};
-use crate::derive::FieldsOnly;
-use crate::solve::assert_covers;
 
 #[derive(VectorFields)]
 #[sde(ito, state(x, y), noise(w))]

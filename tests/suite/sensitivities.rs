@@ -7,7 +7,6 @@ use weak_sde::prelude::*;
 use crate::common::references::*;
 use crate::common::*;
 use crate::contracts::termed;
-use crate::solve::assert_covers;
 
 #[test]
 fn black_scholes_greeks_are_inside_tight_bounds() {
@@ -175,7 +174,7 @@ fn mixed_derivatives_match_black_and_scholes() {
     let pipeline = Pipeline::new(NinomiyaVictoir::new(), Uniform::new(1), Sobol::new(1 << 12));
     let estimated = problem.estimate_sensitivities(&call(0, 1.1), &wanted, &pipeline).unwrap();
     for ((solved, estimated), expected) in solved.iter().zip(&estimated).zip(expected) {
-        crate::solve::assert_covers(solved, expected, 1e-4);
+        assert_covers(solved, expected, 1e-4);
         assert_near(estimated, expected, 1e-3 * expected.abs());
     }
 }
@@ -189,6 +188,6 @@ fn a_cross_derivative_in_two_starts_holds_at_any_horizon() {
         let product = |x: &[f64; 2]| x[0] * x[1];
         let found =
             problem.solve_sensitivities(&product, &[Sensitivity::Starts(0, 1)], Tolerance::absolute(1e-4));
-        crate::solve::assert_covers(&found.unwrap()[0], (0.5 * horizon).exp(), 1e-4);
+        assert_covers(&found.unwrap()[0], (0.5 * horizon).exp(), 1e-4);
     }
 }

@@ -1,4 +1,4 @@
-//! `solve` and the sparse grid on the reference cases. `trust` has the problems that are not smooth.
+//! `solve` and the sparse grid on the reference cases. The studies have the problems that are not smooth.
 
 use approx::assert_relative_eq;
 use weak_sde::models::*;
@@ -7,33 +7,6 @@ use weak_sde::{Error, Limit, Warning};
 
 use crate::common::references::*;
 use crate::common::*;
-
-/// `expected` lies within the bound, and the bound within `tolerance`.
-#[track_caller]
-pub fn assert_covers(solution: &Solution, expected: f64, tolerance: f64) {
-    assert!(
-        (solution.value() - expected).abs() <= solution.error_bound() && solution.error_bound() <= tolerance,
-        "{solution:#}\nagainst {expected}"
-    );
-}
-
-#[test]
-fn the_bound_covers_the_error_on_every_reference_and_awkward_case() {
-    let mut shares = Vec::new();
-    for case in standard().into_iter().chain(awkward()) {
-        let [loose, tight] = case.tolerances;
-        for (tolerance, seed) in [(loose, 0), (loose, 1), (loose, 2), (tight, 3)] {
-            let solution = (case.solve)(Tolerance::absolute(tolerance).seed(seed)).unwrap();
-            assert!(
-                solution.error_bound() <= tolerance && case.share_of_bound(&solution) < 3.0,
-                "{}: {solution:#}",
-                case.name
-            );
-            shares.push(case.share_of_bound(&solution));
-        }
-    }
-    assert!(shares.iter().filter(|&&share| share > 1.0).count() * 100 <= 3 * shares.len(), "{shares:?}");
-}
 
 #[test]
 fn smooth_problems_go_to_the_sparse_grid_and_rough_ones_do_not() {

@@ -5,7 +5,6 @@ use weak_sde::models::Cir;
 use super::*;
 use crate::common::assert_refused;
 use crate::common::references::{black, first, normal_cdf};
-use crate::solve::assert_covers;
 
 model!(Ball: state(y, v), dy = v * dt, dv = -10 * dt + 0.01 * dw);
 model!(Brownian: state(x), dx = dw);

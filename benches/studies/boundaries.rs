@@ -6,10 +6,9 @@ use weak_sde::model::SquareRootFactor;
 use weak_sde::models::*;
 use weak_sde::prelude::*;
 
+use crate::common::duals::assert_consistent;
 use crate::common::references::*;
 use crate::common::*;
-use crate::derive::assert_consistent;
-use crate::solve::assert_covers;
 
 fn splitting(steps: usize, points: usize) -> Pipeline<NinomiyaVictoir, Uniform, Sobol> {
     Pipeline::new(NinomiyaVictoir::new(), Uniform::new(steps), Sobol::new(points))

@@ -4,11 +4,11 @@ use weak_sde::models::{BlackScholes, Cev};
 use weak_sde::prelude::*;
 
 use super::{SHARE, black, within};
+use crate::common::assert_covers;
 use crate::common::exercise::{Share, dates, independent, option};
 use crate::common::jumps::{MERTON, MERTON_CALL};
 use crate::common::references::{named, normal_cdf};
 use crate::common::{assert_near, assert_refused, call};
-use crate::solve::assert_covers;
 
 fn pipeline(nodes: usize) -> Pipeline<NinomiyaVictoir, Uniform, Mesh> {
     Pipeline::new(NinomiyaVictoir::new(), Uniform::new(nodes * nodes / 48), Mesh::new(nodes))

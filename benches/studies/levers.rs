@@ -8,7 +8,6 @@ use weak_sde::prelude::*;
 use crate::common::calibrated::*;
 use crate::common::references::*;
 use crate::common::*;
-use crate::solve::assert_covers;
 
 const H_EURO_CALL: f64 = 0.12151594874003246;
 

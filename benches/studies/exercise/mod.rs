@@ -11,11 +11,11 @@ use weak_sde::models::BlackScholes;
 use weak_sde::prelude::*;
 use weak_sde::{Error, Limit};
 
+use crate::common::assert_covers;
 use crate::common::exercise::{BUDGET, dates, option, pitfalls, references};
 use crate::common::generated::exercised::Exercised;
 use crate::common::references::normal_cdf;
 use crate::common::{assert_refused, call, on_threads};
-use crate::solve::assert_covers;
 
 const SHARE: BlackScholes = BlackScholes { mu: 0.05, sigma: 0.2 };
 

@@ -5,7 +5,6 @@ use weak_sde::{Warning, text};
 use super::*;
 use crate::common::assert_near;
 use crate::common::references::{first, normal_cdf};
-use crate::solve::assert_covers;
 
 model!(Kinked: state(s), ds = (0.2 + 0.5 * max(1 - s, 0)) * s * dw);
 model!(Vee: state(x), dx = (1 + 0.5 * abs(x)) * dw);

@@ -3,9 +3,9 @@
 use weak_sde::prelude::*;
 
 use super::{assert_solves, poisson};
+use crate::common::assert_not_wrong;
 use crate::common::jumps::{Counted, count};
 use crate::common::references::normal_cdf;
-use crate::trust::assert_not_wrong;
 
 fn within(tolerance: f64) -> Tolerance {
     Tolerance::absolute(tolerance).budget(30_000_000)

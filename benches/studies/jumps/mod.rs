@@ -12,11 +12,11 @@ use weak_sde::prelude::*;
 use weak_sde::scalar::InstructionSet;
 use weak_sde::scheme::Scheme;
 
+use crate::common::assert_covers;
 use crate::common::generated::jumping::Jumping;
 use crate::common::jumps::*;
 use crate::common::{assert_near, call, on_threads};
 use crate::for_every_scheme;
-use crate::solve::assert_covers;
 
 fn splitting<R: weak_sde::reducer::Reducer>(
     steps: usize,

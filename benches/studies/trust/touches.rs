@@ -7,7 +7,6 @@ use weak_sde::models::Cev;
 use super::*;
 use crate::common::references::normal_cdf;
 use crate::common::{assert_near, assert_refused, touches};
-use crate::solve::assert_covers;
 
 model!(Drifting { mu: f64, sigma: f64 }: state(x), dx = mu * dt + sigma * dw);
 model!(Ball: state(y, v), dy = v * dt, dv = -10 * dt + 0 * dw);

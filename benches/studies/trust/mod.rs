@@ -23,6 +23,8 @@ use weak_sde::Error;
 use weak_sde::models::BlackScholes;
 use weak_sde::prelude::*;
 
+use crate::common::{assert_covers, assert_not_wrong};
+
 const BUDGET: u64 = 400_000_000;
 const SEEDS: [u64; 2] = [1, 2];
 
@@ -48,20 +50,9 @@ fn assert_solves<M: VectorFieldSystem<N, D>, const N: usize, const D: usize>(
 ) -> Solution {
     let problem = Problem::new(model, start, horizon).unwrap();
     let [solution, other] = SEEDS.map(|seed| problem.solve(payoff, within(tolerance).seed(seed)).unwrap());
-    crate::solve::assert_covers(&solution, expected, tolerance);
-    crate::solve::assert_covers(&other, expected, tolerance);
+    assert_covers(&solution, expected, tolerance);
+    assert_covers(&other, expected, tolerance);
     solution
-}
-
-/// A bound, given with an answer or with a refusal, covers `expected`.
-#[track_caller]
-pub fn assert_not_wrong(result: Result<Solution, Error>, expected: f64) {
-    let (value, bound) = match &result {
-        Ok(solution) => (solution.value(), solution.error_bound()),
-        Err(Error::ToleranceNotReached { value, error_bound, .. }) => (*value, *error_bound),
-        Err(other) => panic!("{other}"),
-    };
-    assert!((value - expected).abs() <= bound, "{result:?}\nagainst {expected}");
 }
 
 fn mentions(findings: &[String], words: &str) -> bool {

@@ -4,10 +4,10 @@ use weak_sde::models::{BlackScholes, Cir, CorrelatedBlackScholes};
 use weak_sde::prelude::*;
 
 use super::{black, within};
+use crate::common::assert_covers;
+use crate::common::assert_not_wrong;
 use crate::common::exercise::{Share, dates, option};
 use crate::common::references::normal_cdf;
-use crate::solve::assert_covers;
-use crate::trust::assert_not_wrong;
 
 /// A call on it is best exercised as late as it may be.
 const MARTINGALE: BlackScholes = BlackScholes { mu: 0.0, sigma: 0.2 };

@@ -6,7 +6,6 @@ use weak_sde::models::{Coordinate, WithIntegral};
 use super::*;
 use crate::common::references::{first, normal_cdf};
 use crate::common::{assert_near, assert_refused};
-use crate::solve::assert_covers;
 
 // The second coordinate is the first without its wall, so that their difference is the total push.
 model!(Queue: state(x, free), dx = -dt + dw, dfree = -dt + dw, reflecting(x >= 0));

@@ -5,10 +5,10 @@ use weak_sde::models::Merton;
 use weak_sde::prelude::*;
 
 use super::{poisson, splitting};
+use crate::common::assert_covers;
 use crate::common::jumps::{MERTON, count, hawkes};
 use crate::common::references::normal_cdf;
 use crate::common::{assert_near, call};
-use crate::solve::assert_covers;
 
 /// Merton's series for the call at 1.05 over one year.
 fn series(Merton { mu, sigma, lambda, m, delta }: Merton, spot: f64) -> f64 {

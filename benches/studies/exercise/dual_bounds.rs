@@ -4,11 +4,11 @@ use weak_sde::models::CorrelatedBlackScholes;
 use weak_sde::prelude::*;
 
 use super::within;
+use crate::common::assert_covers;
+use crate::common::assert_not_wrong;
 use crate::common::assert_refused;
 use crate::common::exercise::dates;
 use crate::common::references::normal_cdf;
-use crate::solve::assert_covers;
-use crate::trust::assert_not_wrong;
 
 /// Their geometric mean has the drift `rate` and a volatility of 0.2.
 fn shares(rate: f64) -> CorrelatedBlackScholes<3> {
