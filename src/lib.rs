@@ -32,6 +32,26 @@ pub use error::{Count, Error, Limit};
 pub use pipeline::{Estimate, Measure, Pipeline, Problem, Romberg, SamplePath, SamplePaths, Shard};
 pub use solve::{Automatic, ExerciseBoundary, Sensitivity, Solution, Study, StudyRow, Tolerance};
 pub use warning::Warning;
+/// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes. The struct's fields are the
+/// parameters.
+///
+/// ```
+/// use weak_sde::prelude::*;
+///
+/// #[derive(VectorFields)]
+/// #[sde(ito, state(x), noise(w), require(sigma >= 0))]
+/// #[sde(dx = rate * x * (1 - x / capacity) * dt + sigma * x * dw)]
+/// struct Logistic {
+///     rate: f64,
+///     capacity: f64,
+///     sigma: f64,
+/// }
+///
+/// let model = Logistic { rate: 1.0, capacity: 100.0, sigma: 0.2 };
+/// let problem = Problem::new(&model, [10.0], 5.0)?;
+/// # Ok::<(), weak_sde::Error>(())
+/// ```
+///
 pub use weak_sde_macros::VectorFields;
 
 /// The names that most programs need.

@@ -7,11 +7,14 @@ mod common;
 
 mod boundaries;
 mod exercise;
+mod heston_asian;
 mod jumps;
 mod levers;
 mod malliavin;
 mod odd_input;
+mod orders;
 mod recombination;
 mod references;
+mod text_bits;
 mod trees;
 mod trust;

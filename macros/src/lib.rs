@@ -15,28 +15,7 @@ use weak_sde_equations::syntax::Variable;
 
 use self::source::Source;
 
-/// Implements `VectorFieldSystem` from equations in `#[sde(..)]` attributes. The struct's fields are the
-/// parameters.
-///
-/// ```
-/// # use renamed as weak_sde;
-/// use weak_sde::prelude::*;
-///
-/// #[derive(VectorFields)]
-/// #[sde(ito, state(x), noise(w), require(sigma >= 0))]
-/// #[sde(dx = rate * x * (1 - x / capacity) * dt + sigma * x * dw)]
-/// struct Logistic {
-///     rate: f64,
-///     capacity: f64,
-///     sigma: f64,
-/// }
-///
-/// let model = Logistic { rate: 1.0, capacity: 100.0, sigma: 0.2 };
-/// let problem = Problem::new(&model, [10.0], 5.0)?;
-/// # Ok::<(), weak_sde::Error>(())
-/// ```
-///
-/// The attributes hold these items, separated by commas.
+/// The `#[sde(..)]` attributes hold these items, separated by commas.
 ///
 /// | Item | Meaning |
 /// |---|---|

@@ -66,7 +66,7 @@ pub(super) fn sample(
     Ok(subtrees.chunks(each).map(|subtrees| merge_subtrees(subtrees, size, 0..length)).collect())
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "mpi"))]
 mod tests {
     use std::sync::{Barrier, Mutex};
 

@@ -9,11 +9,11 @@ mod contracts;
 mod derive;
 mod extending;
 mod grammar;
-mod heston_asian;
+
 mod large;
 mod long_runs;
 mod no_time;
-mod orders;
+
 mod sample_paths;
 mod sampling;
 mod sensitivities;

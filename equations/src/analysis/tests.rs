@@ -1,7 +1,7 @@
 use quickcheck::{Arbitrary, Gen, QuickCheck, TestResult};
-use weak_sde::integrator::{Integrator, RungeKutta7, Substeps};
-use weak_sde::model::{Calculus, Field as Which, VectorFieldSystem};
-use weak_sde::scalar::Scalar;
+use renamed::integrator::{Integrator, RungeKutta7, Substeps};
+use renamed::model::{Calculus, Field as Which, VectorFieldSystem};
+use renamed::scalar::Scalar;
 
 use super::*;
 use crate::symbolic::Symbol;

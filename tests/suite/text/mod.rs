@@ -1,6 +1,5 @@
 //! Models and payoffs given as text.
 
-mod bits;
 mod payoffs;
 mod reading;
 mod untrusted;

@@ -2,9 +2,13 @@
 
 use weak_sde::model::Derived;
 use weak_sde::models::*;
+use weak_sde::prelude::*;
 use weak_sde::scheme::Scheme;
+use weak_sde::text::{self, Model, Parameters};
 
-use super::*;
+fn sampled<S: Scheme>(scheme: S) -> Pipeline<S, Uniform, Sobol> {
+    Pipeline::new(scheme, Uniform::new(5), Sobol::new(200).scramblings(2))
+}
 
 fn first<const N: usize>(x: &[f64; N]) -> f64 {
     x[0]
@@ -37,10 +41,10 @@ impl<'a, M: VectorFieldSystem<N, D> + Derived, const N: usize, const D: usize> P
 /// The equations of a model of the catalogue, from its source.
 fn catalogue(name: &str) -> String {
     let files = [
-        include_str!("../../../src/models/equity.rs"),
-        include_str!("../../../src/models/jumps.rs"),
-        include_str!("../../../src/models/physics.rs"),
-        include_str!("../../../src/models/rates.rs"),
+        include_str!("../../src/models/equity.rs"),
+        include_str!("../../src/models/jumps.rs"),
+        include_str!("../../src/models/physics.rs"),
+        include_str!("../../src/models/rates.rs"),
     ];
     let source = files.concat();
     let before = source.split(&format!("pub struct {name}")).next().unwrap();
