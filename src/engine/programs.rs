@@ -1,5 +1,6 @@
 //! The programs of a kernel whose steps are recorded and then interpreted.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -11,33 +12,31 @@ use crate::scalar::trace::{Graph, Program};
 use crate::scalar::{Block, InstructionSet};
 
 /// Steps of one length share a program unless the fields change with time, and rounding leaves a grid few lengths.
-const PROGRAMS_COMPARED: usize = 64;
+const GRAPHS_KEPT: usize = 32;
 
 pub(super) struct Programs {
     /// How many rows of the paths a step replaces. An output after those says whether the step was clamped.
     rows: usize,
     /// Each step has a program for normals and one for atoms. They are recorded when first needed, since a mesh takes few.
     steps: Vec<(Span, [OnceLock<Arc<Program>>; 2])>,
-    distinct: Mutex<Vec<Arc<Program>>>,
+    /// The last few distinct graphs, with their programs.
+    recent: Mutex<VecDeque<(Graph, Arc<Program>)>>,
 }
 
 impl Programs {
     pub(super) fn new(rows: usize, spans: impl Iterator<Item = Span>) -> Self {
-        Self {
-            rows,
-            steps: spans.map(|span| (span, Default::default())).collect(),
-            distinct: Mutex::default(),
-        }
+        Self { rows, steps: spans.map(|span| (span, Default::default())).collect(), recent: Mutex::default() }
     }
 
-    fn shared(&self, program: Program) -> Arc<Program> {
-        let mut distinct = self.distinct.lock().unwrap_or_else(PoisonError::into_inner);
-        let same = distinct.iter().rev().take(PROGRAMS_COMPARED).find(|known| ***known == program);
-        same.cloned().unwrap_or_else(|| {
-            let program = Arc::new(program);
-            distinct.push(program.clone());
-            program
-        })
+    fn program(&self, graph: Graph) -> Arc<Program> {
+        let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, program)) = recent.iter().find(|(known, _)| *known == graph) {
+            return program.clone();
+        }
+        let program = Arc::new(Program::new(graph.clone()));
+        recent.truncate(GRAPHS_KEPT - 1);
+        recent.push_front((graph, program.clone()));
+        program
     }
 
     /// What [`Kernel::advance`](super::Kernel::advance) does. `record` gives the graph of a step.
@@ -52,8 +51,7 @@ impl Programs {
         let (per_step, active, mut clamped) = (noise.shape.rows(), Block::first_bits(paths.count), 0);
         for (index, step) in steps.enumerate() {
             let (span, programs) = &self.steps[step];
-            let program =
-                programs[usize::from(noise.discrete)].get_or_init(|| self.shared(Program::new(record(step))));
+            let program = programs[usize::from(noise.discrete)].get_or_init(|| self.program(record(step)));
             let update = program.update(set, &mut paths.rows[..self.rows], &noise.rows[index * per_step..]);
             if update.blown_up & active != 0 {
                 return Err(Error::NonFiniteState { time: span.end() });

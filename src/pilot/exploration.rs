@@ -114,6 +114,12 @@ impl Exploration {
         )
     }
 
+    /// Notes that paths cross a jump of a field along `coordinate`, whose drift has this `speed` on one side.
+    pub(crate) fn note_switch(&mut self, coordinate: usize, speed: f64) {
+        let fastest = &mut self.drifts_at_switches[coordinate];
+        *fastest = Some(fastest.unwrap_or(0.0).max(speed));
+    }
+
     pub(crate) fn note(&mut self, shape: Shape, distance: f64, place: impl FnOnce() -> String) {
         match self.features.iter_mut().find(|known| known.shape == shape) {
             Some(known) if distance < known.distance => *known = Feature { shape, place: place(), distance },
@@ -256,9 +262,7 @@ impl Explorer<'_> {
             });
             for k in (first..=last).filter(|_| [drift, noise].contains(&Some(Kind::Jump))) {
                 let piece = self.inspected.equations().piece(middle);
-                let speeds = beside.iter().map(|point| piece.motion(point, k)[0].abs());
-                let fastest = &mut self.found.drifts_at_switches[k];
-                *fastest = Some(speeds.fold(fastest.unwrap_or(0.0), f64::max));
+                beside.iter().for_each(|point| self.found.note_switch(k, piece.motion(point, k)[0].abs()));
             }
             if noise == Some(Kind::Jump) && self.found.noise_jumps.len() < MOST_JUMPS {
                 self.found.noise_jumps.push(beside);

@@ -36,6 +36,7 @@ mod solver;
 mod stage;
 mod staging;
 mod stencil;
+mod stretches;
 mod study;
 mod tails;
 mod task;

@@ -38,6 +38,8 @@ pub(super) struct Pilot {
     pace: Pace,
     /// The share of the fields that no grid will see, in time or in the state.
     lost_share: f64,
+    /// Each bump of the fields that stands out, as a coordinate and two values of it.
+    pub(super) bumps: Vec<(usize, [f64; 2])>,
     /// Whether any noise acts on the paths.
     pub(super) is_noisy: bool,
 }
@@ -96,6 +98,7 @@ impl Pilot {
             effort.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
             let mut found = Exploration::new(inspected, pricer, &grid.times(1)?, pushes)?;
             let (mut pace, mut lost_share) = (at_start.clone(), timeline.lost_share);
+            let mut bumps = Vec::new();
             if let Some(error) = &found.failure {
                 failures += 1;
                 let cost = 4 * pushes.len() * Block::LEN * grid.total();
@@ -117,6 +120,7 @@ impl Pilot {
                     .max(steps_for_barriers(equations, &found, pricer))
                     .max(steps_for_jumps(&found));
                 lost_share += narrows.lost_share;
+                bumps = narrows.bumps;
                 if let Some(better) = finer(&grid, &pace, most_steps_for_noise(&found.features)) {
                     grid = better;
                     continue;
@@ -130,7 +134,7 @@ impl Pilot {
                         .iter()
                         .any(|&loading| loading != 0.0)
                 });
-            let pilot = Self { found, pace, lost_share, is_noisy };
+            let pilot = Self { found, pace, lost_share, bumps, is_noisy };
             pilot.require_well_posed(inspected)?;
             return Ok(pilot);
         }

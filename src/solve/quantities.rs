@@ -66,7 +66,7 @@ impl<'a> Sensitivity<'a> {
             }
             names.retain(|known| !known.is_empty());
             let allowed = if names.is_empty() {
-                "a parameter of a model that is derived or given as text, and this model has none".into()
+                "a parameter of a model that is derived or given as text, and this model has none; the dates of jumps do not count".into()
             } else {
                 format!("one of {}", names.join(", "))
             };

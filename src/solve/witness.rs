@@ -9,7 +9,6 @@ use super::policy::*;
 use super::refinement::Refinement;
 use super::solution::Solution;
 use super::task::{Quantity, Task};
-
 use crate::error::{Error, Result};
 use crate::noise::mix;
 

@@ -151,7 +151,8 @@ fn dates_of(code: &code::Model) -> impl Iterator<Item = &str> {
 }
 
 fn unknown_parameter(name: &str, known: impl IntoIterator<Item = impl AsRef<str>>) -> Error {
-    let hint = suggestion(name, known).unwrap_or_else(|| "leave it out".into());
+    let hint = suggestion(name, known)
+        .unwrap_or_else(|| "leave it out, and write its value in any payoff that needs it".into());
     Error::invalid("parameter", name, format!("one that the equations read; {hint}"))
 }
 

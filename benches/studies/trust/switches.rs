@@ -96,3 +96,37 @@ fn a_path_that_slows_down_at_a_level_is_not_rounded_to_the_grid_unseen() {
         }
     }
 }
+
+/// A path of speed 1 loses the time that it takes to cross a slow band.
+#[test]
+fn a_thin_band_in_a_coordinate_with_no_noise_is_not_stepped_over() {
+    let plain = text::Payoff::new("x");
+    let at_the_end = text::Payoff::exercise(Some(&[1.0]), "x", []);
+    for (drift, expected) in [
+        ("if x > 0.411 && x < 0.431 { 0.1 } else { 1 }", 0.82),
+        ("if abs(x - 0.431) < 0.02 { 0.2 } else { 1 }", 0.84),
+        ("if (x - 0.413)^2 < 1e-8 { 0.001 } else { 1 }", 0.8002),
+        ("if x > 0.411 && x < 0.4111 { 0 } else { 1 }", 0.411),
+        ("1 / (1 + 50 * exp(-((x - 0.413) / 0.002)^2))", 1.0 - 0.1 * std::f64::consts::PI.sqrt()),
+    ] {
+        let model = text::Model::parse(&format!("ito, state(x), dx = ({drift}) * dt"), []).unwrap();
+        let problem = text::Problem::new(&model, &[0.0], 1.0).unwrap();
+        for payoff in [&plain, &at_the_end] {
+            assert_not_wrong(problem.solve(payoff, within(2e-2).budget(100_000_000)), expected);
+        }
+    }
+}
+
+/// The first model has a band that lies between the nodes of a mesh, and the second takes regression.
+#[test]
+fn exercise_allows_for_the_switches_of_a_coordinate_with_no_noise() {
+    for (equations, expected) in [
+        ("state(y, x), dx = dt, dy = if x > 0.411 && x < 0.431 { 10 } else { 0 } * dt + 0.1 * dw", 1.2),
+        ("state(y, x, z), dy = if y < 0.37 { 1 } else { 0.3 } * dt, dx = dw, dz = x * dt", 1.559),
+    ] {
+        let model = text::Model::parse(&format!("ito, noise(w), {equations}"), []).unwrap();
+        let problem = text::Problem::new(&model, &vec![0.0; model.coordinates().len()], 1.0).unwrap();
+        let at_the_end = text::Payoff::exercise(Some(&[1.0]), "y + 1", []);
+        assert_not_wrong(problem.solve(&at_the_end, within(3e-3)), expected);
+    }
+}

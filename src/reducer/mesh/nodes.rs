@@ -24,6 +24,13 @@ impl Nodes {
         self.axes.each_ref().map(Axis::len)
     }
 
+    /// How many cells lie between two values of a `coordinate`. There is no answer if one of them is outside the box.
+    pub(crate) fn cells_between(&self, coordinate: usize, ends: [f64; 2]) -> Option<f64> {
+        let axis = self.axes[..self.coordinates].iter().find(|axis| axis.coordinate == coordinate)?;
+        (axis.len() > 1 && ends.iter().all(|&x| axis.covers(x)))
+            .then(|| (axis.place(ends[1]) - axis.place(ends[0])).abs())
+    }
+
     /// The position of a node along each axis.
     pub(super) fn indices(&self, node: usize) -> [usize; 2] {
         [node % self.axes[0].len(), node / self.axes[0].len()]

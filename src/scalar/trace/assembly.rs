@@ -22,22 +22,24 @@ pub(super) fn assemble(graph: &mut Graph, kept: &[Id]) -> Assembly {
 
     let mut roles = vec![Role::Alone; graph.nodes.len()];
     for id in worked() {
-        let may_lead = |graph: &Graph, operand: Id| {
+        let node = graph.nodes[id];
+        let may_lead = |operand: Id| {
             readers[operand] == 1
-                && roles[operand] == Role::Alone
+                && matches!(roles[operand], Role::Alone)
+                && graph.constant(operand).is_none()
                 && operation(graph, operand).0.takes_sequel()
         };
-        // A product is the same either way round, and a sequel is handed its first factor.
-        if let Node::MulAdd(a, b, c) = graph.nodes[id]
-            && may_lead(graph, b)
-        {
-            graph.nodes[id] = Node::MulAdd(b, a, c);
-        }
-        let leads = |&(position, operand): &(usize, Id)| {
-            may_lead(graph, operand) && sequel(graph, id, position).is_some()
+        let Some((position, leader)) = node.operands().enumerate().find(|&(_, operand)| may_lead(operand))
+        else {
+            continue;
         };
-        if let Some((position, leader)) = graph.nodes[id].operands().enumerate().find(leads) {
-            (roles[leader], roles[id]) = (Role::Leads, Role::Follows(position));
+        // A product is the same either way round, and a sequel is handed its first factor.
+        let (node, position) = match node {
+            Node::MulAdd(a, b, c) if position == 1 => (Node::MulAdd(b, a, c), 0),
+            _ => (node, position),
+        };
+        if let Some((sequel, kinds)) = Sequel::of(node, position, are_constant(graph, others(node, leader))) {
+            (roles[leader], roles[id]) = (Role::Leads, Role::Follows { leader, sequel, kinds });
         }
     }
 
@@ -92,13 +94,17 @@ fn write_as_mul_adds(graph: &mut Graph) {
 }
 
 /// A node's part in its instruction.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Role {
     Alone,
     /// Only one node reads it, and that is its sequel.
     Leads,
-    /// It is the sequel of its operand at this position.
-    Follows(usize),
+    /// It is the `sequel` of its operand `leader`, and reads its other operands as these `kinds`.
+    Follows {
+        leader: Id,
+        sequel: Sequel,
+        kinds: &'static [Kind],
+    },
 }
 
 fn are_constant<const K: usize>(graph: &Graph, operands: impl Iterator<Item = Id>) -> [bool; K] {
@@ -122,13 +128,8 @@ fn operation(graph: &Graph, id: Id) -> (Operation, &'static [Kind]) {
     ))
 }
 
-fn operands_besides(node: Node, position: usize) -> impl Iterator<Item = Id> {
-    node.operands().enumerate().filter_map(move |(own, id)| (own != position).then_some(id))
-}
-
-fn sequel(graph: &Graph, id: Id, position: usize) -> Option<(Sequel, &'static [Kind])> {
-    let node = graph.nodes[id];
-    Sequel::of(node, position, are_constant(graph, operands_besides(node, position)))
+fn others(node: Node, leader: Id) -> impl Iterator<Item = Id> {
+    node.operands().filter(move |&id| id != leader)
 }
 
 struct Assembler<'a> {
@@ -187,13 +188,8 @@ impl Assembler<'_> {
         let instruction = match role {
             Role::Leads => return,
             Role::Alone => self.instruction(id),
-            Role::Follows(position) => {
-                let (Some(leader), Some((sequel, kinds))) =
-                    (node.operands().nth(position), sequel(self.graph, id, position))
-                else {
-                    unreachable!("its role was chosen by this sequel")
-                };
-                let sequel_operands = self.operands(operands_besides(node, position), kinds);
+            Role::Follows { leader, sequel, kinds } => {
+                let sequel_operands = self.operands(others(node, leader), kinds);
                 Instruction { sequel, sequel_operands, ..self.instruction(leader) }
             }
         };

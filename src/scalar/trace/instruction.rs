@@ -9,7 +9,7 @@ use crate::scalar::{Block, Vector};
 /// A register's number, or the bits of a constant. The operation tells which.
 pub(super) type Operand = u64;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(super) struct Instruction {
     pub(super) operation: Operation,
     pub(super) operands: [Operand; 3],
@@ -93,7 +93,7 @@ macro_rules! quick_operations {
 /// Defines the sequels. Each has the pattern of its node, and the position there of the value that it is handed.
 macro_rules! sequels {
     ($($name:ident: $node:pat, $position:literal, |$first:ident $(, $operand:ident: $kind:ident)*| $value:expr;)*) => {
-        #[derive(Clone, Copy, PartialEq)]
+        #[derive(Clone, Copy)]
         pub(super) enum Sequel {
             None,
             $($name,)*

@@ -4,7 +4,6 @@ use std::cell::Cell;
 
 use super::assembly::{Assembly, assemble};
 use super::instruction::{Instruction, Operation};
-
 use super::{Graph, Id, Node};
 use crate::scalar::{Bicubic, Block, InstructionSet, Mask, Orders, Piecewise, Vector, Vectorised};
 
@@ -13,7 +12,6 @@ thread_local! {
 }
 
 /// A graph whose nodes write to registers.
-#[derive(PartialEq)]
 pub(crate) struct Program {
     instructions: Vec<Instruction>,
     tables: Vec<Piecewise>,
@@ -22,7 +20,7 @@ pub(crate) struct Program {
     registers: usize,
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Output {
     Register(u32),
     Constant(f64),
@@ -160,7 +158,6 @@ impl Vectorised for Run<'_, '_> {
                                 |_, at| V::load(row, at),
                             )
                         }
-
                         Operation::Unary(operation) => each!(|a| operation.apply(a)),
                         Operation::Binary(operation) => each!(|a, b| operation.apply(a, b)),
                         Operation::Table(table) => {

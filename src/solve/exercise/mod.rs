@@ -11,7 +11,11 @@ pub(super) use calendar::Calendar;
 
 use std::sync::Arc;
 
+use super::effort::Effort;
+use super::lattice::mistimed_switches;
 use super::solution::Solution;
+use super::task::Task;
+use crate::error::Result;
 use crate::payoff::{Contract, Rights};
 use crate::scalar::Block;
 
@@ -37,4 +41,21 @@ impl Exhibit {
         };
         Contract::folding(&self.dates, &[0.0], Arc::new(fold))
     }
+}
+
+/// What the grid `times` may do to the highest offer on the `dates`, by switching a quiet coordinate's fields at the
+/// wrong time.
+fn mistimed_offers(
+    task: &Task,
+    rights: &Rights,
+    dates: &[f64],
+    times: &[f64],
+    effort: &mut Effort,
+) -> Result<f64> {
+    let fold = |index: usize, state: &[Block], memory: &mut [Block], count: usize| {
+        let offers = rights.values(dates[index], state, count);
+        memory[0] = Block::from_fn(|path| memory[0][path].max(offers[path]));
+    };
+    let highest = Contract::folding(dates, &[0.0], Arc::new(fold));
+    Ok(task.with_payoff(highest, |task| mistimed_switches(&task, &task.pricer, times, &mut effort.spent))?[0])
 }

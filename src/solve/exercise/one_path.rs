@@ -1,19 +1,17 @@
 //! Exercise with no noise, where the best rule is to take the highest offer along the one path.
 
-use std::sync::Arc;
-
-use super::{Calendar, Exhibit};
+use super::{Calendar, Exhibit, mistimed_offers};
 use crate::engine::{Level, Pricer, ReducerNeeds};
 use crate::error::{Limit, Result};
 use crate::grid::{merge, nearest};
-use crate::payoff::{Contract, Rights, require_finite_payoff};
+use crate::payoff::require_finite_payoff;
 use crate::pilot::Feature;
 use crate::reducer::mesh::Run;
 use crate::scalar::Block;
 use crate::solve::assessment::Assessment;
 use crate::solve::effort::{Effort, Ending};
 use crate::solve::ladder::{Ladder, Regularity};
-use crate::solve::lattice::mistimed_switches;
+
 use crate::solve::policy::{BIAS_SHARE, NEAR_ROUNDING};
 use crate::solve::solution::{Integration, Solution};
 use crate::solve::task::Task;
@@ -39,15 +37,6 @@ fn best(dates: &[f64], offers: &[f64]) -> Best {
     });
     let value = offers[top].max(0.0);
     Best { value, date: dates[top], hidden: highest.fold(value, f64::max) - value }
-}
-
-/// The payoff that the best rule earns, in a form that paths which run forwards can work out.
-fn highest_offer<'a>(rights: &'a Rights, dates: &'a [f64]) -> Contract<'a> {
-    let fold = |index: usize, state: &[Block], memory: &mut [Block], count: usize| {
-        let offers = rights.values(dates[index], state, count);
-        memory[0] = Block::from_fn(|path| memory[0][path].max(offers[path]));
-    };
-    Contract::folding(dates, &[0.0], Arc::new(fold))
 }
 
 pub(in crate::solve) fn run(
@@ -98,9 +87,7 @@ pub(in crate::solve) fn run(
         let Some(change) = ladder.add(sums[0], regularity) else { continue };
         let truncation = task.truncation_share() * sums[1].abs();
         let rounding = NEAR_ROUNDING * task.quantity.amplification() * last.value;
-        let mistimed = task.with_payoff(highest_offer(rights, &dates), |task| {
-            mistimed_switches(&task, &task.pricer, &times, &mut effort.spent)
-        })?[0];
+        let mistimed = mistimed_offers(task, rights, &dates, &times, effort)?;
         let bias = change + between + mistimed + truncation + rounding + task.pilot.unresolved(sums[0].abs());
         let one = Integration::Sampled { sobol: false, points: 1, shifts: 0, preintegrated: false };
         let solution = |value, bias| {

@@ -3,7 +3,7 @@
 
 use super::legs::with_legs;
 use super::rule::{CHECKED, Rule, Tally, basis};
-use super::{Calendar, Exhibit};
+use super::{Calendar, Exhibit, mistimed_offers};
 use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::noise::CounterStream;
@@ -86,8 +86,8 @@ fn is_rare(seen: Moments) -> bool {
 }
 
 impl Search<'_> {
-    /// What a `tally` shows, and the part of the steps' bias that is sure.
-    fn bounds(&self, tally: &Tally, far: &FarPaths, solution: Solution) -> (Bounds, f64) {
+    /// What a `tally` shows, and the part of the steps' bias that is sure. That includes what `mistimed` switches add.
+    fn bounds(&self, tally: &Tally, far: &FarPaths, mistimed: f64, solution: Solution) -> (Bounds, f64) {
         let Tally { lower, upper, step_changes: [first, second], highest_offer } = *tally;
         let count = lower.count as f64;
         let unseen = |seen: Moments| match seen.largest_deviation() {
@@ -114,11 +114,11 @@ impl Search<'_> {
             sampling: sampling[0].max(sampling[1])
                 + far.above(0, 2.0 * highest_offer)
                 + NEAR_ROUNDING * upper.mean.abs(),
-            steps: bias(1.0) + self.task.pilot.unresolved(upper.mean.abs()),
+            steps: bias(1.0) + mistimed + self.task.pilot.unresolved(upper.mean.abs()),
             ignored: far.at_stake(0, upper.mean, self.ignored),
             solution: Solution { warnings, ..solution },
         };
-        (bounds, bias(-1.0))
+        (bounds, bias(-1.0) + mistimed)
     }
 
     /// Narrows the bounds on these `dates`, which are all after the start. `judge` is shown each, and says what bound is
@@ -173,6 +173,7 @@ impl Search<'_> {
         };
         effort.require("a first estimate", cost(fitted, 1) + cost(FIRST_BLOCKS, inner))?;
         effort.spent += cost(fitted, 1);
+        let mistimed = mistimed_offers(self.task, rights, dates, &grid.times(refinement)?, effort)?;
         let stream = CounterStream::new(effort.goal.seed).branch(effort.spent);
         let (rule, bounds, is_done) = with_legs(pricer, &grid, dates, &[refinement], |legs| {
             let rule = Rule::fit(pricer, rights, (dates, legs), &basis, fitted, stream.branch(0))?;
@@ -190,7 +191,7 @@ impl Search<'_> {
                         bounds: [0.0; 2],
                     };
                     let solution = Solution::of(pricer, vec![steps], integration, Assessment::default());
-                    let (bounds, sure_bias) = self.bounds(&tally, far, solution);
+                    let (bounds, sure_bias) = self.bounds(&tally, far, mistimed, solution);
                     if !(bounds.lower + bounds.upper).is_finite() || bounds.doubt().is_nan() {
                         return Err(Error::Overflow);
                     }

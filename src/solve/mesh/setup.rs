@@ -22,6 +22,8 @@ const PILOT_STEPS: f64 = 16.0;
 const CELLS_IN_CLOUD: f64 = 4.0;
 /// Mending a spike that spans fewer cells than this leaves ripples. They make the error erratic from rung to rung.
 const CELLS_IN_FEATURE: f64 = 16.0;
+/// The fields are read only around the nodes, so a bump in them must span this many cells.
+const CELLS_IN_BUMP: f64 = 3.0;
 /// A feature that is no more deviations away than this makes the error erratic.
 const NEAR: f64 = 4.0;
 /// Between two dates of exercise at any time, the nodes call for this many steps.
@@ -121,7 +123,7 @@ impl<'a> Setup<'a> {
         let nodes = setup.nodes()?;
         if !setup.sees_all(&nodes) {
             return Err(Error::unsupported(
-                "a payoff has a feature that is too narrow for its nodes, or the paths spread too far for them",
+                "a payoff or a field has a feature that is too narrow for its nodes, or the paths spread too far for them",
                 "use `Sobol`",
             ));
         }
@@ -154,10 +156,14 @@ impl<'a> Setup<'a> {
     }
 
     fn sees_all(&self, nodes: &[Nodes]) -> bool {
-        self.chambers
-            .iter()
-            .zip(nodes)
-            .all(|((_, spread), nodes)| spread.is_seen_by(nodes) && spread.is_followed_by(nodes))
+        let sees_bumps = |nodes: &Nodes| {
+            let mut widths =
+                self.task.pilot.bumps.iter().filter_map(|&(k, ends)| nodes.cells_between(k, ends));
+            widths.all(|cells| cells >= CELLS_IN_BUMP)
+        };
+        self.chambers.iter().zip(nodes).all(|((_, spread), nodes)| {
+            spread.is_seen_by(nodes) && spread.is_followed_by(nodes) && sees_bumps(nodes)
+        })
     }
 
     fn cells_in_cloud(&self, nodes: &[Nodes]) -> f64 {
