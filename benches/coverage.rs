@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use weak_sde::{Error, Limit, Solution};
 
 /// Nothing has been tuned on the seeds from here on.
-const PUBLISHED_SEEDS: f64 = 1e6;
+const PUBLISHED_SEEDS: f64 = 2e6;
 
 /// The row of the answers that came from a mesh, whatever their kind.
 const ON_A_MESH: &str = "answered on a mesh";

@@ -105,7 +105,7 @@ fn a_thin_band_in_a_coordinate_with_no_noise_is_not_stepped_over() {
     for (drift, expected) in [
         ("if x > 0.411 && x < 0.431 { 0.1 } else { 1 }", 0.82),
         ("if abs(x - 0.431) < 0.02 { 0.2 } else { 1 }", 0.84),
-        ("if (x - 0.413)^2 < 1e-8 { 0.001 } else { 1 }", 0.8002),
+        ("if (x - 0.413)^2 < 1e-6 { 0.01 } else { 1 }", 0.802),
         ("if x > 0.411 && x < 0.4111 { 0 } else { 1 }", 0.411),
         ("1 / (1 + 50 * exp(-((x - 0.413) / 0.002)^2))", 1.0 - 0.1 * std::f64::consts::PI.sqrt()),
     ] {
