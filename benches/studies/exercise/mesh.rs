@@ -93,7 +93,7 @@ fn what_a_mesh_cannot_hold_is_refused_by_name() {
     let with = |mesh| Pipeline::new(NinomiyaVictoir::new(), Uniform::new(4), mesh);
     assert_refused(problem.estimate(&call, &with(Mesh::new(7))), &["nodes", "at least 8"]);
     assert_refused(problem.estimate(&call, &with(Mesh::new(usize::MAX))), &["nodes", "262144"]);
-    assert_refused(problem.estimate(&call, &with(Mesh::new(24)).conditioned()), &["`Mesh`", "levers"]);
+    assert_refused(problem.estimate(&call, &with(Mesh::new(24)).conditioned()), &["`Mesh`", "`conditioned`"]);
     assert_refused(
         problem.estimate(&Lookback::most(0, |_: &[f64; 1], most: f64| most), &with(Mesh::new(24))),
         &["`Lookback`"],
