@@ -66,6 +66,8 @@ pub(super) struct Effort {
     pub(super) spent: u64,
     /// What `spent` may come to before the current work must stop.
     pub(super) ceiling: u64,
+    /// What it may come to for a sparse grid that is converging, if that is more. Starting again would waste its work.
+    pub(super) overtime: u64,
     pub(super) best: Vec<Solution>,
     /// What the last round found for each payoff, which need not be the best.
     pub(super) latest: Vec<Assessment>,
@@ -81,6 +83,7 @@ impl Effort {
             goal,
             spent: 0,
             ceiling: goal.budget,
+            overtime: 0,
             best: Vec::new(),
             latest: Vec::new(),
             limited_by: Limit::Integration,

@@ -4,7 +4,7 @@ use super::effort::{Effort, Ending};
 use super::mesh;
 use super::policy::*;
 use super::routes::{Route, Routes};
-use super::solution::Solution;
+use super::solution::{Integration, Solution};
 use super::task::{Quantity, Task};
 use super::witness::{Testimony, hear};
 use crate::error::{Error, Limit, Result};
@@ -15,6 +15,13 @@ pub(super) struct Itinerary<'a> {
     pub(super) effort: &'a mut Effort,
     /// What has been found and decided, in words.
     pub(super) findings: &'a mut Vec<String>,
+}
+
+/// Whether the bounds of two sets of answers fail to explain their distance.
+fn differ(these: &[Solution], those: &[Solution]) -> bool {
+    these.iter().zip(those).any(|(one, other)| {
+        (one.value() - other.value()).abs() > WITNESS_SLACK * (one.error_bound() + other.error_bound())
+    })
 }
 
 impl Itinerary<'_> {
@@ -46,7 +53,16 @@ impl Itinerary<'_> {
         {
             return Ok(ending);
         }
-        self.first_sound_route(&routes.forwards, task, u64::MAX)
+        let raced = self.effort.best.clone();
+        let ending = self.first_sound_route(&routes.forwards, task, u64::MAX)?;
+        // If both fall short, the refusal gives the closer one.
+        let is_closer =
+            self.effort.shortfall_of(&raced).max(1.0) < self.effort.shortfall_of(&self.effort.best);
+        let is_mesh = |answer: &Solution| matches!(answer.integration, Integration::Mesh { .. });
+        if is_closer && raced.iter().all(is_mesh) && !differ(&raced, &self.effort.best) {
+            self.effort.best = raced;
+        }
+        Ok(ending)
     }
 
     /// Lets sampling and a mesh compete for a payoff that both can serve. The routes that run forwards first get
@@ -57,11 +73,13 @@ impl Itinerary<'_> {
         if self.effort.left() < 4 * head_start {
             return Ok(None);
         }
+        let (before, long_turn) = (self.effort.spent, LONG_TURN * head_start);
+        self.effort.overtime = before + long_turn.min(self.effort.left() / 4);
         let first = self.first_sound_route(&routes.forwards, task, head_start);
-        let is_met = self.effort.shortfall_of(&self.effort.best) <= 1.0;
+        let shortfall = self.effort.shortfall_of(&self.effort.best);
         match first {
             Ok(ending @ Ending::BumpTooWide) => return Ok(Some(ending)),
-            Ok(ending @ Ending::Finished) if is_met => return Ok(Some(ending)),
+            Ok(ending @ Ending::Finished) if shortfall <= 1.0 => return Ok(Some(ending)),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             _ => self.findings.truncate(known),
         }
@@ -71,15 +89,14 @@ impl Itinerary<'_> {
             self.effort.best.clear();
             return Ok(None);
         }
-        let needed = self.effort.budget_needed.take().map_or(0, |needed| needed as u64);
-        let allowance = needed.max(MESH_ALLOWANCE * head_start).min(self.effort.left() / 2);
+        // Sampling has made no forecast if a sparse grid took its whole turn.
+        let guess = (self.effort.spent - before) as f64 * libm::pow(shortfall, SAMPLING_EXPONENT);
+        let needed = self.effort.budget_needed.take().or(guess.is_finite().then_some(guess)).unwrap_or(0.0);
+        let allowance = long_turn.max(needed as u64).min(self.effort.left() / 2);
         let sampled = self.effort.best.clone();
         // The last mesh route takes the step in Itô form, whose low order is no match for sampling.
         let second = self.first_sound_route(&routes.mesh[..2], backwards, allowance);
-        let differs = |(one, other): (&Solution, &Solution)| {
-            (one.value() - other.value()).abs() > WITNESS_SLACK * (one.error_bound() + other.error_bound())
-        };
-        if sampled.iter().zip(&self.effort.best).any(differs) {
+        if differ(&sampled, &self.effort.best) {
             self.effort.best = sampled;
         }
         match second {

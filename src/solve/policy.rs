@@ -147,8 +147,9 @@ pub(super) const CROSS_CHECK: f64 = 2.0;
 
 /// Those may first spend this many path-steps, in one coordinate and in two: about what a mesh would take.
 pub(super) const HEAD_START: [u64; 2] = [500_000, 2_000_000];
-/// The mesh may then spend what they are forecast to need, and at least this many times as much.
-pub(super) const MESH_ALLOWANCE: u64 = 16;
+/// A sparse grid that converges may spend this many times as much. So may the mesh after it, or more if sampling is
+/// forecast to need more.
+pub(super) const LONG_TURN: u64 = 16;
 
 // Differences in the start or a parameter, as shares of its scale.
 

@@ -1,5 +1,6 @@
 //! The `Mesh` reducer, and the mesh as a route for payoffs with no exercise.
 
+use weak_sde::Error;
 use weak_sde::models::{BlackScholes, Cev};
 use weak_sde::prelude::*;
 
@@ -85,6 +86,19 @@ fn solve_takes_a_mesh_where_sampling_would_take_long() {
         assert!(found.method().contains("a mesh") && !found.is_random(), "{found:#}");
     }
     assert!(!(named("h-euro").solve)(within(1e-4)).unwrap().method().contains("a mesh"));
+}
+
+/// A mesh takes more than 10⁸ path-steps for the first of these. The second is too fine for the budget on any route.
+#[test]
+fn a_mesh_and_a_sparse_grid_do_not_spoil_each_others_work() {
+    let (sabr, heston) = (named("sabr"), named("h-euro"));
+    let found = (sabr.solve)(within(1e-7)).unwrap();
+    assert_covers(&found, sabr.value, 1e-7);
+    assert!(found.method().contains("sparse grid") && found.path_steps() < 10_000_000, "{found:#}");
+
+    let refusal = (heston.solve)(within(1e-9).budget(60_000_000));
+    let Err(Error::ToleranceNotReached { value, error_bound, .. }) = refusal else { panic!("{refusal:?}") };
+    assert!((value - heston.value).abs() <= error_bound && error_bound < 1e-6, "{value} ± {error_bound}");
 }
 
 #[test]

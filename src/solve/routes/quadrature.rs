@@ -75,8 +75,10 @@ impl Route for Quadrature {
                 return Ok(Next::MorePoints);
             }
             let sampling_would_cost = (cost as f64 * libm::pow(shortfall, SAMPLING_EXPONENT)) as u64;
-            let limit = effort.spent + sampling_would_cost.max(FREE_TRIAL).min(effort.left() / 2);
-            Trial { stage, limit, shortfall }.run(effort)
+            let break_even = effort.spent.saturating_add(sampling_would_cost.max(FREE_TRIAL));
+            let first_limit = break_even.min(effort.spent + effort.left() / 2);
+            let later_limit = break_even.min(effort.overtime).max(first_limit);
+            Trial { stage, first_limit, later_limit, shortfall }.run(effort)
         });
         match trial {
             Ok(next @ (Next::Stop | Next::NarrowerBump | Next::OtherRoute | Next::NoLines)) => {
@@ -190,8 +192,9 @@ impl Evidence for Integrals<'_> {
 struct Trial<'a, 'b> {
     /// A first run of randomised points.
     stage: &'a Stage<'b>,
-    /// What `effort.spent` may come to.
-    limit: u64,
+    /// What `effort.spent` may come to, until sparse grids have converged on the first time grids and afterwards.
+    first_limit: u64,
+    later_limit: u64,
     /// The first run's bound, as a multiple of the tolerance.
     shortfall: f64,
 }
@@ -215,6 +218,7 @@ impl Trial<'_, '_> {
         let expansion = Expansion { ceiling: f64::INFINITY, ..self.stage.refinement.expansion() };
         let (mut detail, mut nodes) = (Vec::new(), None);
         for (level, &refinement) in QUADRATURE_REFINEMENTS.iter().enumerate() {
+            let limit = if level < FEWEST_LEVELS { self.first_limit } else { self.later_limit };
             let simulation = simulations.push_get(Box::new(pricer.simulation_on(
                 &|refinement| first_grid.times(refinement),
                 &Level::apart(&[refinement]),
@@ -222,7 +226,7 @@ impl Trial<'_, '_> {
             )?));
             let paths = integrands
                 .push_get(Box::new(PathIntegrand::new(simulation, PathConstruction::BrownianBridge)?));
-            if !may_be_smooth(paths) || effort.spent + Survey::most_cost(paths) as u64 > self.limit {
+            if !may_be_smooth(paths) || effort.spent + Survey::most_cost(paths) as u64 > limit {
                 break;
             }
             effort.spent += Survey::cost(paths) as u64;
@@ -276,7 +280,7 @@ impl Trial<'_, '_> {
             loop {
                 let mut grew = false;
                 for integral in &mut integrals.by_grid {
-                    let Some(this_grew) = integral.refine(effort, self.limit, payoffs, share)? else {
+                    let Some(this_grew) = integral.refine(effort, limit, payoffs, share)? else {
                         return Ok(Next::MorePoints);
                     };
                     grew |= this_grew;
