@@ -2,6 +2,8 @@
 
 use std::marker::PhantomData;
 
+use smallvec::{SmallVec, smallvec};
+
 use super::splitting::{Move, Share, Splitting};
 use super::square_root::{approach, switches};
 use super::{Path, Plan, Scheme, Step, StepContext};
@@ -106,12 +108,12 @@ impl<I> NinomiyaVictoir<I> {
     }
 
     /// The spans that the step needs the model for, and its moves. The noise acts at the end of a span.
-    fn moves(&self, context: StepContext) -> (Vec<Span>, Vec<Move>) {
+    fn moves(&self, context: StepContext) -> (SmallVec<[Span; 2]>, SmallVec<[Move; 8]>) {
         let drivers = context.shape.drivers;
         let noise = |reversed, stretch, share| Move::diffusions(drivers, reversed, stretch, share);
         let (span, coin, reversed) = (context.span, context.shape.signs > 0, context.variant == 1);
         let with_factors = context.shape.gaussians > 0;
-        let mut moves = Vec::with_capacity(2 * drivers + 3);
+        let mut moves = SmallVec::new();
         if self.full_drift && !with_factors {
             if coin || reversed {
                 moves.extend(noise(true, 1, if coin { Share::Tails } else { Share::Whole }));
@@ -120,12 +122,14 @@ impl<I> NinomiyaVictoir<I> {
             if !reversed {
                 moves.extend(noise(false, 0, if coin { Share::Heads } else { Share::Whole }));
             }
-            return (vec![span, Span::new(span.start(), span.start())], moves);
+            return (smallvec![span, Span::new(span.start(), span.start())], moves);
         }
 
         // Two half drifts in a row are one flow.
-        let mut spans =
-            vec![Span::new(context.joined_to.map_or(span.start(), |before| before.at(0.5)), span.at(0.5))];
+        let mut spans: SmallVec<_> = smallvec![Span::new(
+            context.joined_to.map_or(span.start(), |before| before.at(0.5)),
+            span.at(0.5)
+        )];
         moves.push(Move::Drift { stretch: 0 });
         if with_factors {
             moves.push(Move::AllDiffusions { reversed: false, share: Share::FirstHalf });

@@ -47,7 +47,7 @@ impl Stencil {
     }
 
     /// Lagrange's weights at `place`, for so many nodes from `first`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn lagrange(first: usize, width: usize, place: f64) -> Self {
         const INVERSE_FACTORIALS: [f64; WIDEST] =
             [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
@@ -69,7 +69,11 @@ impl Stencil {
     }
 
     pub(super) fn of(&self, values: &[f64]) -> f64 {
-        self.terms().map(|(node, weight)| weight * values[node]).sum()
+        self.weights
+            .iter()
+            .zip(&values[self.first..][..self.width])
+            .map(|(weight, value)| weight * value)
+            .sum()
     }
 }
 
@@ -186,8 +190,13 @@ impl Axis {
     #[inline]
     fn untilted(&self, cell: usize, x: f64, place: f64) -> (Stencil, f64) {
         let (first, width) = self.window(cell);
-        let stencil = Stencil::lagrange(first, width, place);
-        let missed: f64 = stencil.terms().map(|(node, weight)| weight * (x - self.nodes[node])).sum();
+        // Nearly all cells have the full width, and a constant lets their loops be unrolled.
+        let stencil = match width {
+            WIDEST => Stencil::lagrange(first, WIDEST, place),
+            _ => Stencil::lagrange(first, width, place),
+        };
+        let terms = stencil.weights.iter().zip(&self.nodes[first..first + width]);
+        let missed: f64 = terms.map(|(weight, node)| weight * (x - node)).sum();
         (stencil, missed / (self.nodes[cell + 1] - self.nodes[cell]).max(f64::MIN_POSITIVE))
     }
 

@@ -45,6 +45,7 @@ struct Sweep<'a> {
     simulation: &'a Simulation<'a>,
     variants: &'a [Walk<'a>],
     nodes: &'a Nodes,
+    chooser: &'a Chooser<'a>,
     /// For the fields and for the jumps, as `steady_spans` gives them.
     steady: [Vec<Span>; 2],
     steps: Vec<(Span, Operator)>,
@@ -97,7 +98,7 @@ impl Sweep<'_> {
     /// The values at the nodes at the start, for each of the `claims`.
     fn run(&mut self, claims: &[Claim], visit: &mut dyn FnMut(Decision)) -> Result<Vec<Vec<f64>>> {
         let (simulation, walk, nodes) = (self.simulation, self.variants[0], self.nodes);
-        let (times, chooser) = (walk.times(), Chooser::new(nodes));
+        let (times, chooser) = (walk.times(), self.chooser);
         let mut all = vec![vec![0.0; nodes.len()]; claims.len()];
         for step in (0..walk.steps()).rev() {
             let time = times[step + 1];
@@ -134,7 +135,7 @@ pub(crate) fn worths(
     let walks: Vec<_> = simulation.walks().collect();
     let mean = |k: usize| walks.iter().map(|walk| walk.start_state()[k]).sum::<f64>() / walks.len() as f64;
     let anchor: Vec<_> = (0..simulation.coordinates).map(mean).collect();
-    let mut all = vec![Vec::new(); walks.len()];
+    let (chooser, mut all) = (&Chooser::new(nodes), vec![Vec::new(); walks.len()]);
     // Walks that differ only in their starts share one sweep.
     for (number, &first) in walks.iter().enumerate() {
         if !all[number].is_empty() {
@@ -144,8 +145,16 @@ pub(crate) fn worths(
         let alike: Vec<_> = walks.iter().copied().filter(is_alike).collect();
         let variants = &Vec::from_iter(alike.iter().copied().step_by(alike.len() / simulation.plan.variants));
         let steady = steady_spans(&simulation.process.equations(first.change()));
-        let mut sweep =
-            Sweep { simulation, variants, nodes, steady, steps: Vec::new(), jumps: None, spare: Vec::new() };
+        let mut sweep = Sweep {
+            simulation,
+            variants,
+            nodes,
+            chooser,
+            steady,
+            steps: Vec::new(),
+            jumps: None,
+            spare: Vec::new(),
+        };
         let values = sweep.run(claims, &mut |decision| visit(first, decision))?;
         for (walk, worths) in walks.iter().zip(&mut all).filter(|(walk, _)| is_alike(walk)) {
             let state: Vec<_> = walk.start_state().iter().map(|&x| Block::splat(x)).collect();

@@ -56,7 +56,6 @@ fn shares_of_first_axis(nodes: &Nodes, gains: &[f64]) -> Vec<f64> {
         }
         roughness
     });
-
     let share = |(along, across): (&f64, f64)| {
         (1.0 + num_traits::pow(across / (along + f64::MIN_POSITIVE), 2)).recip()
     };

@@ -59,9 +59,11 @@ impl<'a> Gauge<'a> {
         let places = axis.inner_cells().flat_map(|cell| {
             (0..in_a_cell).map(move |probe| (cell, cell as f64 + (probe as f64 + 0.5) / in_a_cell as f64))
         });
-        let (probes, probed) = places
-            .map(|(cell, place)| ((cell, axis.in_cell(cell, axis.at(place), place)), axis.at(place)))
-            .unzip();
+        let probe = |(cell, place): (usize, f64)| {
+            let x = axis.at(place);
+            ((cell, axis.in_cell(cell, x, place)), x)
+        };
+        let (probes, probed) = places.map(probe).unzip();
         let products = std::array::from_fn(|cell| {
             let points = lobatto([cell as f64, (cell + 1) as f64])
                 .map(|[place, weight]| (Stencil::lagrange(0, WIDEST, place).weights, weight));

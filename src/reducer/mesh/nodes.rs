@@ -1,5 +1,7 @@
 //! The nodes of a mesh: every pair of values on its two axes.
 
+use smallvec::SmallVec;
+
 use super::axis::{Axis, Stencil};
 use crate::scalar::{Block, InstructionSet};
 
@@ -68,8 +70,10 @@ impl Nodes {
         let places = [0, 1].map(|axis| {
             if self.axes[axis].len() > 1 { self.axes[axis].places(set, rows[axis]) } else { Block::ZERO }
         });
-        (0..count)
-            .map(move |path| [0, 1].map(|axis| self.axes[axis].stencil(rows[axis][path], places[axis][path])))
+        let [along, across] = &self.axes;
+        (0..count).map(move |path| {
+            [along.stencil(rows[0][path], places[0][path]), across.stencil(rows[1][path], places[1][path])]
+        })
     }
 
     pub(super) fn interpolate(&self, values: &[f64], [along, across]: &[Stencil; 2]) -> f64 {
@@ -109,24 +113,28 @@ impl Nodes {
         count: usize,
     ) -> Block {
         let is_left = |axis: &&Axis| state[axis.coordinate][..count].iter().any(|&x| !axis.covers(x));
-        let mut terms = vec![(state.to_vec(), Block::splat(1.0))];
-        for axis in self.axes[..self.coordinates].iter().filter(is_left) {
-            let continued: Vec<_> = state[axis.coordinate].iter().map(|&x| axis.continuation(x)).collect();
-            let term = |(state, weights): &(Vec<Block>, Block), index: usize| {
-                let mut state = state.clone();
-                state[axis.coordinate] = Block::from_fn(|path| continued[path][index][0]);
-                (state, Block::from_fn(|path| weights[path] * continued[path][index][1]))
-            };
-            terms = terms.iter().flat_map(|known| [0, 1].map(|index| term(known, index))).collect();
-        }
-        if terms.len() == 1 {
+        let left: SmallVec<[_; 2]> = self.axes[..self.coordinates].iter().filter(is_left).collect();
+        if left.is_empty() {
             return Block::ZERO;
         }
-        let less = |rest: Block, (state, weights): &(Vec<Block>, Block)| {
-            let values = function(state);
-            Block::from_fn(|path| rest[path] - weights[path] * values[path])
-        };
-        let misfits = terms.iter().fold(function(state), less);
-        Block::from_fn(|path| misfits[path].abs())
+        let (values, continued) = (function(state), continued(&left, function, state, count));
+        Block::from_fn(|path| (values[path] - continued[path]).abs())
     }
+}
+
+/// What `function` is taken to be on the first `count` paths of `state`, if it goes on from the ends of these `axes`.
+fn continued(axes: &[&Axis], function: &dyn Fn(&[Block]) -> Block, state: &[Block], count: usize) -> Block {
+    let Some((axis, others)) = axes.split_first() else { return function(state) };
+    let (mut points, mut weights) = ([state[axis.coordinate]; 2], [Block::ZERO; 2]);
+    for path in 0..count {
+        [[points[0][path], weights[0][path]], [points[1][path], weights[1][path]]] =
+            axis.continuation(points[0][path]);
+    }
+    let (mut moved, mut sum) = (SmallVec::<[Block; 2]>::from_slice(state), Block::ZERO);
+    for (point, weights) in points.iter().zip(&weights) {
+        moved[axis.coordinate] = *point;
+        let values = continued(others, function, &moved, count);
+        (0..count).for_each(|path| sum[path] += weights[path] * values[path]);
+    }
+    sum
 }

@@ -103,11 +103,8 @@ impl Range {
             };
 
         let squares = |run: &Run, path: usize| {
-            let moves = run
-                .states
-                .windows(2)
-                .map(|pair| (chart.y(pair[1][k][path]) - chart.y(pair[0][k][path])) / chart.scale);
-            moves.map(|change| change * change).sum()
+            let ys: Vec<_> = run.states.iter().map(|state| chart.y(state[k][path])).collect();
+            ys.windows(2).map(|pair| num_traits::pow((pair[1] - pair[0]) / chart.scale, 2)).sum()
         };
         let u = |y: f64| libm::asinh((y - chart.centre) / chart.scale);
         let cloud = widest(&|[low, _, high]| u(high) - u(low));

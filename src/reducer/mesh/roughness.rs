@@ -13,19 +13,20 @@ pub(crate) const FEWEST_VALUES: usize = 8 * STRIDE;
 
 /// Whether the function is rough within each five neighbours of its `values`.
 pub(crate) fn rough_places(values: &[f64]) -> Vec<bool> {
-    let fourth = |first: usize, stride: usize| {
-        let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|k| values[first + k * stride]);
-        (a + e - 4.0 * (b + d) + 6.0 * c).abs()
+    let fourth = |from: &[f64], stride: usize| {
+        let at = |k: usize| from[k * stride];
+        (at(0) + at(4) - 4.0 * (at(1) + at(3)) + 6.0 * at(2)).abs()
     };
     let rounding = 1e-15 * largest(values.iter().filter(|value| value.is_finite()));
-    let is_rough = |first: usize| {
-        let wide =
-            |back: usize| fourth(first.saturating_sub(back).min(values.len() - 1 - 4 * STRIDE), STRIDE);
-        let fine = fourth(first, 1);
-        fine > 1e-12 * values[first + 2].abs() + 100.0 * rounding
+    let is_rough = |(first, five): (usize, &[f64])| {
+        let wide = |back: usize| {
+            fourth(&values[first.saturating_sub(back).min(values.len() - 1 - 4 * STRIDE)..], STRIDE)
+        };
+        let fine = fourth(five, 1);
+        fine > 1e-12 * five[2].abs() + 100.0 * rounding
             && [1, 2, 3].iter().all(|k| LEAST_RATIO * fine > wide(k * STRIDE - 2))
     };
-    (0..values.len() - 4).map(is_rough).collect()
+    values.windows(5).enumerate().map(is_rough).collect()
 }
 
 /// The runs of `places` that are rough, as ranges of the values that they read. One kink or jump spans at most 8.

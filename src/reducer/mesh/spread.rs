@@ -50,7 +50,6 @@ impl Spread {
         let range = |k: usize| {
             let mut range = Range::new(walk, equations, &terrain, &runs, k, read[k] || !read.contains(&true));
             range.find_room(walk, equations, claims);
-
             range
         };
         let mut ranges: Vec<_> = (0..simulation.coordinates).map(range).collect();

@@ -35,9 +35,18 @@ impl Exhibit {
     pub(super) fn contract<'a>(&'a self, rights: &'a Rights) -> Contract<'a> {
         let fold = |index: usize, state: &[Block], memory: &mut [Block], count: usize| {
             let offers = rights.values(self.dates[index], state, count);
-            let waiting = (self.waiting)(rights, index, state, count);
-            let takes = |path: usize| memory[0][path] == 0.0 && offers[path] > waiting[path].max(0.0);
-            memory[0] = Block::from_fn(|path| if takes(path) { offers[path] } else { memory[0][path] });
+            // The worth of waiting is costly, so it is found only for the paths that have a choice.
+            let choosing: Vec<_> =
+                (0..count).filter(|&path| memory[0][path] == 0.0 && offers[path] > 0.0).collect();
+            let Some(any) = choosing.first() else { return };
+            let gathered = |row: &Block| Block::from_fn(|k| row[*choosing.get(k).unwrap_or(any)]);
+            let state: Vec<_> = state.iter().map(gathered).collect();
+            let waiting = (self.waiting)(rights, index, &state, choosing.len());
+            for (&path, &waiting) in choosing.iter().zip(waiting.iter()) {
+                if offers[path] > waiting.max(0.0) {
+                    memory[0][path] = offers[path];
+                }
+            }
         };
         Contract::folding(&self.dates, &[0.0], Arc::new(fold))
     }
