@@ -6,9 +6,7 @@ use weak_sde::prelude::*;
 use weak_sde::scheme::Scheme;
 use weak_sde::text::{self, Model, Parameters};
 
-fn sampled<S: Scheme>(scheme: S) -> Pipeline<S, Uniform, Sobol> {
-    Pipeline::new(scheme, Uniform::new(5), Sobol::new(200).scramblings(2))
-}
+use crate::common::sampled;
 
 fn first<const N: usize>(x: &[f64; N]) -> f64 {
     x[0]

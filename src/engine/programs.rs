@@ -28,6 +28,7 @@ impl Programs {
         Self { rows, steps: spans.map(|span| (span, Default::default())).collect(), recent: Mutex::default() }
     }
 
+    /// The lock is held while a program is assembled, so that threads which record one graph share one program.
     fn program(&self, graph: Graph) -> Arc<Program> {
         let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, program)) = recent.iter().find(|(known, _)| *known == graph) {

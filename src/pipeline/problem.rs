@@ -170,6 +170,7 @@ impl<'a, M: VectorFieldSystem<N, D>, const N: usize, const D: usize> Problem<'a,
         compiler: &'s dyn Compiler,
         payoffs: &'s [impl Payoff<N>],
     ) -> Result<Pricer<'s>> {
+        // `collect` would compile an iterator of its own for each type of payoff.
         let mut contracts = Vec::with_capacity(payoffs.len());
         for payoff in payoffs {
             contracts.push(payoff.contract());

@@ -36,10 +36,9 @@ const COLLAPSED: f64 = 1e-140;
 pub(super) struct Pilot {
     pub(super) found: Exploration,
     pace: Pace,
+    pub(super) narrows: Narrows,
     /// The share of the fields that no grid will see, in time or in the state.
     lost_share: f64,
-    /// Each bump of the fields that stands out, as a coordinate and two values of it.
-    pub(super) bumps: Vec<(usize, [f64; 2])>,
     /// Whether any noise acts on the paths.
     pub(super) is_noisy: bool,
 }
@@ -97,8 +96,7 @@ impl Pilot {
         loop {
             effort.charge("the pilot", (pushes.len() * Block::LEN * grid.total()) as u64)?;
             let mut found = Exploration::new(inspected, pricer, &grid.times(1)?, pushes)?;
-            let (mut pace, mut lost_share) = (at_start.clone(), timeline.lost_share);
-            let mut bumps = Vec::new();
+            let (mut pace, mut narrows) = (at_start.clone(), Narrows::default());
             if let Some(error) = &found.failure {
                 failures += 1;
                 let cost = 4 * pushes.len() * Block::LEN * grid.total();
@@ -113,14 +111,12 @@ impl Pilot {
                 }
             } else {
                 let h = equations.span.duration() / grid.total() as f64;
-                let narrows = Narrows::find(inspected, &mut found, &timeline.cuts, h)?;
+                narrows = Narrows::find(inspected, &mut found, &timeline.cuts, h)?;
                 pace = Pace::read(inspected, &grid, &found.snapshots);
                 pace.fewest_steps = narrows
                     .steps
                     .max(steps_for_barriers(equations, &found, pricer))
                     .max(steps_for_jumps(&found));
-                lost_share += narrows.lost_share;
-                bumps = narrows.bumps;
                 if let Some(better) = finer(&grid, &pace, most_steps_for_noise(&found.features)) {
                     grid = better;
                     continue;
@@ -134,7 +130,8 @@ impl Pilot {
                         .iter()
                         .any(|&loading| loading != 0.0)
                 });
-            let pilot = Self { found, pace, lost_share, bumps, is_noisy };
+            let lost_share = timeline.lost_share + narrows.lost_share;
+            let pilot = Self { found, pace, narrows, lost_share, is_noisy };
             pilot.require_well_posed(inspected)?;
             return Ok(pilot);
         }

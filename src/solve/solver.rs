@@ -11,7 +11,6 @@ use super::solution::Solution;
 use super::task::{Quantity, Task};
 use super::team::Team;
 use super::tolerance::Goal;
-
 use crate::engine::Pricer;
 use crate::error::{Error, Limit, Result};
 use crate::model::inspection::Timeline;

@@ -43,6 +43,11 @@ pub fn call<const N: usize>(coordinate: usize, strike: f64) -> Call<impl Fn(&[f6
     Call::new(move |x: &[f64; N]| x[coordinate], strike)
 }
 
+/// A quick pipeline, for comparing the bits of two ways to write one problem.
+pub fn sampled<S: weak_sde::scheme::Scheme>(scheme: S) -> Pipeline<S, Uniform, Sobol> {
+    Pipeline::new(scheme, Uniform::new(5), Sobol::new(200).scramblings(2))
+}
+
 /// Within four standard errors, plus `slack` for what is unknown about `expected`.
 #[track_caller]
 pub fn assert_near(estimate: &Estimate, expected: f64, slack: f64) {

@@ -11,7 +11,6 @@ use crate::scalar::Block;
 use crate::solve::assessment::Assessment;
 use crate::solve::effort::{Effort, Ending};
 use crate::solve::ladder::{Ladder, Regularity};
-
 use crate::solve::policy::{BIAS_SHARE, NEAR_ROUNDING};
 use crate::solve::solution::{Integration, Solution};
 use crate::solve::task::Task;

@@ -52,7 +52,6 @@ pub(super) fn run(
     match climb(task, pricer, ignored, effort) {
         Err(Error::Unsupported { reason, .. }) => Ok(Ending::Declined(reason)),
         Err(error) if error.is_blow_up() => Ok(Ending::Declined(format!("on its nodes {error}"))),
-
         other => other,
     }
 }

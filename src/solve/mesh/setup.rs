@@ -158,7 +158,7 @@ impl<'a> Setup<'a> {
     fn sees_all(&self, nodes: &[Nodes]) -> bool {
         let sees_bumps = |nodes: &Nodes| {
             let mut widths =
-                self.task.pilot.bumps.iter().filter_map(|&(k, ends)| nodes.cells_between(k, ends));
+                self.task.pilot.narrows.bumps.iter().filter_map(|&(k, ends)| nodes.cells_between(k, ends));
             widths.all(|cells| cells >= CELLS_IN_BUMP)
         };
         self.chambers.iter().zip(nodes).all(|((_, spread), nodes)| {
@@ -192,7 +192,6 @@ impl<'a> Setup<'a> {
             dates.find(|&&date| date > span.start() + span.resolution()).map_or(span.end(), |&date| date);
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
-
         let reads_both = nodes.iter().any(|nodes| nodes.is_second_read);
         // Where stiff fields call for many more steps than the nodes do, the errors of interpolation pile up.
         let is_stiff = self.grid.total() as f64 > 2.0 * self.steps_wanted(nodes);

@@ -8,17 +8,13 @@ use weak_sde::Error;
 use weak_sde::prelude::*;
 use weak_sde::text::{self, Levels, Memory, Model, Parameters};
 
-use crate::common::assert_refused;
+use crate::common::{assert_refused, sampled};
 
 const BLACK_SCHOLES: &str = "ito, state(s), noise(w), require(sigma >= 0)
     ds = mu * s * dt + sigma * s * dw";
 
 fn black_scholes(mu: f64, sigma: f64) -> Model {
     Model::parse(BLACK_SCHOLES, [("mu", mu), ("sigma", sigma)]).unwrap()
-}
-
-fn sampled<S: weak_sde::scheme::Scheme>(scheme: S) -> Pipeline<S, Uniform, Sobol> {
-    Pipeline::new(scheme, Uniform::new(5), Sobol::new(200).scramblings(2))
 }
 
 #[test]
