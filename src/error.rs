@@ -108,7 +108,7 @@ pub enum Error {
     /// `solve` stopped short of its tolerance. What it found is here, and its bound holds all the same.
     #[error(
         "the best value is {value:?} ± {error_bound:.1e}, short of the tolerance {tolerance:.1e}: {limited_by}{}",
-        afterword(value.abs() <= *error_bound && *tolerance < 1e-9 * error_bound.min(1.0), *budget_needed, warnings)
+        afterword(*may_be_zero, *budget_needed, warnings)
     )]
     #[non_exhaustive]
     ToleranceNotReached {
@@ -120,6 +120,8 @@ pub enum Error {
         tolerance: f64,
         /// What stood in the way.
         limited_by: Limit,
+        /// Whether the tolerance is relative alone, and the bound does not tell the value from 0.
+        may_be_zero: bool,
         /// Which payoff or sensitivity of the call this is: the first that fell short.
         index: usize,
         /// The value and the bound of each payoff or sensitivity of the call.

@@ -228,6 +228,16 @@ impl Effort {
         next
     }
 
+    /// Widens each bound of the best result to the `least` that rounding allows for its payoff.
+    pub(super) fn allow_for_rounding(&mut self, least: impl Iterator<Item = f64>) {
+        for (Solution { assessment, .. }, least) in self.best.iter_mut().zip(least) {
+            assessment.bias += (least - assessment.bound()).max(0.0);
+            if least > self.goal.allowed(assessment.value) {
+                self.limited_by = Limit::Rounding;
+            }
+        }
+    }
+
     /// Keeps some of the budget for each of so many `later` solves. The present one gets eight parts, and each of
     /// them one.
     pub(super) fn hold_back_for(&mut self, later: usize) {
@@ -251,7 +261,8 @@ impl Effort {
     /// The error for `solutions`, if the one at `index` is not good enough or was cut short.
     pub(super) fn refusal(&self, solutions: &[Solution], index: usize) -> Option<Error> {
         let Solution { assessment, warnings, findings, .. } = &solutions[index];
-        let is_budget = matches!(self.limited_by, Limit::Bias | Limit::Integration);
+        let may_be_zero = self.goal.is_relative_only() && assessment.value.abs() <= assessment.bound();
+        let is_budget = matches!(self.limited_by, Limit::Bias | Limit::Integration) && !may_be_zero;
         let needed =
             self.budget_needed.filter(|_| is_budget).map(|needed| needed.max(2.0 * self.goal.budget as f64));
         (self.shortfall([assessment]) > 1.0 || self.limited_by == Limit::Cancelled).then(|| {
@@ -260,6 +271,7 @@ impl Effort {
                 error_bound: assessment.bound(),
                 tolerance: self.goal.allowed(assessment.value),
                 limited_by: self.limited_by,
+                may_be_zero,
                 index,
                 all: solutions.iter().map(|solution| (solution.value(), solution.error_bound())).collect(),
                 budget_needed: needed.map(Count),

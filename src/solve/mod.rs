@@ -27,6 +27,7 @@ mod quantities;
 mod ranks;
 mod rays;
 mod refinement;
+mod rounding;
 mod routes;
 mod sampling;
 mod sensitivity;

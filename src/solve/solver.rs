@@ -5,6 +5,7 @@ use super::barriers::{early_cuts, order_at_barriers};
 use super::effort::{Effort, Ending};
 use super::itinerary::Itinerary;
 use super::pilot::Pilot;
+use super::rounding::least_bound;
 use super::routes::Routes;
 use super::settled::{drop_levels_out_of_reach, pay_at_start, settle};
 use super::solution::Solution;
@@ -111,10 +112,11 @@ impl<'a> Solver<'a> {
     /// The best solution for each payoff of `pricer`. They may miss the tolerance.
     pub(super) fn take_solutions(&mut self, pricer: &Pricer, ending: Ending) -> Result<Vec<Solution>> {
         if let (Ending::Declined(reason), true) = (ending, self.effort.best.is_empty()) {
-            return Err(Error::unsupported(
-                format!("no route suits this problem, since {reason}"),
-                "smooth the fields there",
-            ));
+            let remedy = match pricer.rights() {
+                Some(_) => "solve for the value alone, at nearby starts or parameters",
+                None => "smooth the fields there",
+            };
+            return Err(Error::unsupported(format!("no route suits this problem, since {reason}"), remedy));
         }
         let settled = |(contract, &value): (&Contract, &f64)| {
             let reason = match contract.rebate {
@@ -181,7 +183,12 @@ impl<'a> Solver<'a> {
             team: self.team,
         };
         let itinerary = Itinerary { effort: &mut self.effort, findings: &mut self.findings };
-        itinerary.follow(&self.routes, &task, &narrow)
+        let ending = itinerary.follow(&self.routes, &task, &narrow)?;
+        if let Some(ends) = pilot.found.snapshots.last().filter(|_| quantity.order == 0) {
+            self.effort
+                .allow_for_rounding(pricer.contracts.iter().map(|contract| least_bound(contract, ends)));
+        }
+        Ok(ending)
     }
 }
 

@@ -45,6 +45,10 @@ impl Goal {
         Self { absolute: Some(tolerance), relative: None, ..self }
     }
 
+    pub(super) fn is_relative_only(self) -> bool {
+        self.absolute.is_none()
+    }
+
     /// The largest bound that is good enough for `value`.
     pub(super) fn allowed(self, value: f64) -> f64 {
         self.absolute.unwrap_or(0.0).max(self.relative.unwrap_or(0.0) * value.abs()).max(f64::MIN_POSITIVE)

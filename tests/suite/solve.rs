@@ -86,6 +86,20 @@ fn a_relative_tolerance_works_at_every_scale() {
     assert_covers(&centred.solve(&first, Tolerance::relative(1e-3).or_absolute(1e-8)).unwrap(), 0.0, 1e-8);
 }
 
+/// Each payoff has a mean of exactly 0.
+#[test]
+fn a_value_that_is_left_of_larger_numbers_keeps_their_rounding() {
+    for sigma in [1e-6, 0.3, 1.0] {
+        let model = BlackScholes { mu: 0.0, sigma };
+        let problem = Problem::new(&model, [100.0], 1.0).unwrap();
+        let at_par = |x: &[f64; 1]| x[0] - 100.0;
+        assert_covers(&problem.solve(&at_par, Tolerance::absolute(1e-6)).unwrap(), 0.0, 1e-6);
+        let refusal = problem.solve(&at_par, Tolerance::relative(1e-3).budget(1_000_000)).unwrap_err();
+        let Error::ToleranceNotReached { value, error_bound, .. } = refusal else { panic!("{refusal}") };
+        assert!(value.abs() <= error_bound && refusal.to_string().contains("or_absolute"), "{refusal}");
+    }
+}
+
 #[test]
 fn a_payoff_that_no_path_reaches_is_never_zero_plus_or_minus_zero() {
     let (problem, strike) = (Problem::new(&BLACK_SCHOLES, [1.0], 1.0).unwrap(), 1.805f64.exp());

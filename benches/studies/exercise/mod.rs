@@ -56,12 +56,14 @@ fn the_bound_holds_on_generated_problems_of_exercise() {
     assert!(answered >= 15, "{answered}");
 }
 
-/// Its fields call for thousands of steps on few nodes.
+/// Their fields call for thousands of steps on few nodes. The second payoff reads two coordinates.
 #[test]
 fn a_mesh_does_not_count_on_fast_convergence_under_stiff_fields() {
-    let problem = Exercised::new(1_000_153);
-    let result = problem.solve(1e-4, 300_000_000, 1_000_153);
-    assert!(problem.share_of_bound(&result).is_some_and(|share| share <= 1.0), "{problem:?}\n{result:?}");
+    for seed in [1_000_153, 1_000_216] {
+        let problem = Exercised::new(seed);
+        let result = problem.solve(1e-4, 300_000_000, seed);
+        assert!(problem.share_of_bound(&result).is_some_and(|share| share <= 1.0), "{problem:?}\n{result:?}");
+    }
 }
 
 /// A call on a share with no yield is never exercised early. A put that is deep in the money is exercised at once.

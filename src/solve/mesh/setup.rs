@@ -195,7 +195,11 @@ impl<'a> Setup<'a> {
         let reads_both = nodes.iter().any(|nodes| nodes.is_second_read);
         // Where stiff fields call for many more steps than the nodes do, the errors of interpolation pile up.
         let is_stiff = self.grid.total() as f64 > 2.0 * self.steps_wanted(nodes);
-        let least = if reads_both || is_stiff { Regularity::Uneven } else { Regularity::Smooth };
+        let least = match (reads_both, is_stiff) {
+            (false, false) => Regularity::Smooth,
+            (true, true) => Regularity::Rough,
+            _ => Regularity::Uneven,
+        };
         if is_smoothed && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {

@@ -16,7 +16,7 @@ use crate::common::references::normal_cdf;
 pub const KINDS: [&str; 8] = [
     "price under constant rates",
     "rate that the jumps raise",
-    "rough rate",
+    "rate with a kink or a jump",
     "state at an exit",
     "law of a touch",
     "jumps of one size",
@@ -248,7 +248,9 @@ impl Jumping {
             excesses: [Complex::ZERO; 2],
         };
         let (mut start, mut levels) = (0.0, [-random.scale(0.02, 0.5), random.scale(0.02, 0.5)]);
-        if !["price under constant rates", "rough rate", "state at an exit", "delta"].contains(&kind) {
+        if !["price under constant rates", "rate with a kink or a jump", "state at an exit", "delta"]
+            .contains(&kind)
+        {
             (model.rates[1], model.swing) = (0.0, 0.0);
         }
         let value = match kind {
@@ -270,7 +272,7 @@ impl Jumping {
                 model.gains[0] = (random.between(0.1, 0.9) * model.reversion).min(4.0 / horizon) / scale;
                 model.laplace(horizon, start)
             }
-            "rough rate" | "state at an exit" => {
+            "rate with a kink or a jump" | "state at an exit" => {
                 model.gains[random.pick(&[1, 2, 3])] = random.between(1.0, 6.0) / horizon;
                 (model.reversion, model.wave) =
                     (random.between(1.0, 3.0) / horizon, random.between(2.0, 5.0));
@@ -338,7 +340,7 @@ impl Jumping {
             ("delta", true) => &Call::new(hidden, low),
             ("price under constant rates" | "delta", false) => &Call::new(spot, low),
             ("rate that the jumps raise", _) => &|x: &[f64; 3]| (-x[0] - x[1]).exp(),
-            ("rough rate", _) => &martingale,
+            ("rate with a kink or a jump", _) => &martingale,
             ("state at an exit", true) => &Exit::outside(0, low, high, at_stop),
             ("state at an exit", false) => &Exit::below(0, low, at_stop),
             ("law of a touch", true) => &Exit::above(0, high, |stop: &Stop<3>| f64::from(stop.time <= low)),
