@@ -48,6 +48,7 @@ fn a_power_of_time_is_followed_to_the_start() {
     assert_solves(gentle, &Call::new(first, 0.0), (5.0 / 6.0 / std::f64::consts::TAU).sqrt(), 1e-3);
     let solve = |p| Problem::new(&PowerOfTime { p }, [0.0], 1.0)?.solve(&square, within(1e-2));
     assert_not_wrong(solve(-0.4), 5.0);
+    assert_not_wrong(solve(-0.44), 25.0 / 3.0);
     assert_not_wrong(solve(-0.45), 10.0);
     assert_refused(solve(-0.5), &["t = 0"]);
 }

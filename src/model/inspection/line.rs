@@ -102,7 +102,7 @@ impl Line<'_> {
     /// Few cells that cover the line from the first of the increasing `cuts` to the last, and end at each.
     pub(crate) fn cells(self, cuts: &[f64]) -> Result<Vec<Cell>> {
         let signals = self.signals();
-        let mut resolver = Resolver { line: self, masses: vec![0.0; signals.outputs.len()], signals };
+        let mut resolver = Resolver { line: self, masses: vec![[0.0; 2]; signals.outputs.len()], signals };
         let (mut cells, length) = (Vec::new(), cuts[cuts.len() - 1] - cuts[0]);
         // Breadth first, so that a pulse's size is known before its tails are chased.
         let mut frontier: Vec<_> = cuts.windows(2).map(|ends| [ends[0], ends[1]]).collect();
@@ -138,8 +138,8 @@ impl Line<'_> {
 struct Resolver<'a> {
     line: Line<'a>,
     signals: Graph,
-    /// For each signal, the largest integral of its size that a cell has shown.
-    masses: Vec<f64>,
+    /// For each signal, the largest integrals of its size and of its square that a cell has shown.
+    masses: Vec<[f64; 2]>,
 }
 
 impl Resolver<'_> {
@@ -150,7 +150,7 @@ impl Resolver<'_> {
         let width = high - low;
         let samples = SAMPLES.map(|share| self.signals.evaluate(&self.line.at(low + share * width)));
         let (mut fits, mut expected) = (true, Vec::new());
-        for (signal, mass) in self.masses.iter_mut().enumerate() {
+        for (signal, [mass, of_square]) in self.masses.iter_mut().enumerate() {
             let values: [f64; 9] = std::array::from_fn(|k| samples[k][signal]);
             let seen = Interval::around(values);
             // A signal that is not finite is either masked by a guard, or will be reported by the paths.
@@ -159,13 +159,17 @@ impl Resolver<'_> {
                 continue;
             }
             *mass = mass.max(values[1].abs() * width);
+            *of_square = of_square.max(values[1] * values[1] * width);
+            // Noise adds up in time by its square, which a singularity holds far more of.
+            let in_square =
+                if self.line.input == 0 { (NEGLIGIBLE * *of_square / width).sqrt() } else { f64::INFINITY };
             let (slope, bend) = (values[2] - values[0], 2.0 * (values[0] + values[2]) - 4.0 * values[1]);
             let misfit = |(share, value): (&f64, &f64)| {
                 let offset = (share - 0.5) / (SAMPLES[2] - SAMPLES[0]);
                 (values[1] + offset * (slope + offset * bend) - value).abs()
             };
             let size = seen.low.abs().max(seen.high.abs());
-            let allowed = MISFIT * seen.width() + 1e-12 * size + NEGLIGIBLE * *mass / width;
+            let allowed = MISFIT * seen.width() + 1e-12 * size + (NEGLIGIBLE * *mass / width).min(in_square);
             fits &= SAMPLES.iter().zip(&values).all(|sample| misfit(sample) <= allowed);
             let slack = 0.3 * seen.width() + 0.02 * size;
             expected.push(Interval { low: seen.low - slack, high: seen.high + slack });
@@ -184,7 +188,7 @@ impl Resolver<'_> {
             let strays = |&signal: &usize| {
                 let (bound, expected) = (bounds[signal], expected[signal]);
                 (bound.high - expected.high).max(expected.low - bound.low) * (high - low)
-                    > NEGLIGIBLE * self.masses[signal]
+                    > NEGLIGIBLE * self.masses[signal][0]
             };
             let suspects: Vec<_> = (0..expected.len()).filter(strays).collect();
             let [first, second] = halves(part);
