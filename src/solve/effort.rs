@@ -66,8 +66,8 @@ pub(super) struct Effort {
     pub(super) spent: u64,
     /// What `spent` may come to before the current work must stop.
     pub(super) ceiling: u64,
-    /// What it may come to for a sparse grid that is converging, if that is more. Starting again would waste its work.
-    pub(super) overtime: u64,
+    /// The same for a sparse grid that is converging, if this is more. Starting again would waste its work.
+    pub(super) extended_ceiling: u64,
     pub(super) best: Vec<Solution>,
     /// What the last round found for each payoff, which need not be the best.
     pub(super) latest: Vec<Assessment>,
@@ -83,7 +83,7 @@ impl Effort {
             goal,
             spent: 0,
             ceiling: goal.budget,
-            overtime: 0,
+            extended_ceiling: 0,
             best: Vec::new(),
             latest: Vec::new(),
             limited_by: Limit::Integration,
@@ -94,6 +94,11 @@ impl Effort {
 
     pub(super) fn left(&self) -> u64 {
         self.ceiling.saturating_sub(self.spent)
+    }
+
+    /// Whether a larger budget is all that the last result wanted.
+    pub(super) fn lacks_work(&self) -> bool {
+        matches!(self.limited_by, Limit::Bias | Limit::Integration)
     }
 
     /// Refuses `work` of so many `path_steps` if the budget does not cover it.
@@ -262,7 +267,7 @@ impl Effort {
     pub(super) fn refusal(&self, solutions: &[Solution], index: usize) -> Option<Error> {
         let Solution { assessment, warnings, findings, .. } = &solutions[index];
         let may_be_zero = self.goal.is_relative_only() && assessment.value.abs() <= assessment.bound();
-        let is_budget = matches!(self.limited_by, Limit::Bias | Limit::Integration) && !may_be_zero;
+        let is_budget = self.lacks_work() && !may_be_zero;
         let needed =
             self.budget_needed.filter(|_| is_budget).map(|needed| needed.max(2.0 * self.goal.budget as f64));
         (self.shortfall([assessment]) > 1.0 || self.limited_by == Limit::Cancelled).then(|| {

@@ -47,35 +47,47 @@ impl Itinerary<'_> {
             let suitable = lists.into_iter().filter(|&(_, suits)| suits).flat_map(|(routes, _)| routes);
             return self.first_sound_route(suitable, backwards, u64::MAX);
         }
-        if fits_mesh
-            && mesh::is_a_rival(backwards)
-            && let Some(ending) = self.race(routes, task, backwards)?
-        {
-            return Ok(ending);
+        let (mut head_start, known) = (HEAD_START[task.pricer.start.len().min(2) - 1], self.findings.len());
+        while fits_mesh && mesh::is_a_rival(backwards) && head_start <= self.effort.left() / 4 {
+            self.findings.truncate(known);
+            if let Some(ending) = self.race(routes, task, backwards, head_start)? {
+                return Ok(ending);
+            }
+            // Sampling's forecast may have been far too low. So if the mesh has one too, they race again with that much.
+            let needed = self.effort.budget_needed.take().filter(|_| self.effort.lacks_work());
+            head_start = needed.map_or(u64::MAX, |needed| (needed as u64 / 2).max(4 * head_start));
         }
         let raced = self.effort.best.clone();
         let ending = self.first_sound_route(&routes.forwards, task, u64::MAX)?;
-        // If both fall short, the refusal gives the closer one.
+        // If both run out of budget, the refusal gives the closer one.
         let is_closer =
             self.effort.shortfall_of(&raced).max(1.0) < self.effort.shortfall_of(&self.effort.best);
         let is_mesh = |answer: &Solution| matches!(answer.integration, Integration::Mesh { .. });
-        if is_closer && raced.iter().all(is_mesh) && !differ(&raced, &self.effort.best) {
+        if is_closer
+            && self.effort.lacks_work()
+            && raced.iter().all(is_mesh)
+            && !differ(&raced, &self.effort.best)
+        {
             self.effort.best = raced;
         }
         Ok(ending)
     }
 
-    /// Lets sampling and a mesh compete for a payoff that both can serve. The routes that run forwards first get
-    /// about the work that a mesh would take. If they do not finish, the mesh gets its turn. It returns `None` if
-    /// neither has settled the matter.
-    fn race(&mut self, routes: &Routes, task: &Task, backwards: &Task) -> Result<Option<Ending>> {
-        let (head_start, known) = (HEAD_START[task.pricer.start.len() - 1], self.findings.len());
-        if self.effort.left() < 4 * head_start {
-            return Ok(None);
-        }
-        let (before, long_turn) = (self.effort.spent, LONG_TURN * head_start);
-        self.effort.overtime = before + long_turn.min(self.effort.left() / 4);
+    /// Lets sampling and a mesh compete for a payoff that both can serve. The routes that run forwards first get a
+    /// `head_start` of about the work that a mesh would take. If they do not finish, the mesh gets its turn. It returns
+    /// `None` if neither has settled the matter.
+    fn race(
+        &mut self,
+        routes: &Routes,
+        task: &Task,
+        backwards: &Task,
+        head_start: u64,
+    ) -> Result<Option<Ending>> {
+        let known = self.findings.len();
+        let (before, long_turn) = (self.effort.spent, head_start.saturating_mul(LONG_TURN));
+        self.effort.extended_ceiling = before + long_turn.min(self.effort.left() / 4);
         let first = self.first_sound_route(&routes.forwards, task, head_start);
+        self.effort.extended_ceiling = 0;
         let shortfall = self.effort.shortfall_of(&self.effort.best);
         match first {
             Ok(ending @ Ending::BumpTooWide) => return Ok(Some(ending)),
@@ -83,15 +95,15 @@ impl Itinerary<'_> {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             _ => self.findings.truncate(known),
         }
+        let forecast = self.effort.budget_needed.take();
         // The mesh takes over only if sampling ran out of budget. It would hide any other cause of failure.
-        let lacks_work = matches!(self.effort.limited_by, Limit::Bias | Limit::Integration);
-        if !(lacks_work && matches!(first, Ok(_) | Err(Error::TooLarge { .. }))) {
+        if !(self.effort.lacks_work() && matches!(first, Ok(_) | Err(Error::TooLarge { .. }))) {
             self.effort.best.clear();
             return Ok(None);
         }
         // Sampling has made no forecast if a sparse grid took its whole turn.
         let guess = (self.effort.spent - before) as f64 * libm::pow(shortfall, SAMPLING_EXPONENT);
-        let needed = self.effort.budget_needed.take().or(guess.is_finite().then_some(guess)).unwrap_or(0.0);
+        let needed = forecast.or(guess.is_finite().then_some(guess)).unwrap_or(0.0);
         let allowance = long_turn.max(needed as u64).min(self.effort.left() / 2);
         let sampled = self.effort.best.clone();
         // The last mesh route takes the step in Itô form, whose low order is no match for sampling.

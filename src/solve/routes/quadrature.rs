@@ -77,7 +77,7 @@ impl Route for Quadrature {
             let sampling_would_cost = (cost as f64 * libm::pow(shortfall, SAMPLING_EXPONENT)) as u64;
             let break_even = effort.spent.saturating_add(sampling_would_cost.max(FREE_TRIAL));
             let first_limit = break_even.min(effort.spent + effort.left() / 2);
-            let later_limit = break_even.min(effort.overtime).max(first_limit);
+            let later_limit = break_even.min(effort.extended_ceiling).max(first_limit);
             Trial { stage, first_limit, later_limit, shortfall }.run(effort)
         });
         match trial {
