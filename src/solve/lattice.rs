@@ -24,7 +24,7 @@ const BLOCKS: [u64; 2] = [4, 256];
 /// The number of ways in which the fields are misread. They are read early in all steps, then late in all, and then
 /// early or late at random. The random ones are needed because the errors at the two edges of a band cancel if both
 /// move alike.
-const PATTERNS: u64 = 7;
+pub(super) const PATTERNS: u64 = 7;
 
 fn blocks(times: &[f64]) -> u64 {
     (times.len() as u64 / 4).clamp(BLOCKS[0], BLOCKS[1])
@@ -136,7 +136,7 @@ pub(super) fn mistimed_switches(
         let mut pricer =
             task.original.stepped_by(ito::plan(), &compiler).with_scenarios(&task.quantity.for_witness);
         pricer.jumps.rate_offsets.clone_from(&compiler.offsets);
-        let count = blocks(times).min(BLOCKS[1] / PATTERNS);
+        let count = if task.pilot.is_noisy { blocks(times).min(BLOCKS[1] / PATTERNS) } else { 1 };
         let Some(values) = on_probe_paths(&pricer, pricer.contracts.clone(), times, count, spent)? else {
             return Ok(none);
         };

@@ -5,6 +5,10 @@ use crate::model::inspection::{Cell, Kind, Line};
 
 /// A first step may cross this many stretches.
 const CELLS_IN_A_STEP: f64 = 2.0;
+/// A *band* is a stretch with a jump of a field at each end. Paths that no noise spreads take this many steps in one.
+const STEPS_IN_A_BAND: f64 = 2.0;
+/// A stretch is beside a root or a pole if it is within this many of its own widths.
+const BESIDE_A_CUSP: f64 = 16.0;
 /// So many stretches on each side are looked at, for a bump and for a drift that could carry a path over one.
 const NEIGHBOURS: usize = 8;
 /// A bump stands out if it has this share of a field's height, and this share of its integral.
@@ -12,7 +16,8 @@ const PROMINENT: [f64; 2] = [0.1, 1e-6];
 
 pub(super) struct Stretch {
     pub(super) ends: [f64; 2],
-    /// At the low end, the middle and the high end.
+    /// At the low end, the middle and the high end. Those of the noise are squared and keep their sign, since it is
+    /// their variance that adds up.
     pub(super) fields: [Vec<f64>; 3],
     /// The coordinate's own drift in the middle, and the rate of its variance.
     pub(super) drift: f64,
@@ -60,7 +65,9 @@ pub(super) fn stretches(line: Line, range: [f64; 2], duration: f64, longest: f64
     let stretch = |&Cell { low, high, .. }: &Cell| {
         let at = |share: f64| line.at(low + share * (high - low));
         let [drift, variance] = line.piece.motion(&at(0.5), line.input - 1);
-        let fields = [1e-3, 0.5, 0.999].map(|share| line.piece.fields(&at(share)));
+        let mut fields = [1e-3, 0.5, 0.999].map(|share| line.piece.fields(&at(share)));
+        let loadings = fields.iter_mut().flat_map(|all| &mut all[line.point.len() - 1..]);
+        loadings.for_each(|loading| *loading *= loading.abs());
         Stretch { ends: [low, high], fields, drift, variance, steps: 0.0 }
     };
     let mut all: Vec<_> = cells.iter().filter(|_| cells.len() > 2).map(stretch).collect();
@@ -68,16 +75,19 @@ pub(super) fn stretches(line: Line, range: [f64; 2], duration: f64, longest: f64
     for index in 1..all.len().saturating_sub(1) {
         let own = &all[index];
         let reach = CELLS_IN_A_STEP * own.width();
+        let is_band = all[index - 1].jumps_to(own) && own.jumps_to(&all[index + 1]);
+        let stride = if is_band { own.width() / STEPS_IN_A_BAND } else { reach };
         // A slow stretch is stepped over at the speed of those that lead to it.
         let arrival = |other: &Stretch| {
             let gap = (own.ends[0] - other.ends[1]).max(other.ends[0] - own.ends[1]).max(0.0);
-            if own.is_quiet_at(other.drift.abs()) { other.drift.abs() / (gap + reach) } else { 0.0 }
+            if own.is_quiet_at(other.drift.abs()) { other.drift.abs() / (gap + stride) } else { 0.0 }
         };
         let nearby = &all[index.saturating_sub(NEIGHBOURS)..(index + NEIGHBOURS + 1).min(all.len())];
         let rate = (own.variance / (reach * reach)).max(own.drift.abs() / reach);
         let rate = nearby.iter().map(arrival).fold(rate, f64::max);
-        // Those around a root look alike at every scale, so finer grids show their error.
-        let is_exempt = cusps.iter().any(|cusp: &f64| (cusp - own.ends[0]).abs() < 16.0 * own.width());
+        // Stretches beside a root or a pole look alike at every scale, so finer grids show their error.
+        let is_exempt =
+            cusps.iter().any(|cusp: &f64| (cusp - own.ends[0]).abs() < BESIDE_A_CUSP * own.width());
         all[index].steps = if is_exempt || rate * longest <= 1.0 { 0.0 } else { rate * duration };
     }
     Ok(all)

@@ -11,6 +11,7 @@ use crate::scalar::Block;
 use crate::solve::assessment::Assessment;
 use crate::solve::effort::{Effort, Ending};
 use crate::solve::ladder::{Ladder, Regularity};
+use crate::solve::lattice::PATTERNS;
 use crate::solve::policy::{BIAS_SHARE, NEAR_ROUNDING};
 use crate::solve::solution::{Integration, Solution};
 use crate::solve::task::Task;
@@ -62,7 +63,10 @@ pub(in crate::solve) fn run(
             grid.through(&dates).times(1 << rung)
         }?;
         let walks = pricer.scenarios.len() * pricer.plan.variants;
-        effort.charge("a first estimate", (Block::LEN * times.len() * walks) as u64)?;
+        let cost = (Block::LEN * times.len() * walks) as u64;
+        // Looking for mistimed switches runs the path again for each of its patterns.
+        effort.require("a first estimate", (1 + PATTERNS) * cost)?;
+        effort.spent += cost;
         let simulation =
             pricer.simulation_on(&|_| Ok(times.clone()), &Level::apart(&[1]), ReducerNeeds::STATES)?;
         let (mut sums, mut between, mut last) = ([0.0; 2], 0.0, Best::default());
@@ -87,7 +91,8 @@ pub(in crate::solve) fn run(
         let truncation = task.truncation_share() * sums[1].abs();
         let rounding = NEAR_ROUNDING * task.quantity.amplification() * last.value;
         let mistimed = mistimed_offers(task, rights, &dates, &times, effort)?;
-        let bias = change + between + mistimed + truncation + rounding + task.pilot.unresolved(sums[0].abs());
+        let unresolved = task.pilot.unresolved(sums[0].abs());
+        let bias = change + between + mistimed + truncation + rounding + unresolved;
         let one = Integration::Sampled { sobol: false, points: 1, shifts: 0, preintegrated: false };
         let solution = |value, bias| {
             Solution::of(&pricer, vec![times.len() - 1], one, Assessment::with_bias(value, bias))
@@ -100,8 +105,14 @@ pub(in crate::solve) fn run(
         });
         let allowed = effort.goal.allowed(sums[0]);
         effort.best = vec![solution(sums[0], bias)];
-        effort.limited_by = if 2.0 * rounding > bias { Limit::Rounding } else { Limit::Bias };
-        if bias <= allowed || effort.limited_by == Limit::Rounding {
+        effort.limited_by = if unresolved > 0.9 * allowed && 2.0 * unresolved >= bias {
+            Limit::Resolution
+        } else if 2.0 * rounding > bias {
+            Limit::Rounding
+        } else {
+            Limit::Bias
+        };
+        if bias <= allowed || effort.limited_by != Limit::Bias {
             break;
         } else if truncation > (BIAS_SHARE * allowed).max(4.0 * (change + between)) {
             return Ok(Ending::BumpTooWide);

@@ -43,6 +43,8 @@ struct Bounds {
     sampling: f64,
     steps: f64,
     ignored: f64,
+    /// The part of the steps' error that no grid will resolve.
+    unresolved: f64,
     solution: Solution,
 }
 
@@ -55,9 +57,8 @@ impl Bounds {
     fn solution(&self, at_once: f64, more: f64) -> Solution {
         let bounds @ [lower, upper] = [self.lower, self.upper + more].map(|bound| bound.max(at_once));
         let clearance = (at_once - self.upper - more).max(0.0);
-        let doubt = (self.doubt() - clearance).max(0.0);
-        let integration = doubt.min(self.sampling);
-        let bias = (upper - lower) / 2.0 + if doubt.is_finite() { doubt - integration } else { 0.0 };
+        let integration = (self.doubt() - clearance).max(0.0).min(self.sampling);
+        let bias = (upper - lower) / 2.0 + (self.steps + self.ignored - clearance).max(0.0);
         let assessment = Assessment { integration, ..Assessment::with_bias(lower.midpoint(upper), bias) };
         let mut solution = Solution { assessment, ..self.solution.clone() };
         if let Integration::Regression { bounds: own, .. } = &mut solution.integration {
@@ -108,14 +109,16 @@ impl Search<'_> {
         };
         let warnings =
             (is_rare(lower) || is_rare(upper)).then_some(Warning::RarePayoff).into_iter().collect();
+        let unresolved = self.task.pilot.unresolved(upper.mean.abs());
         let bounds = Bounds {
             lower: lower.mean,
             upper: upper.mean,
             sampling: sampling[0].max(sampling[1])
                 + far.above(0, 2.0 * highest_offer)
                 + NEAR_ROUNDING * upper.mean.abs(),
-            steps: bias(1.0) + mistimed + self.task.pilot.unresolved(upper.mean.abs()),
+            steps: bias(1.0) + mistimed + unresolved,
             ignored: far.at_stake(0, upper.mean, self.ignored),
+            unresolved,
             solution: Solution { warnings, ..solution },
         };
         (bounds, bias(-1.0) + mistimed)
@@ -204,6 +207,9 @@ impl Search<'_> {
                     if bounds.sampling.is_infinite() || bounds.ignored > 3.0 * MINOR_SHARE * wanted {
                         effort.limited_by =
                             if bounds.sampling.is_infinite() { Limit::Tail } else { Limit::Bias };
+                        return Ok((rule, bounds, true));
+                    } else if bounds.unresolved > 0.9 * wanted {
+                        effort.limited_by = Limit::Resolution;
                         return Ok((rule, bounds, true));
                     } else if sure_bias > (STEP_SHARE * wanted).max(half_gap) {
                         (self.refinement, effort.limited_by) = (2 * refinement, Limit::Bias);
@@ -307,7 +313,7 @@ fn at_any_time(search: &mut Search, at_once: f64, effort: &mut Effort) -> Result
                 .filter(|&wanted| !is_met && own > wanted)
         })?;
         if is_met
-            || matches!(effort.limited_by, Limit::Tail | Limit::Gap) && earlier.len() > 1
+            || matches!(effort.limited_by, Limit::Tail | Limit::Gap | Limit::Resolution) && earlier.len() > 1
             || bounds.ignored > effort.goal.allowed(bounds.upper)
         {
             return Ok(bounds);
