@@ -1,5 +1,6 @@
 //! Early exercise through `solve`. `mesh` has the reducer and the other payoffs that it serves.
 
+mod chance;
 mod dual_bounds;
 mod mesh;
 mod traps;

@@ -84,6 +84,7 @@ impl Part {
         // For each line from the lowest, its band counted from the start of the line.
         let mut bands = vec![Range { start: usize::MAX, end: 0 }; highest - lowest];
         for (landing, [along, across]) in landings.iter().zip(stencils) {
+            // Each lane reads one node further along a diagonal than the lane before it.
             let first = along.first + LANES - (landing.node - nodes.start);
             for band in &mut bands[across.first - lowest..][..across.width] {
                 *band = band.start.min(first)..band.end.max(first + along.width);
@@ -128,6 +129,7 @@ impl Part {
                     sums[lane] += of_band[lane];
                 }
             }
+            // A whole vector is quicker to write, and the next group overwrites the lanes that this one does not use.
             match new[first..].first_chunk_mut() {
                 Some(room) => *room = sums,
                 None => new[first..first + group.nodes].copy_from_slice(&sums[..group.nodes]),

@@ -40,6 +40,8 @@ pub(super) struct Range {
     pub(super) cloud: f64,
     /// The width in u of the narrowest feature of a payoff.
     pub(super) narrowest: f64,
+    /// Whether a payoff's closure jumps along it.
+    pub(super) has_jump: bool,
     /// Where the ordinary paths are, halfway and at the end.
     pub(super) sample: Vec<f64>,
 }
@@ -124,6 +126,7 @@ impl Range {
             variation,
             cloud,
             narrowest: f64::INFINITY,
+            has_jump: false,
             sample,
         }
     }

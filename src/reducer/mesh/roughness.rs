@@ -41,10 +41,16 @@ pub(crate) fn stretches(places: &[bool]) -> Vec<Range<usize>> {
     stretches
 }
 
-/// The width of the narrowest feature in spacings of the `values`, and where it is. That is a spike, or the gap between
-/// two kinks or jumps.
-pub(super) fn narrowest(values: &[f64]) -> Option<(usize, usize)> {
-    let stretches = stretches(&rough_places(values));
+/// Whether the function jumps within a rough `stretch` of its `values`. At a kink it is no steeper than at the ends.
+pub(super) fn jumps_within(values: &[f64], stretch: &Range<usize>) -> bool {
+    let rise = |first: usize| (values[first + 1] - values[first]).abs();
+    let at_ends = rise(stretch.start).max(rise(stretch.end - 2));
+    (stretch.start..stretch.end - 1).any(|first| rise(first) > STRIDE as f64 * at_ends)
+}
+
+/// The width of the narrowest feature among some rough `stretches`, in spacings of their values, and where it is. That
+/// is a spike, or the gap between two kinks or jumps.
+pub(super) fn narrowest(stretches: &[Range<usize>]) -> Option<(usize, usize)> {
     let spikes = stretches
         .iter()
         .filter(|stretch| stretch.len() > 8)

@@ -2,7 +2,7 @@
 
 use super::claim::Claim;
 use super::range::Range;
-use super::roughness::{narrowest, spikes};
+use super::roughness::{jumps_within, narrowest, rough_places, spikes, stretches};
 use super::run::Run;
 use crate::scalar::{Block, InstructionSet};
 
@@ -51,7 +51,9 @@ impl Scan<'_> {
         let values = self.along(range.coordinate, &self.points(range, ends, count, shift));
         let spacing = (ends[1] - ends[0]) / count as f64;
         range.is_read |= values.iter().any(|&value| value != values[0] && value.is_finite());
-        let width = match narrowest(&values) {
+        let stretches = stretches(&rough_places(&values));
+        range.has_jump |= stretches.iter().any(|stretch| jumps_within(&values, stretch));
+        let width = match narrowest(&stretches) {
             // It may be far narrower than the one point that has hit it shows.
             Some((1, at)) if count > Block::LEN * 4 => {
                 let middle = ends[0] + spacing * (at as f64 + shift);

@@ -139,6 +139,11 @@ impl Spread {
         self.read(nodes).all(|(range, axis)| axis.is_sharp_at(range.chart.x(0.0)))
     }
 
+    /// Whether a payoff's closure jumps.
+    pub(crate) fn has_jump(&self) -> bool {
+        self.ranges.iter().any(|range| range.has_jump)
+    }
+
     /// The fewest cells of `nodes` that a feature of a payoff spans.
     pub(crate) fn cells_in_feature(&self, nodes: &Nodes) -> f64 {
         self.read(nodes).map(|(range, axis)| range.narrowest / axis.spacing).fold(f64::INFINITY, f64::min)

@@ -28,6 +28,10 @@ const NOISE: f64 = 2e-11;
 const SPIKE_NOISE: f64 = 2e-6;
 /// A rung of fewer path-steps than this costs about as much as looking outside the box, so that can wait.
 const CHEAP: u64 = 4_000_000;
+/// Coarse rungs agree by chance most often. So they are taken to be rough while the next costs less than this.
+const TRIFLING: u64 = 250_000;
+/// An option whose rungs differ by more than its value is paid far out, where they show only the error's order of size.
+const TAIL_SAFETY: f64 = 10.0;
 /// A forecast assumes that each further rung cuts the error by this factor, or by as much as the last one if that
 /// is more.
 const HOPED_GAIN: f64 = 4.0;
@@ -90,11 +94,15 @@ fn climb(task: &Task, pricer: Pricer, ignored: Option<&Feature>, effort: &mut Ef
             other => other?,
         };
 
+        let is_coarse = setup.cost < TRIFLING.min(effort.left() / 4);
+        let regularity = if is_coarse { Regularity::Rough } else { rung.regularity };
         let changes: Vec<_> = ladders
             .iter_mut()
             .zip(&rung.found)
             .map(|(ladder, found)| {
-                Some((ladder.add(found.compared, rung.regularity)? - found.clearance).max(0.0))
+                let change = (ladder.add(found.compared, regularity)? - found.clearance).max(0.0);
+                let is_in_tail = task.pricer.rights().is_some() && change > found.size;
+                Some(change * if is_in_tail { TAIL_SAFETY } else { 1.0 })
             })
             .collect();
         let Some(changes) = changes.into_iter().collect::<Option<Vec<_>>>() else { continue };

@@ -20,6 +20,10 @@ use crate::solve::solution::{Integration, Solution};
 const STEP_REFINEMENTS: [usize; 2] = [1, 2];
 /// The powers of the gap between dates in what they lose against exercise at any time.
 const DATE_POWERS: [f64; 3] = [1.0, 1.5, 2.0];
+/// The same if the offer jumps or has a peak where it is taken, so that a path must be caught at one level.
+const SLOW_DATE_POWERS: [f64; 3] = [0.5, 1.0, 1.5];
+/// Doubling the dates gains about 0.5 times as much as the time before under the first powers, and 0.71 under those.
+const SLOW_RATIO: f64 = 0.58;
 /// The start is clear of the boundary if waiting beats exercise by this many times what the finest dates lose.
 const CLEAR: f64 = 8.0;
 /// The most values of waiting that are kept for the witness.
@@ -36,7 +40,8 @@ pub(super) struct Found {
     pub(super) clearance: f64,
     /// For a difference, its distance from one with twice the bump.
     pub(super) truncation: f64,
-    /// What may be wrong because the start is too close to the exercise boundary, or a kink to a level.
+    /// What may be wrong because dates converge slowly, or the start is too close to the exercise boundary, or a kink to
+    /// a level.
     pub(super) doubt: f64,
     /// The size of the numbers that make it up.
     pub(super) size: f64,
@@ -251,7 +256,12 @@ fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> (F
             .collect()
     };
     let limits = extrapolated(0, &DATE_POWERS);
-    let (found, Worth { waiting, at_once }) = (add_up(pricer, amplification, &limits), limits[0]);
+    let (mut found, Worth { waiting, at_once }) = (add_up(pricer, amplification, &limits), limits[0]);
+    let gain = |set: usize| worths[set][0].waiting - worths[set - 1][0].waiting;
+    if gain(3) > SLOW_RATIO * gain(2) {
+        found.doubt =
+            (add_up(pricer, amplification, &extrapolated(0, &SLOW_DATE_POWERS)).value - found.value).abs();
+    }
     if at_once <= 0.0 || waiting - at_once > CLEAR * (waiting - worths[worths.len() - 1][0].waiting).abs() {
         return (found, true);
     }
@@ -262,5 +272,5 @@ fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> (F
         [_] => waiting - extrapolated(1, &[1.0, 2.0])[0].waiting,
         _ => sums(pricer, |scenario| limits[scenario].waiting - limits[scenario].at_once)[0],
     };
-    (Found { doubt: 2.0 * blur.abs(), clearance: 0.0, ..found }, false)
+    (Found { doubt: found.doubt + 2.0 * blur.abs(), clearance: 0.0, ..found }, false)
 }

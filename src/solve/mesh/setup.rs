@@ -200,7 +200,9 @@ impl<'a> Setup<'a> {
             (true, true) => Regularity::Rough,
             _ => Regularity::Uneven,
         };
-        if is_smoothed && !self.has_spike(nodes) {
+        let offer_jumps =
+            self.pricer.rights().is_some() && self.chambers.iter().any(|(_, spread)| spread.has_jump());
+        if is_smoothed && !offer_jumps && !self.has_spike(nodes) {
             regularity(self.task, &self.pricer).max(least)
         } else {
             Regularity::Rough
