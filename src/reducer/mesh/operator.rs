@@ -177,7 +177,7 @@ impl Operator {
     pub(super) fn apply(
         &self,
         simulation: &Simulation,
-        values: &mut Vec<f64>,
+        values: &mut [f64],
         spare: &mut Vec<f64>,
     ) -> Result<()> {
         let weights = self.weights();
