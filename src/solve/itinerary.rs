@@ -47,7 +47,8 @@ impl Itinerary<'_> {
             let suitable = lists.into_iter().filter(|&(_, suits)| suits).flat_map(|(routes, _)| routes);
             return self.first_sound_route(suitable, backwards, u64::MAX);
         }
-        let (mut head_start, known) = (HEAD_START[task.pricer.start.len().min(2) - 1], self.findings.len());
+        let (mut head_start, known) =
+            (HEAD_START[usize::from(task.pricer.start.len() > 1)], self.findings.len());
         while fits_mesh && mesh::is_a_rival(backwards) && head_start <= self.effort.left() / 4 {
             self.findings.truncate(known);
             if let Some(ending) = self.race(routes, task, backwards, head_start)? {

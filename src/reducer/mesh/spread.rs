@@ -15,6 +15,8 @@ use crate::scalar::Block;
 
 /// Beside the ordinary paths, as many are run whose noise is larger by this factor.
 const INFLATION: f64 = 1.7;
+/// A `Range::variation` that is 16 times that of a Brownian motion.
+const CHURNED: f64 = 4.0;
 const MOST_PROBES: f64 = 256.0;
 
 #[derive(Clone, Debug)]
@@ -137,6 +139,11 @@ impl Spread {
     /// apart spread a function so far that every such mesh gives the same wrong value.
     pub(crate) fn is_followed_by(&self, nodes: &Nodes) -> bool {
         self.read(nodes).all(|(range, axis)| axis.is_sharp_at(range.chart.x(0.0)))
+    }
+
+    /// Whether paths cross their own cloud many times over, as under fast reversion to a mean.
+    pub(crate) fn is_churned(&self) -> bool {
+        self.ranges.iter().any(|range| range.is_read && range.variation > CHURNED)
     }
 
     /// Whether a payoff's closure jumps.

@@ -258,7 +258,8 @@ fn at_any_time(pricer: &Pricer, worths: &[Vec<Worth>], amplification: f64) -> (F
     let limits = extrapolated(0, &DATE_POWERS);
     let (mut found, Worth { waiting, at_once }) = (add_up(pricer, amplification, &limits), limits[0]);
     let gain = |set: usize| worths[set][0].waiting - worths[set - 1][0].waiting;
-    if gain(3) > SLOW_RATIO * gain(2) {
+    // More dates cannot lose anything. If they seem to, extrapolation magnifies the error of the nodes.
+    if !(0.0..=SLOW_RATIO * gain(2)).contains(&gain(3)) {
         found.doubt =
             (add_up(pricer, amplification, &extrapolated(0, &SLOW_DATE_POWERS)).value - found.value).abs();
     }

@@ -193,8 +193,9 @@ impl<'a> Setup<'a> {
         let is_smoothed = self.steps_wanted(nodes) * (first - span.start()) >= 2.0 * span.duration()
             && self.cells_in_cloud(nodes) >= CELLS_IN_CLOUD;
         let reads_both = nodes.iter().any(|nodes| nodes.is_second_read);
-        // Where stiff fields call for many more steps than the nodes do, the errors of interpolation pile up.
-        let is_stiff = self.grid.total() as f64 > 2.0 * self.steps_wanted(nodes);
+        // Stiff fields call for many steps on few nodes, and the errors of interpolation pile up.
+        let is_stiff = self.grid.total() as f64 > 2.0 * self.steps_wanted(nodes)
+            || self.chambers.iter().any(|(_, spread)| spread.is_churned());
         let least = match (reads_both, is_stiff) {
             (false, false) => Regularity::Smooth,
             (true, true) => Regularity::Rough,
